@@ -1,0 +1,142 @@
+//! Writes a tree as a document or in exclusive canonical form.
+
+use super::tree::{Name, Scope};
+use super::{Element, Node, is_xml_char};
+
+/// The parameters of Exclusive XML Canonicalization 1.0, without comments.
+#[derive(Clone, Copy, Default)]
+pub struct Canonical<'a> {
+    /// The InclusiveNamespaces PrefixList; the empty prefix is `#default`.
+    pub inclusive: &'a [&'a str],
+    /// A descendant to leave out, as the enveloped-signature transform does.
+    pub without: Option<&'a Element>,
+}
+
+impl Element {
+    /// The element as a document, with no declaration and no white space of its own.
+    pub fn to_xml(&self) -> String {
+        Writer::run(self, None)
+    }
+
+    pub fn canonical(&self, form: Canonical<'_>) -> String {
+        Writer::run(self, Some(form))
+    }
+}
+
+struct Writer<'a> {
+    out: String,
+    canonical: Option<Canonical<'a>>,
+    /// The `(prefix, namespace)` pairs that open elements have written, outermost first.
+    written: Vec<(&'a str, &'a str)>,
+}
+
+impl<'a> Writer<'a> {
+    fn run(root: &'a Element, canonical: Option<Canonical<'a>>) -> String {
+        let mut writer = Self { out: String::with_capacity(2048), canonical, written: Vec::with_capacity(16) };
+        writer.element(root, true);
+        writer.out
+    }
+
+    fn element(&mut self, element: &'a Element, is_root: bool) {
+        let inherited = self.written.len();
+        self.out.push('<');
+        self.name(&element.name);
+        self.namespaces(element, is_root);
+        for (name, value) in &element.attributes {
+            self.out.push(' ');
+            self.name(name);
+            self.attribute_value(value);
+        }
+        if element.nodes.is_empty() && self.canonical.is_none() {
+            self.out.push_str("/>");
+        } else {
+            self.out.push('>');
+            element.nodes.iter().for_each(|node| self.node(node));
+            self.out.push_str("</");
+            self.name(&element.name);
+            self.out.push('>');
+        }
+        self.written.truncate(inherited);
+    }
+
+    fn node(&mut self, node: &'a Node) {
+        let left_out = self.canonical.and_then(|form| form.without);
+        match node {
+            Node::Element(child) if left_out.is_some_and(|other| std::ptr::eq(child, other)) => {}
+            Node::Element(child) => self.element(child, false),
+            Node::Text(text) => escape(&mut self.out, text, false),
+            Node::Instruction(content) => self.out.extend(["<?", content, "?>"]),
+        }
+    }
+
+    fn namespaces(&mut self, element: &'a Element, is_root: bool) {
+        let inherited = self.written.len();
+        self.need(&element.name.prefix, &element.name.namespace);
+        for (name, _) in element.attributes.iter().filter(|(name, _)| !name.prefix.is_empty()) {
+            self.need(&name.prefix, &name.namespace);
+        }
+        match self.canonical {
+            Some(form) if is_root => {
+                for (prefix, uri) in form.inclusive.iter().filter_map(|prefix| Scope::find(&element.scope, prefix)) {
+                    self.need(prefix, uri);
+                }
+            }
+            form => {
+                for (prefix, uri) in element.declarations() {
+                    if form.is_none_or(|form| form.inclusive.contains(&&**prefix)) {
+                        self.need(prefix, uri);
+                    }
+                }
+            }
+        }
+        let added = self.written.get_mut(inherited..).unwrap_or_default();
+        added.sort_unstable();
+        for (prefix, uri) in added {
+            self.out.extend([if prefix.is_empty() { " xmlns" } else { " xmlns:" }, *prefix, "=\""]);
+            escape(&mut self.out, uri, true);
+            self.out.push('"');
+        }
+    }
+
+    fn need(&mut self, prefix: &'a str, uri: &'a str) {
+        let current = self.written.iter().rev().find(|(bound, _)| *bound == prefix).map_or("", |(_, uri)| uri);
+        if current != uri && prefix != "xml" {
+            self.written.push((prefix, uri));
+        }
+    }
+
+    fn name(&mut self, name: &Name) {
+        if !name.prefix.is_empty() {
+            self.out.push_str(&name.prefix);
+            self.out.push(':');
+        }
+        self.out.push_str(&name.local);
+    }
+
+    fn attribute_value(&mut self, value: &str) {
+        self.out.push_str("=\"");
+        escape(&mut self.out, value, true);
+        self.out.push('"');
+    }
+}
+
+/// Escapes as Canonical XML 1.0 section 2.3 says. A character that XML cannot hold becomes U+FFFD.
+fn escape(out: &mut String, text: &str, in_attribute: bool) {
+    let special = |b: u8| (b < b' ') | (b == b'&') | (b == b'<') | (b == b'>') | (b == b'"') | (b == 0xEF);
+    if !text.bytes().fold(false, |found, b| found | special(b)) {
+        return out.push_str(text);
+    }
+    for c in text.chars() {
+        match c {
+            '&' => out.push_str("&amp;"),
+            '<' => out.push_str("&lt;"),
+            '\r' => out.push_str("&#xD;"),
+            '>' if !in_attribute => out.push_str("&gt;"),
+            '"' if in_attribute => out.push_str("&quot;"),
+            '\t' if in_attribute => out.push_str("&#x9;"),
+            '\n' if in_attribute => out.push_str("&#xA;"),
+            c if is_xml_char(c) => out.push(c),
+            _ => out.push(char::REPLACEMENT_CHARACTER),
+        }
+    }
+}
