@@ -1,0 +1,193 @@
+//! From a token as it arrives to an assertion that holds here and now.
+
+use std::borrow::Cow;
+
+use jiff::Timestamp;
+
+use super::{Assertion, Confirmation, v1, v2};
+use crate::crypto::{PrivateKey, PublicKey};
+use crate::protocol::address::{lies_under, normalise};
+use crate::protocol::ns::{DS, SAML1, SAML2, XENC};
+use crate::protocol::xmlsec::{self, KeyHints, Signature, VerifyingKey};
+use crate::protocol::{Error, Limits, claims, later};
+use crate::xml::{Element, quoted};
+
+/// A provider may encrypt a token, and a selector may encrypt it again.
+const MOST_LAYERS: usize = 2;
+
+/// Whose tokens we accept, and the keys with which we open them.
+#[derive(Clone, Copy, Default)]
+pub struct Trust<'a> {
+    pub issuers: &'a [TrustedIssuer],
+    pub self_issued: bool,
+    pub decryption: &'a [PrivateKey],
+}
+
+/// An issuer with its own pinned keys. No certificate authority can add to them.
+#[derive(Clone, Debug)]
+pub struct TrustedIssuer {
+    pub name: String,
+    pub keys: Vec<PublicKey>,
+}
+
+pub fn is_token(element: &Element) -> bool {
+    [(SAML1, "Assertion"), (SAML2, "Assertion"), (SAML2, "EncryptedAssertion")]
+        .iter()
+        .any(|(ns, name)| element.is(*ns, name))
+}
+
+/// An assertion that a trusted issuer signed. Its conditions are not yet checked.
+#[derive(Debug)]
+pub struct SignedAssertion {
+    assertion: Assertion,
+    signer: PublicKey,
+}
+
+impl SignedAssertion {
+    pub fn verify(token: &Element, trust: Trust<'_>, limits: &Limits) -> Result<Self, Error> {
+        let mut token = Cow::Borrowed(token);
+        for layer in 0..=MOST_LAYERS {
+            let conceal = |error: Error| if layer == 0 { error } else { error.concealed() };
+            match decrypt(&token, trust, limits).map_err(conceal)? {
+                Some(inner) => token = Cow::Owned(inner),
+                None => return Self::verify_plain(&token, trust, limits).map_err(conceal),
+            }
+        }
+        Err(Error::check("the token is encrypted more than twice"))
+    }
+
+    fn verify_plain(token: &Element, trust: Trust<'_>, limits: &Limits) -> Result<Self, Error> {
+        let is_saml2 = token.is(SAML2, "Assertion");
+        let issuer = if is_saml2 {
+            token.required(SAML2, "Issuer")?.trimmed()?
+        } else {
+            token.expect_name(SAML1, "Assertion")?.required_attribute("Issuer")?
+        };
+        let signature = token.optional(DS, "Signature")?.ok_or_else(|| Error::check("the token is not signed"))?;
+        let signature = Signature::read(signature, limits)?;
+        let signer = signer(issuer, &signature, trust)?;
+        limits.keys.check(&signer).map_err(|weak| Error::Untrusted(weak.to_string()))?;
+        let signed = signature.verify_only(VerifyingKey::Rsa(&signer), token)?;
+        let mut assertion = if is_saml2 { v2::read(signed)? } else { v1::read(signed)? };
+        if let Confirmation::Public(key) = &assertion.confirmation {
+            limits.keys.check(key).map_err(|weak| Error::Untrusted(format!("in the token's proof key, {weak}")))?;
+        }
+        if claims::is_self_issuer(&assertion.issuer) {
+            assertion.issuer = claims::SELF_ISSUER.into();
+        }
+        Ok(Self { assertion, signer })
+    }
+
+    /// Known before the conditions are checked, since the proof key verifies the message round the token.
+    pub fn confirmation(&self) -> &Confirmation {
+        &self.assertion.confirmation
+    }
+
+    pub fn check(self, audience: Audience<'_>, now: Timestamp, limits: &Limits) -> Result<ValidAssertion, Error> {
+        let Self { assertion, signer } = self;
+        let start = assertion.not_before.unwrap_or(assertion.issued);
+        if start > later(now, limits.clock_skew) {
+            return Err(Error::Expired(format!("the token is not valid before {start:.0}, and it is {now:.0}")));
+        }
+        if later(assertion.expires, limits.clock_skew) <= now {
+            return Err(Error::Expired(format!("the token expired at {:.0}, and it is {now:.0}", assertion.expires)));
+        }
+        audience.check(&assertion.audiences)?;
+        Ok(ValidAssertion { assertion, signer })
+    }
+}
+
+fn decrypt(token: &Element, trust: Trust<'_>, limits: &Limits) -> Result<Option<Element>, Error> {
+    let (data, key_beside) = if token.is(SAML2, "EncryptedAssertion") {
+        (token.required(XENC, "EncryptedData")?, token.optional(XENC, "EncryptedKey")?)
+    } else if token.is(XENC, "EncryptedData") {
+        (token, None)
+    } else {
+        return Ok(None);
+    };
+    if trust.decryption.is_empty() {
+        return Err(Error::check("the token is encrypted, and there is no key to decrypt it"));
+    }
+    xmlsec::decrypt_element(data, key_beside, trust.decryption, limits).map(Some)
+}
+
+/// A self-issued token brings its own key, which is then the subject's identity. Any other is pinned.
+fn signer(issuer: &str, signature: &Signature<'_>, trust: Trust<'_>) -> Result<PublicKey, Error> {
+    if claims::is_self_issuer(issuer) {
+        if !trust.self_issued {
+            return Err(Error::Untrusted("the token is self-issued, and such tokens are not accepted".into()));
+        }
+        let key = KeyHints::read(signature.key_info)?.public_key()?;
+        return key.ok_or_else(|| Error::malformed("a self-issued token must carry its signing key"));
+    }
+    let mut keys = trust.issuers.iter().filter(|trusted| trusted.name == issuer).flat_map(|one| &one.keys).peekable();
+    if keys.peek().is_none() {
+        return Err(Error::Untrusted(format!("the token's issuer {} is not trusted", quoted(issuer))));
+    }
+    let key = keys.find(|key| signature.made_by(VerifyingKey::Rsa(key)).is_some()).cloned();
+    key.ok_or_else(|| Error::check(format!("the token is not signed by a key that is trusted for {}", quoted(issuer))))
+}
+
+/// Whom a token must be made out to.
+#[derive(Clone, Copy)]
+pub enum Audience<'a> {
+    Exactly(&'a str),
+    ExactlyOrNobody(&'a str),
+    /// One of these addresses, or any below one.
+    Under(&'a [&'a str]),
+}
+
+impl Audience<'_> {
+    fn check(self, restrictions: &[Vec<String>]) -> Result<(), Error> {
+        let own = match self {
+            Self::Exactly(own) | Self::ExactlyOrNobody(own) => own,
+            Self::Under(bases) => bases.first().copied().unwrap_or_default(),
+        };
+        let is_ours = |audience: &String| match self {
+            Self::Under(bases) => bases.iter().any(|base| lies_under(audience, base)),
+            _ => audience == own || normalise(audience) == normalise(own),
+        };
+        if restrictions.is_empty() && !matches!(self, Self::ExactlyOrNobody(_)) {
+            return Err(Error::Audience("the token names no audience".into()));
+        }
+        match restrictions.iter().find(|audiences| !audiences.iter().any(is_ours)) {
+            Some(others) => {
+                Err(Error::Audience(format!("the token is for {}, not for {own}", quoted(&others.join(" ")))))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// An assertion that is signed, in date and made out to us. Its confirmation is the caller's to check.
+#[derive(Clone, Debug)]
+pub struct ValidAssertion {
+    assertion: Assertion,
+    signer: PublicKey,
+}
+
+impl ValidAssertion {
+    pub fn signer(&self) -> &PublicKey {
+        &self.signer
+    }
+
+    pub fn is_self_issued(&self) -> bool {
+        self.assertion.issuer == claims::SELF_ISSUER
+    }
+
+    /// The PPID claim, if it has exactly one value.
+    pub fn ppid(&self) -> Option<&str> {
+        match self.assertion.claims.get(claims::PPID)?.as_slice() {
+            [ppid] => Some(ppid.trim()),
+            _ => None,
+        }
+    }
+}
+
+impl std::ops::Deref for ValidAssertion {
+    type Target = Assertion;
+
+    fn deref(&self) -> &Assertion {
+        &self.assertion
+    }
+}
