@@ -1,0 +1,82 @@
+//! From the bytes of a text file to its characters.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, WINDOWS_1252};
+
+use super::unreadable;
+use crate::provider::Error;
+use crate::xml::{decode_unicode, quoted};
+
+/// Gives the text with `\n` for every line end. What had to be assumed goes into `notes`.
+pub(super) fn decode(file: &[u8], label: Option<&str>, notes: &mut Vec<String>) -> Result<String, Error> {
+    let named = label.map(named).transpose()?;
+    let text = match (decode_unicode(file), named) {
+        (Some(text), _) => text,
+        (None, _) if Encoding::for_bom(file).is_some() => {
+            return Err(unreadable("the file is marked as Unicode, but is damaged or cut short"));
+        }
+        (None, Some(encoding)) => encoding
+            .decode_without_bom_handling_and_without_replacement(file)
+            .ok_or_else(|| Error::invalid(format!("the file is not in {}", encoding.name())).field("encoding"))?,
+        (None, None) => western(file, notes)?,
+    };
+    if text.contains('\0') {
+        return Err(unreadable("the file is not CSV or TSV in UTF-8, UTF-16 or a code page, nor an xlsx workbook"));
+    }
+    // DOS programs end a file with Ctrl-Z.
+    Ok(text.trim_end_matches('\u{1A}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+fn named(label: &str) -> Result<&'static Encoding, Error> {
+    let found = [label.to_owned(), format!("windows-{label}")];
+    found.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes())).ok_or_else(|| {
+        let cause = format!("the encoding {} is unknown; name one such as windows-1250 or shift_jis", quoted(label));
+        Error::invalid(cause).field("encoding")
+    })
+}
+
+/// A file does not say which code page it is in. Windows-1252 is taken only if every word looks right in it.
+fn western<'a>(file: &'a [u8], notes: &mut Vec<String>) -> Result<Cow<'a, str>, Error> {
+    let (text, _) = WINDOWS_1252.decode_without_bom_handling(file);
+    if text.contains('\0') {
+        return Ok(text);
+    }
+    let words = || {
+        let lines = text.lines().zip(1..).filter(|(line, _)| !line.is_ascii());
+        lines
+            .flat_map(|(line, at)| line.split([',', ';', '\t', '"', ' ', '\r']).map(move |word| (word, at)))
+            .filter(|(word, _)| !word.is_ascii())
+    };
+    if let Some((word, line)) = words().find(|(word, _)| !looks_western(word)) {
+        let cause = format!(
+            "the file is not in UTF-8 or UTF-16, and in Windows-1252 line {line} would hold {}; \
+             name its encoding, such as windows-1250, or save it as CSV UTF-8",
+            quoted(word)
+        );
+        return Err(Error::invalid(cause).field("encoding"));
+    }
+    notes.extend(words().next().map(|(word, line)| {
+        format!("The file was read as Windows-1252. If {} in line {line} is wrong, name its encoding.", quoted(word))
+    }));
+    Ok(text)
+}
+
+/// False for what the letters of other code pages, of DOS and of UTF-8 usually turn into.
+fn looks_western(word: &str) -> bool {
+    let letters: Vec<char> = word.chars().collect();
+    let is_usual = |c: &char| {
+        c.is_ascii() || "\u{A0}’–—°ºª´œ".contains(*c) || (('À'..='ÿ').contains(c) && !"ÐðÝýÞþ×÷".contains(*c))
+    };
+    let has_run = letters.windows(3).any(|run| run.iter().all(|c| !c.is_ascii() && c.is_alphabetic()));
+    let is_odd_pair = |pair: &[char]| match *pair {
+        ['ø', 'á' | 'í'] | ['è', 'e' | 'k' | 'á' | 'í'] | ['ì', 'a'..='z'] | ['ñ', 's' | 'c'] | ['i', 'æ'] => {
+            true
+        }
+        ['Ã' | 'Â', next] => !next.is_ascii(),
+        [before, next] => before.is_lowercase() && next.is_uppercase() && !next.is_ascii(),
+        _ => false,
+    };
+    let is_sign = letters.len() == 1 || !letters.iter().any(|c| c.is_alphabetic());
+    is_sign || (letters.iter().all(is_usual) && !has_run && !letters.windows(2).any(is_odd_pair))
+}
