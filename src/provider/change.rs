@@ -1,0 +1,106 @@
+//! An administrative change: one transaction that holds the write lock and ends with its audit row.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use super::audit::{AuditEntry, Event};
+use super::store::Connection;
+use super::users::User;
+use super::{Error, Provider, Setup};
+
+const ENTRIES_AT_ONCE: usize = 1024;
+
+/// Who makes a change, as the audit log names them.
+#[derive(Clone, Debug)]
+pub struct Actor {
+    pub name: String,
+    pub address: Option<IpAddr>,
+}
+
+impl Actor {
+    /// Whoever runs a command on the machine.
+    pub fn operator() -> Self {
+        let account = ["SUDO_USER", "USER"].into_iter().find_map(|name| std::env::var(name).ok());
+        Self {
+            name: account.map_or("command line".into(), |account| format!("command line ({account})")),
+            address: None,
+        }
+    }
+}
+
+/// Dropping it undoes it.
+pub(super) struct Change {
+    pub store: Connection,
+    /// As it was when the change began.
+    pub setup: Arc<Setup>,
+    entry: AuditEntry,
+}
+
+impl Provider {
+    /// `action` is such as `user.add`.
+    pub(super) async fn begin(&self, actor: &Actor, action: &str) -> Result<Change, Error> {
+        let mut store = self.store.transaction().await?;
+        let revision = store.replace_revision().await?;
+        let setup = self.setup_at(revision, &mut store).await?;
+        let entry = AuditEntry {
+            actor: Some(actor.name.clone()),
+            address: actor.address,
+            action: Some(action.into()),
+            ..AuditEntry::new(Event::Change, jiff::Timestamp::now())
+        };
+        Ok(Change { store, setup, entry })
+    }
+}
+
+impl Change {
+    /// The user whom this change is about.
+    pub async fn user(&mut self, name: &str) -> Result<User, Error> {
+        let user = self.store.user_named(name).await?.ok_or_else(|| User::not_found(name))?;
+        self.about(&user);
+        Ok(user)
+    }
+
+    pub fn about(&mut self, user: &User) {
+        self.entry.about(user);
+    }
+
+    /// A further audit row, for one of the many users whom this change is about.
+    pub fn entry_about(&self, user: &User, target: &str) -> AuditEntry {
+        let id = AuditEntry::new(Event::Change, self.entry.time).id;
+        let mut entry = AuditEntry { id, target: Some(target.into()), ..self.entry.clone() };
+        entry.about(user);
+        entry
+    }
+
+    /// An audit row for each of many users, given as they were and as they are. It names fields, but no values.
+    pub async fn record_users(&mut self, users: &[(Option<&User>, &User)]) -> Result<(), Error> {
+        let blank = User::new("");
+        for users in users.chunks(ENTRIES_AT_ONCE) {
+            let mut entries = Vec::new();
+            for (before, user) in users {
+                let changed = user.differences(before.unwrap_or(&blank), &self.setup.catalog);
+                let target = if before.is_some() { "changed" } else { "added" };
+                entries.push(AuditEntry { changed, ..self.entry_about(user, target) });
+            }
+            self.store.append_audit(&entries.iter().collect::<Vec<_>>()).await?;
+        }
+        Ok(())
+    }
+
+    /// Notes which fields differ, but not their values.
+    pub fn compare<T: serde::Serialize>(&mut self, before: &T, after: &T) {
+        let fields = |value: &T| match serde_json::to_value(value) {
+            Ok(serde_json::Value::Object(fields)) => fields,
+            _ => serde_json::Map::new(),
+        };
+        let (before, after) = (fields(before), fields(after));
+        let differing = after.keys().chain(before.keys()).filter(|name| before.get(*name) != after.get(*name));
+        self.entry.changed = super::distinct(differing.cloned());
+    }
+
+    pub async fn commit(mut self, target: &str) -> Result<(), Error> {
+        self.entry.target = Some(target.into());
+        self.store.append_audit(&[&self.entry]).await?;
+        self.store.commit().await
+    }
+}

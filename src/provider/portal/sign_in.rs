@@ -1,0 +1,132 @@
+//! Signing in with a password or a self-issued card. Each way gives the secret of a new session.
+
+use std::sync::Arc;
+
+use super::Occasion;
+use super::sessions::Way;
+use crate::crypto::sha256;
+use crate::protocol::endpoint::CredentialKind;
+use crate::protocol::later;
+use crate::protocol::saml::{Confirmation, ValidAssertion};
+use crate::protocol::site::{Rules, Site};
+use crate::provider::audit::{AuditEntry, Event};
+use crate::provider::journal::Submission;
+use crate::provider::links::Linked;
+use crate::provider::passwords::{Attempt, Verdict};
+use crate::provider::users::User;
+use crate::provider::{Error, ErrorKind, Provider, Setup};
+
+pub(super) const THROTTLED: &str = "there were too many wrong attempts; wait a few minutes and try again";
+
+impl Provider {
+    pub async fn sign_in(&self, login: &str, password: &str, occasion: Occasion) -> Result<String, Error> {
+        let user = self.password_holder(login, password, occasion).await?;
+        let user = user.ok_or_else(|| Error::invalid("the user name or the password is wrong"))?;
+        self.admit(&user, Way::Password, occasion).await
+    }
+
+    /// With the bearer token that a selector posts to the sign-in page.
+    pub async fn sign_in_with_card(&self, token: &[u8], occasion: Occasion) -> Result<String, Error> {
+        match self.card_holder(token, occasion).await {
+            Ok((user, identifier)) => self.admit(&user, Way::SelfIssued(identifier), occasion).await,
+            Err(error) if error.kind == ErrorKind::Invalid => {
+                self.record_turned_away(None, &error.message, occasion).await?;
+                Err(Error::invalid("this card cannot sign you in; sign in with your password and link the card"))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Whether a self-issued card is the same person on our pages, which a selector knows by the TLS
+    /// certificate, as at the token service, which it knows by the signing certificate.
+    pub fn pages_take_cards(&self, setup: &Setup) -> bool {
+        let id = |chain: Vec<_>| Site::Trusted(chain).id(Rules::V15);
+        !self.settings.tls.offloaded
+            && self.tls().is_ok_and(|tls| id(tls.chain.clone()) == id(setup.keys.signing.chain().cloned().collect()))
+    }
+
+    /// The user, if the password is right. The caller does not learn why it was not.
+    pub(super) async fn password_holder(
+        &self,
+        login: &str,
+        password: &str,
+        occasion: Occasion,
+    ) -> Result<Option<Arc<User>>, Error> {
+        let attempt = Attempt { login, password, address: occasion.address, now: occasion.now };
+        match self.check_password(&*self.view().await?, &attempt).await? {
+            Verdict::Right(user) => Ok(Some(user)),
+            Verdict::Wrong { user, cause } => {
+                self.record_turned_away(user.as_deref(), cause, occasion).await.map(|()| None)
+            }
+            Verdict::Throttled { user } => {
+                self.record_turned_away(user.as_deref(), "too many wrong attempts", occasion).await?;
+                Err(Error::invalid(THROTTLED))
+            }
+        }
+    }
+
+    async fn card_holder(&self, token: &[u8], occasion: Occasion) -> Result<(User, String), Error> {
+        let token = self.verify_self_issued(token, occasion.now).await?;
+        // An enrolment token, or one from a token request, is worthless without its key. A form proves no key.
+        if !matches!(token.confirmation, Confirmation::Bearer) {
+            return Err(Error::invalid("the self-issued token is no bearer token"));
+        }
+        let credential = Linked::of_token(&token)?;
+        let link = self.store.connect().await?.link(CredentialKind::SelfIssued, &credential.identifier()).await?;
+        let link = link.filter(|link| link.credential == credential);
+        let link = link.ok_or_else(|| Error::invalid("the self-issued card is linked to no user"))?;
+        self.use_up(&token).await?;
+        let user = self
+            .enabled_user(&link.user_id, occasion.now)
+            .await?
+            .ok_or_else(|| Error::invalid("the user is disabled"))?;
+        Ok((user, credential.identifier()))
+    }
+
+    /// The key is made of signed values only, so encrypting the token anew does not change it.
+    pub(super) async fn use_up(&self, token: &ValidAssertion) -> Result<(), Error> {
+        let key = sha256(&[b"portal token ", token.signer().fingerprint().as_bytes(), token.id.as_bytes()]);
+        let keep_until = later(token.expires, self.limits.clock_skew * 2);
+        if self.store.connect().await?.claim_replay_keys(vec![(&key, keep_until)]).await?.is_empty() {
+            return Err(Error::invalid("the token was used before"));
+        }
+        Ok(())
+    }
+
+    pub(super) async fn admit(&self, user: &User, way: Way, occasion: Occasion) -> Result<String, Error> {
+        let how = match way {
+            Way::Password => "with a password",
+            Way::SelfIssued(_) => "with a self-issued card",
+            Way::RecoveryLink => "with a recovery link",
+        };
+        self.record_in_portal(Event::SignIn, Some(user), how, occasion).await?;
+        self.start_session(user, way, false, occasion.now).await
+    }
+
+    pub(super) async fn record_turned_away(
+        &self,
+        user: Option<&User>,
+        cause: &str,
+        occasion: Occasion,
+    ) -> Result<(), Error> {
+        self.record_in_portal(Event::Refusal, user, cause, occasion).await
+    }
+
+    pub(super) async fn record_in_portal(
+        &self,
+        event: Event,
+        user: Option<&User>,
+        cause: &str,
+        occasion: Occasion,
+    ) -> Result<(), Error> {
+        let mut entry = AuditEntry {
+            address: Some(occasion.address),
+            endpoint: Some("portal".into()),
+            cause: Some(cause.into()),
+            ..AuditEntry::new(event, occasion.now)
+        };
+        user.inspect(|user| entry.about(user));
+        let submission = Submission { entry, replay_keys: Vec::new(), keep_until: occasion.now, assumes: None };
+        self.journal.record(submission).await.map(drop)
+    }
+}

@@ -1,0 +1,349 @@
+//! Registrations of relying parties, and which one an audience falls under.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use serde::{Deserialize, Serialize};
+
+use super::catalog::{Catalog, ValueType};
+use super::change::Change;
+use super::store::Record;
+use super::users::checked_groups;
+use super::{Actor, Consent, Error, Provider, checked_name, checked_uri, distinct};
+use crate::crypto::{Certificate, Cipher, Hash};
+use crate::protocol::address::{blurred, host_of, lies_under, normalise};
+use crate::protocol::claims::Claims;
+use crate::protocol::endpoint::CredentialKind;
+use crate::protocol::metadata::Entity;
+use crate::protocol::saml::{NameIdFormat, TokenType};
+use crate::xml::quoted;
+
+const MOVES_PPIDS: &str =
+    "this changes the sector from which PPIDs are made, so users get other PPIDs at this relying party";
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct RelyingParty {
+    pub uri: String,
+    /// Further audiences that mean the same party.
+    pub addresses: Vec<String>,
+    /// Whether audiences below its addresses match too.
+    pub prefix: bool,
+    /// DER in base64.
+    #[schema(value_type = Option<String>)]
+    pub certificate: Option<Certificate>,
+    /// Whether a request that brings another certificate is refused.
+    pub pinned: bool,
+    /// Narrows what a card lists, and stands in for a card where there is none.
+    pub claims: Vec<String>,
+    /// From our claim's URI to the one that this party gets.
+    pub renames: BTreeMap<String, String>,
+    #[schema(value_type = BTreeMap<String, Vec<String>>)]
+    pub constants: Claims,
+    pub name_id: Option<NameIdFormat>,
+    /// The claim that fills the name identifier, in place of the format's usual source.
+    pub name_id_source: Option<String>,
+    pub token_type: Option<TokenType>,
+    pub lifetime_seconds: Option<u32>,
+    pub signature: Hash,
+    pub encryption: Cipher,
+    /// Who may get a token. Empty means everyone.
+    pub groups: BTreeSet<String>,
+    /// With what. Empty means any.
+    pub credentials: Vec<CredentialKind>,
+    pub cardless: bool,
+    /// What PPIDs are made from, in place of the audience's host.
+    pub sector: Option<String>,
+}
+
+impl Record for RelyingParty {
+    const KIND: &str = "relying-party";
+
+    fn key(&self) -> &str {
+        &self.uri
+    }
+}
+
+pub struct RelyingParties {
+    pub all: Vec<RelyingParty>,
+    /// From each address in normal form to its place in `all`.
+    places: HashMap<String, usize>,
+    /// The same from each blurred address.
+    blurred_places: HashMap<String, usize>,
+}
+
+impl RelyingParties {
+    pub(super) fn new(all: Vec<RelyingParty>) -> Self {
+        let places = |form: fn(&str) -> String| {
+            all.iter().enumerate().flat_map(|(at, party)| party.audiences().map(move |one| (form(one), at))).collect()
+        };
+        Self { places: places(normalise), blurred_places: places(blurred), all }
+    }
+
+    /// By one of its own addresses.
+    pub fn get(&self, uri: &str) -> Result<&RelyingParty, Error> {
+        self.exactly(uri).ok_or_else(|| {
+            Error::not_found(format!("there is no relying party {}", quoted(uri)))
+                .hint("see them all with: infocard rp list")
+        })
+    }
+
+    /// An exact match, else the longest prefix.
+    pub fn matching(&self, audience: &str) -> Option<&RelyingParty> {
+        self.exactly(audience).or_else(|| {
+            let prefixes = self
+                .all
+                .iter()
+                .filter(|party| party.prefix)
+                .flat_map(|party| party.audiences().map(move |one| (one, party)));
+            prefixes
+                .filter(|(base, _)| lies_under(audience, base))
+                .max_by_key(|(base, _)| normalise(base).len())
+                .map(|(_, party)| party)
+        })
+    }
+
+    /// The registration that an audience misses only by its spelling. A site that takes both spellings
+    /// would otherwise get tokens that the registration's groups and certificate never applied to.
+    pub fn near_miss(&self, audience: &str) -> Option<&RelyingParty> {
+        if self.exactly(audience).is_some() {
+            return None;
+        }
+        let address = blurred(audience);
+        let parents = address.rmatch_indices('/').flat_map(|(at, _)| [address.get(..=at), address.get(..at)]).flatten();
+        let party = |address: &str| self.all.get(*self.blurred_places.get(address)?);
+        let meant = party(&address).or_else(|| parents.filter_map(party).find(|party| party.prefix));
+        meant.filter(|meant| self.matching(audience).is_none_or(|matched| matched.uri != meant.uri))
+    }
+
+    fn exactly(&self, uri: &str) -> Option<&RelyingParty> {
+        self.all.get(*self.places.get(uri).or_else(|| self.places.get(&normalise(uri.trim())))?)
+    }
+}
+
+/// In these operations a claim may be given by its name or its URI.
+impl Provider {
+    pub async fn add_relying_party(
+        &self,
+        actor: &Actor,
+        party: RelyingParty,
+        consent: Consent,
+    ) -> Result<RelyingParty, Error> {
+        let change = self.begin(actor, "rp.add").await?;
+        self.save_relying_party(change, None, party, consent).await
+    }
+
+    pub async fn edit_relying_party(
+        &self,
+        actor: &Actor,
+        uri: &str,
+        consent: Consent,
+        edit: impl FnOnce(&mut RelyingParty),
+    ) -> Result<RelyingParty, Error> {
+        let change = self.begin(actor, "rp.set").await?;
+        let before = change.setup.relying_parties.get(uri)?.clone();
+        let mut party = before.clone();
+        edit(&mut party);
+        let party = RelyingParty { uri: before.uri.clone(), ..party };
+        self.save_relying_party(change, Some(before), party, consent).await
+    }
+
+    /// Registers the party that SAML or WS-Federation metadata describes, or renews its addresses and
+    /// certificate. An existing registration's claims stay: the party must not widen them itself.
+    pub async fn import_relying_party(
+        &self,
+        actor: &Actor,
+        metadata: &[u8],
+        cardless: bool,
+        consent: Consent,
+    ) -> Result<RelyingParty, Error> {
+        let entity = Entity::read_relying_party(metadata)?;
+        let change = self.begin(actor, "rp.import").await?;
+        let before = change.setup.relying_parties.exactly(&entity.id).cloned();
+        let claims = entity.claims.into_iter().filter(|claim| claim.contains(':')).collect();
+        let mut party =
+            before.clone().unwrap_or(RelyingParty { claims, name_id: entity.name_id, ..RelyingParty::new(&entity.id) });
+        party.addresses = entity.addresses;
+        party.certificate = entity.encryption.into_iter().next().or(party.certificate);
+        party.cardless |= cardless;
+        if entity.valid_until.is_some_and(|until| until < super::now()) {
+            return Err(Error::invalid("the metadata has expired: its validUntil is past"));
+        }
+        let consequences = import_consequences(before.as_ref(), &party, &change.setup.relying_parties);
+        if !consequences.is_empty() {
+            consent.require(format!("nothing shows who wrote this file, and it {}", consequences.join("; it ")))?;
+        }
+        self.save_relying_party(change, before, party, consent).await
+    }
+
+    pub async fn remove_relying_party(&self, actor: &Actor, uri: &str, consent: Consent) -> Result<(), Error> {
+        let mut change = self.begin(actor, "rp.remove").await?;
+        let party = change.setup.relying_parties.get(uri)?.clone();
+        if party.sector.is_some() {
+            consent.require(MOVES_PPIDS)?;
+        }
+        change.store.remove_record(&party).await?;
+        change.commit(&party.uri).await
+    }
+
+    async fn save_relying_party(
+        &self,
+        mut change: Change,
+        before: Option<RelyingParty>,
+        party: RelyingParty,
+        consent: Consent,
+    ) -> Result<RelyingParty, Error> {
+        let party = party.checked(&change.setup.catalog)?;
+        if let Some(certificate) = party
+            .certificate
+            .as_ref()
+            .filter(|new| before.as_ref().is_none_or(|old| old.certificate.as_ref() != Some(new)))
+        {
+            certificate
+                .key()
+                .and_then(|key| self.limits.keys.check(key))
+                .map_err(|cause| Error::from(cause).field("certificate"))?;
+        }
+        let registered = &change.setup.relying_parties;
+        let is_other = |other: &&RelyingParty| before.as_ref().is_none_or(|before| before.uri != other.uri);
+        if let Some(other) = party.audiences().find_map(|address| registered.exactly(address).filter(is_other)) {
+            return Err(
+                Error::conflict(format!("the relying party {} already has that address", other.uri)).field("uri")
+            );
+        }
+        let gained = party
+            .audiences()
+            .any(|address| registered.matching(address).and_then(|old| old.sector.as_ref()) != party.sector.as_ref());
+        let narrowed = before.as_ref().is_some_and(|old| {
+            old.sector.is_some() && (old.prefix, &old.addresses) != (party.prefix, &party.addresses)
+        });
+        if gained || narrowed {
+            consent.require(MOVES_PPIDS)?;
+        }
+        if let Some(before) = &before {
+            change.compare(before, &party);
+        }
+        change.store.save_record(&party).await?;
+        change.commit(&party.uri).await?;
+        Ok(party)
+    }
+}
+
+impl RelyingParty {
+    pub fn new(uri: &str) -> Self {
+        Self {
+            uri: uri.into(),
+            addresses: Vec::new(),
+            prefix: false,
+            certificate: None,
+            pinned: true,
+            claims: Vec::new(),
+            renames: BTreeMap::new(),
+            constants: Claims::new(),
+            name_id: None,
+            name_id_source: None,
+            token_type: None,
+            lifetime_seconds: None,
+            signature: Hash::Sha256,
+            encryption: Cipher::Aes256Cbc,
+            groups: BTreeSet::new(),
+            credentials: Vec::new(),
+            cardless: false,
+            sector: None,
+        }
+    }
+
+    pub fn audiences(&self) -> impl Iterator<Item = &String> {
+        std::iter::once(&self.uri).chain(&self.addresses)
+    }
+
+    /// Every claim that the registration names, as the party gets it.
+    pub fn released_claims(&self) -> impl Iterator<Item = &String> {
+        self.claims.iter().map(|claim| self.renames.get(claim).unwrap_or(claim)).chain(self.constants.keys())
+    }
+
+    fn checked(mut self, catalog: &Catalog) -> Result<Self, Error> {
+        self.uri = checked_uri(&self.uri)?;
+        let addresses =
+            self.addresses.iter().map(|address| checked_uri(address).map_err(|error| error.field("addresses")));
+        self.addresses = distinct(addresses.collect::<Result<Vec<_>, _>>()?);
+        self.addresses.retain(|address| normalise(address) != normalise(&self.uri));
+        self.claims = catalog.resolve_all(&self.claims)?;
+        self.renames = checked_renames(&self.renames, catalog)?;
+        for (claim, values) in std::mem::take(&mut self.constants) {
+            let uri = catalog.resolve(&claim)?;
+            let values =
+                values.iter().map(|value| catalog.checked_value(&uri, value).map_err(|error| error.field("constants")));
+            let values = values.collect::<Result<Vec<_>, _>>()?;
+            self.constants.entry(uri).or_default().extend(values);
+        }
+        self.constants.retain(|_, values| !values.is_empty());
+        self.name_id_source = self.name_id_source.map(|claim| catalog.resolve(&claim)).transpose()?;
+        self.groups = checked_groups(&self.groups)?;
+        self.credentials = distinct(self.credentials);
+        self.sector = self
+            .sector
+            .map(|sector| checked_name(&sector.to_lowercase(), "a sector").map_err(|error| error.field("sector")))
+            .transpose()?;
+        if self.lifetime_seconds == Some(0) {
+            return Err(Error::invalid("a token must live for at least a second").field("lifetime_seconds"));
+        }
+        if self.name_id_source.is_some() && self.name_id.is_none_or(|format| format == NameIdFormat::Transient) {
+            return Err(
+                Error::invalid("a name identifier's source needs a format other than transient").field("name_id")
+            );
+        }
+        Ok(self)
+    }
+}
+
+/// What metadata would change about where tokens go, or who can read them.
+fn import_consequences(
+    before: Option<&RelyingParty>,
+    after: &RelyingParty,
+    registered: &RelyingParties,
+) -> Vec<String> {
+    let mut found = Vec::new();
+    let is_known = |address: &&String| before.is_some_and(|before| before.audiences().any(|own| own == *address));
+    let own_host = host_of(&after.uri);
+    for address in after.audiences().filter(|address| !is_known(address)) {
+        match registered.matching(address) {
+            Some(other) if other.uri != after.uri => found.push(format!("takes {address} from {}", other.uri)),
+            _ if before.is_some() || (own_host.is_some() && host_of(address) != own_host) => {
+                found.push(format!("claims {address}"))
+            }
+            _ => {}
+        }
+    }
+    if let Some(before) = before {
+        found.extend(
+            before.addresses.iter().filter(|old| !after.addresses.contains(old)).map(|old| format!("drops {old}")),
+        );
+        let replaced = after.certificate.as_ref().filter(|new| before.certificate.as_ref() != Some(new));
+        found.extend(
+            replaced.map(|new| format!("has tokens encrypted to {} (SHA-256 {})", new.subject(), new.fingerprint())),
+        );
+    }
+    found
+}
+
+/// No two claims may get one name, and none may pose as a claim that the provider works out.
+pub(super) fn checked_renames(
+    renames: &BTreeMap<String, String>,
+    catalog: &Catalog,
+) -> Result<BTreeMap<String, String>, Error> {
+    let mut checked = BTreeMap::new();
+    for (from, to) in renames {
+        let (from, to) = (catalog.resolve(from)?, catalog.resolve(to)?);
+        if catalog.get(&to).is_some_and(|definition| definition.value_type == ValueType::Computed) {
+            return Err(Error::invalid(format!(
+                "{} is worked out by the provider, so nothing can be renamed to it",
+                catalog.name(&to)
+            ))
+            .field("renames"));
+        }
+        checked.insert(from, to);
+    }
+    if distinct(checked.values()).len() != checked.len() {
+        return Err(Error::invalid("two claims are renamed to the same one").field("renames"));
+    }
+    Ok(checked)
+}

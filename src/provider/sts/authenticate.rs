@@ -1,0 +1,151 @@
+//! From a verified credential to the user whom it belongs to.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::{Basis, Incoming, Refusal};
+use crate::protocol;
+use crate::protocol::endpoint::CredentialKind;
+use crate::protocol::fault::Subcode;
+use crate::protocol::saml::{Audience, SignedAssertion, ValidAssertion};
+use crate::protocol::wss::Credential;
+use crate::provider::Provider;
+use crate::provider::audit::AuditEntry;
+use crate::provider::links::Linked;
+use crate::provider::passwords::{Attempt, Verdict};
+use crate::provider::users::User;
+use crate::provider::view::View;
+use crate::xml::quoted;
+
+/// Who is asking. Only [`Provider::authenticate`] makes one for a request.
+pub struct Subject {
+    pub user: Arc<User>,
+    pub credential: CredentialKind,
+    /// What the user signed in with to link the credential, if no admin linked it.
+    pub vouched_by: Option<CredentialKind>,
+    /// The identifier of the link by which the user was found.
+    pub link: Option<String>,
+    /// For a guest, when the token that it brought expires.
+    pub until: Option<Timestamp>,
+}
+
+impl Subject {
+    pub(super) fn new(user: Arc<User>, credential: CredentialKind) -> Self {
+        Self { user, credential, vouched_by: None, link: None, until: None }
+    }
+
+    /// The subject is only as sure as the weaker of these.
+    pub fn credentials(&self) -> impl Iterator<Item = CredentialKind> {
+        [self.credential].into_iter().chain(self.vouched_by)
+    }
+
+    pub fn is_guest(&self) -> bool {
+        self.credential == CredentialKind::IssuedToken
+    }
+}
+
+impl Provider {
+    pub(super) async fn authenticate(
+        &self,
+        credential: Credential,
+        request: &Incoming<'_>,
+        view: &View,
+        basis: Basis,
+        entry: &mut AuditEntry,
+    ) -> Result<Subject, Refusal> {
+        let now = request.now;
+        let subject = match credential {
+            Credential::Password { user, password } => {
+                let attempt = Attempt { login: &user, password: &password, address: request.address, now };
+                Subject::new(self.by_password(&attempt, view, basis, entry).await?, CredentialKind::Password)
+            }
+            Credential::Kerberos { principal } => self.by_principal(principal, view, now).await?,
+            Credential::Certificate(certificate) => {
+                let subject = by_link(Linked::Certificate { certificate: certificate.clone() }, view).await?;
+                entry.about(&subject.user);
+                self.check_certificate(&certificate, now)?;
+                subject
+            }
+            Credential::Token(token) => self.by_token(*token, view, now).await?,
+        };
+        entry.about(&subject.user);
+        let subject = Subject { user: self.confirmed(subject.user, now).await?, ..subject };
+        if subject.user.disabled {
+            return Err(Refusal::unauthenticated("the user is disabled"));
+        }
+        Ok(subject)
+    }
+
+    async fn by_password(
+        &self,
+        attempt: &Attempt<'_>,
+        view: &View,
+        basis: Basis,
+        entry: &mut AuditEntry,
+    ) -> Result<Arc<User>, Refusal> {
+        if basis == Basis::Recalled {
+            return self.recall_password(view, attempt).await?.ok_or_else(Refusal::provisional);
+        }
+        let (user, refusal) = match Box::pin(self.check_password(view, attempt)).await? {
+            Verdict::Right(user) => return Ok(user),
+            Verdict::Wrong { user, cause } => (user, Refusal::unauthenticated(cause)),
+            Verdict::Throttled { user } => (user, Refusal::throttled()),
+        };
+        // A name that is no user's stays out of the log: it may be a mistyped password.
+        user.inspect(|user| entry.about(user));
+        Err(refusal)
+    }
+
+    /// By a link, or by its name if it is a plain principal of a listed realm.
+    async fn by_principal(&self, principal: String, view: &View, now: Timestamp) -> Result<Subject, Refusal> {
+        let listed = |realm: &str| self.settings.kerberos.realms.iter().any(|one| one == realm);
+        let name = principal.split_once('@').filter(|(name, realm)| listed(realm) && !name.contains(['/', '\\']));
+        if let (Some((name, _)), None) = (name, view.link(CredentialKind::Kerberos, &principal).await?) {
+            let stored = view.user(name).await?;
+            let user = match self.directory_for(stored.as_deref()) {
+                Some(directory) => Box::pin(self.user_in(directory, name, now)).await?,
+                None => stored,
+            };
+            // Names are found under Unicode's variant spellings too, which Kerberos tells apart.
+            let user = user.filter(|user| user.name.eq_ignore_ascii_case(name));
+            let user = user.ok_or_else(|| {
+                Refusal::unauthenticated(format!("the principal {} is no user's", quoted(&principal)))
+            })?;
+            return Ok(Subject::new(user, CredentialKind::Kerberos));
+        }
+        by_link(Linked::Kerberos { principal }, view).await
+    }
+
+    async fn by_token(&self, token: SignedAssertion, view: &View, now: Timestamp) -> Result<Subject, Refusal> {
+        let token = self
+            .check_token(token, now)
+            .map_err(|cause| Refusal::told(Subcode::InvalidSecurityToken, cause.to_string()))?;
+        if token.is_self_issued() {
+            return by_link(Linked::of_token(&token)?, view).await;
+        }
+        let guest = view.setup.issuer(&token.issuer)?.guest(&token, &view.setup.catalog);
+        Ok(Subject { until: Some(token.expires), ..Subject::new(Arc::new(guest), CredentialKind::IssuedToken) })
+    }
+
+    /// Checks that a token is in date, and is made out to an address under one of our URLs.
+    pub(in crate::provider) fn check_token(
+        &self,
+        token: SignedAssertion,
+        now: Timestamp,
+    ) -> Result<ValidAssertion, protocol::Error> {
+        let urls: Vec<_> = self.urls().map(String::as_str).collect();
+        token.check(Audience::Under(&urls), now, &self.limits)
+    }
+}
+
+async fn by_link(credential: Linked, view: &View) -> Result<Subject, Refusal> {
+    let identifier = credential.identifier();
+    let found = view.link(credential.kind(), &identifier).await?;
+    let Some((link, user)) = found.as_deref().filter(|(link, _)| link.credential == credential) else {
+        let cause =
+            format!("the {} credential {} is linked to no user", credential.kind(), quoted(&credential.label()));
+        return Err(Refusal::unauthenticated(cause));
+    };
+    Ok(Subject { vouched_by: link.vouched_by, link: Some(identifier), ..Subject::new(user.clone(), credential.kind()) })
+}

@@ -1,0 +1,132 @@
+//! Turns a grant into a signed token and the response that carries it.
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::Refusal;
+use super::authorise::{Grant, GrantedKey};
+use crate::crypto::{self, Cipher, Hash};
+use crate::protocol::endpoint::CredentialKind;
+use crate::protocol::saml::{Assertion, Confirmation, TokenType};
+use crate::protocol::trust::{
+    DisplayClaim, DisplayRequest, DisplayToken, KeyType, ProofToken, TokenRequest, TokenResponse,
+};
+use crate::protocol::xmlsec::{EncryptedKey, Signer, SigningKey, certificates_info};
+use crate::protocol::{later, new_id};
+use crate::provider::audit::AuditEntry;
+use crate::provider::templates::claim_type;
+use crate::provider::{Provider, Setup};
+
+/// So that a relying party whose clock is a little behind accepts the token at once.
+const HEAD_START: SignedDuration = SignedDuration::from_mins(1);
+
+impl Provider {
+    /// Gives the assertion's id too.
+    pub(super) fn mint(
+        &self,
+        grant: Grant<'_>,
+        request: &TokenRequest,
+        setup: &Setup,
+        now: Timestamp,
+        entry: &mut AuditEntry,
+    ) -> Result<(String, TokenResponse), Refusal> {
+        let display = request.display.as_ref().map(|asked| display_token(&grant, asked, setup));
+        let Grant { token_type, released, .. } = grant;
+        let (kind, key_size, confirmation, proof) = match grant.key {
+            GrantedKey::None => (KeyType::Bearer, None, Confirmation::Bearer, ProofToken::Nothing),
+            GrantedKey::Public(key) => {
+                (KeyType::Public, Some(key.bits()), Confirmation::Public(key), ProofToken::Nothing)
+            }
+            GrantedKey::Symmetric { bits, wrap_for } => {
+                let ours = crypto::random(bits / 8)?;
+                let proof = if request.entropy.is_some() { ProofToken::Entropy(ours) } else { ProofToken::Key(ours) };
+                let key = proof.key(request.entropy.as_ref().map_or(&[], |theirs| theirs.as_slice()), bits);
+                (KeyType::Symmetric, Some(bits), Confirmation::Symmetric(EncryptedKey::wrap(&key, wrap_for)?), proof)
+            }
+        };
+        (entry.token_type, entry.proof) = (Some(token_type), Some(kind));
+        entry.claims = released.claims.iter().map(|claim| claim.uri.clone()).collect();
+        entry.claims.extend(released.name_id.as_ref().and_then(|name| name.format.clone()));
+
+        let assertion = Assertion {
+            token_type,
+            id: new_id(),
+            issuer: self.settings.issuer.clone(),
+            issued: now,
+            not_before: Some(later(now, -HEAD_START)),
+            expires: grant.expires,
+            audiences: grant.audience.map(|audience| vec![audience.to_owned()]).into_iter().collect(),
+            name_id: released.name_id,
+            confirmation,
+            authentication: Some(
+                method(grant.subject.vouched_by.unwrap_or(grant.subject.credential), token_type).into(),
+            ),
+            claims: released.claims.into_iter().map(|claim| (claim.uri, claim.values)).collect(),
+        };
+        let (hash, cipher) =
+            grant.party.map_or((Hash::Sha256, Cipher::Aes256Cbc), |party| (party.signature, party.encryption));
+        let signing = &setup.keys.signing;
+        let mut token = assertion.sign(Signer::new(
+            SigningKey::Rsa(&signing.key),
+            hash,
+            certificates_info([&signing.certificate]),
+        ))?;
+        if let Some(recipient) = grant.recipient {
+            token = token_type.encrypt(&token, recipient, cipher)?;
+        }
+        let response = TokenResponse {
+            context: request.context.clone(),
+            token_type: Some(request.token_type.clone().unwrap_or_else(|| token_type.uri().into())),
+            token,
+            reference: Some(token_type.reference(&assertion.id)),
+            created: Some(now),
+            expires: Some(grant.expires),
+            applies_to: grant.audience.map(str::to_owned),
+            proof,
+            key_size,
+            display,
+        };
+        Ok((assertion.id, response))
+    }
+}
+
+/// SAML 1.1's authentication method, or SAML 2.0's authentication context.
+fn method(credential: CredentialKind, token_type: TokenType) -> &'static str {
+    let (method, context) = match credential {
+        CredentialKind::Password => (
+            "urn:oasis:names:tc:SAML:1.0:am:password",
+            "urn:oasis:names:tc:SAML:2.0:ac:classes:PasswordProtectedTransport",
+        ),
+        CredentialKind::Kerberos => ("urn:ietf:rfc:1510", "urn:oasis:names:tc:SAML:2.0:ac:classes:Kerberos"),
+        CredentialKind::Certificate => {
+            ("urn:oasis:names:tc:SAML:1.0:am:X509-PKI", "urn:oasis:names:tc:SAML:2.0:ac:classes:X509")
+        }
+        CredentialKind::SelfIssued => ("urn:ietf:rfc:3075", "urn:oasis:names:tc:SAML:2.0:ac:classes:XMLDSig"),
+        CredentialKind::IssuedToken => {
+            ("urn:oasis:names:tc:SAML:1.0:am:unspecified", "urn:oasis:names:tc:SAML:2.0:ac:classes:unspecified")
+        }
+    };
+    if token_type == TokenType::Saml11 { method } else { context }
+}
+
+fn display_token(grant: &Grant<'_>, asked: &DisplayRequest, setup: &Setup) -> DisplayToken {
+    let language = grant.template.map_or("en", |template| template.language_for(asked.language.as_deref()));
+    let shown = |uri: &str, source: &str, values: &[String]| {
+        let mut claim = claim_type(source, &setup.catalog, grant.template, language);
+        claim.uri = uri.into();
+        DisplayClaim {
+            claim,
+            value: values.iter().map(|value| setup.catalog.display(source, value)).collect::<Vec<_>>().join(", "),
+        }
+    };
+    let name =
+        grant.released.name_id.as_ref().and_then(|name| {
+            name.format.as_deref().map(|format| shown(format, format, std::slice::from_ref(&name.value)))
+        });
+    let claims: Vec<_> =
+        grant.released.claims.iter().map(|claim| shown(&claim.uri, &claim.source, &claim.values)).chain(name).collect();
+    DisplayToken {
+        language: language.into(),
+        text: claims.is_empty().then(|| "The token holds no claims.".into()),
+        claims,
+    }
+}
