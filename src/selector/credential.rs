@@ -1,0 +1,77 @@
+//! The credential that a managed card's endpoint asks for.
+
+use super::self_issued::Persona;
+use super::wallet::StoredCard;
+use super::{Error, Person, Selector, encrypted_for};
+use crate::crypto::{Identity, kerberos};
+use crate::protocol::address::host_of;
+use crate::protocol::card::{CardCredential, TokenService};
+use crate::protocol::policy::Port;
+use crate::protocol::wss::{ClientCredential, PossessedKey};
+
+impl Selector {
+    pub(super) fn credential(
+        &self,
+        card: &StoredCard,
+        service: &TokenService,
+        port: &Port,
+        person: &mut dyn Person,
+    ) -> Result<ClientCredential, Error> {
+        match &service.credential {
+            CardCredential::Password { user } => {
+                let user = user.clone().map_or_else(|| person.user_name(), Ok)?;
+                let prompt = format!("{} ({user})", service.hint.as_deref().unwrap_or("Password"));
+                Ok(ClientCredential::Password { password: person.password(&prompt)?, user })
+            }
+            CardCredential::Kerberos => ticket(service, port, person),
+            CardCredential::Certificate { thumbprint } => {
+                let listed =
+                    |own: &Identity| thumbprint.as_ref().is_none_or(|digest| own.certificate.thumbprint() == digest);
+                person.certificate()?.filter(listed).map(ClientCredential::Certificate).ok_or_else(|| {
+                    let hint = service.hint.as_deref().unwrap_or("no hint");
+                    Error::refused(format!(
+                        "the card needs a certificate that was not given with --certificate: {hint}"
+                    ))
+                })
+            }
+            CardCredential::SelfIssued { ppid } => self.backing_token(card, ppid, port, person),
+        }
+    }
+
+    /// From the self-issued card that has this PPID at the card's provider.
+    fn backing_token(
+        &self,
+        card: &StoredCard,
+        ppid: &[u8],
+        port: &Port,
+        person: &mut dyn Person,
+    ) -> Result<ClientCredential, Error> {
+        let id = card.issuer_id.as_ref();
+        let id = id.ok_or_else(|| Error::refused("the wallet does not know who signed this card"))?;
+        let cards = self.wallet.read()?.cards;
+        let backing = cards.iter().find(|own| own.own_claims.is_some() && id.ppid(&own.id) == ppid);
+        let backing = backing
+            .ok_or_else(|| Error::refused("the self-issued card that backs this card is not in the wallet"))?
+            .unlocked(person)?;
+        let persona = Persona::new(&backing, id)?;
+        let (token, reference) = persona.credential(&port.reference.address)?;
+        let token = encrypted_for(token, port.reference.chain.first())?;
+        Ok(ClientCredential::Token { token, reference, key: PossessedKey::Private(persona.key) })
+    }
+}
+
+fn ticket(service: &TokenService, port: &Port, person: &mut dyn Person) -> Result<ClientCredential, Error> {
+    let host = host_of(&port.reference.address).unwrap_or_default();
+    let named = service.endpoint.spn.as_ref().or(port.reference.spn.as_ref());
+    let spn = named.cloned().unwrap_or_else(|| format!("host/{host}"));
+    if !spn.split(['/', '@', ':']).nth(1).is_some_and(|named| named.eq_ignore_ascii_case(&host)) {
+        let facts = [format!("{host} asks for a Kerberos ticket for another host: {spn}")];
+        let question = "It could use that ticket there in your name. Send it?";
+        // The card's own principal was shown at import. One from the metadata is new to the person.
+        match service.endpoint.spn {
+            Some(_) => person.consent(&facts, question)?,
+            None => person.consent_to_another_party(&facts, question)?,
+        }
+    }
+    kerberos::initiate(&spn).map(ClientCredential::Kerberos).map_err(|cause| Error::refused(cause.to_string()))
+}

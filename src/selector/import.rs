@@ -1,0 +1,93 @@
+//! Takes a managed card into the wallet.
+
+use super::wallet::{CardDocument, Contents, StoredCard};
+use super::{Error, Person, Selector};
+use crate::protocol::card::{AppliesTo, CardCredential, SignedCard};
+use crate::protocol::claims;
+
+impl Selector {
+    /// A signer that no root vouches for is refused unless `allow_untrusted`, and is then known by its key alone.
+    pub fn import_card(
+        &self,
+        file: &[u8],
+        allow_untrusted: bool,
+        person: &mut dyn Person,
+    ) -> Result<StoredCard, Error> {
+        let SignedCard { card, element, signer, issuers, .. } = SignedCard::read(file)?;
+        if claims::is_self_issuer(&card.issuer) {
+            return Err(Error::refused("the card is signed by a provider, but claims to be self-issued"));
+        }
+        if let Some(expires) = card.expires.filter(|expires| *expires <= super::now()) {
+            return Err(Error::refused(format!("the card expired at {expires:.0}")));
+        }
+        let (site, distrust) = self.site(&signer, &issuers)?;
+        if let Some(cause) = distrust.as_ref().filter(|_| !allow_untrusted) {
+            let hint = "trust its root with --ca FILE, or import it anyway with --allow-untrusted-signer";
+            return Err(Error::refused(format!(
+                "the card's signer {} is not trusted: {cause}; {hint}",
+                signer.subject()
+            )));
+        }
+        let name = signer.subject().get("O").or(signer.subject().get("CN")).unwrap_or_default().to_owned();
+        let card = StoredCard {
+            issuer_id: Some(site.id(self.options.rules)),
+            ..StoredCard::new(CardDocument { card, element }, name)?
+        };
+
+        let signed_by = format!("{}{}", signer.subject(), if distrust.is_some() { " (NOT trusted)" } else { "" });
+        person.consent(&card_facts(&card, Some(signed_by)), "Import this card?")?;
+        self.wallet.update(|contents| contents.add(card))
+    }
+}
+
+/// What the person should know before a card goes into the wallet.
+pub(super) fn card_facts(card: &StoredCard, signed_by: Option<String>) -> Vec<String> {
+    let issuer = if card.own_claims.is_some() { "self-issued" } else { &card.issuer };
+    let mut facts = vec![format!("Card:      {}", card.name()), format!("Issuer:    {issuer}")];
+    facts.extend(signed_by.map(|signer| format!("Signed by: {signer}")));
+    facts.extend(card.services.iter().map(|service| {
+        let what = match (&service.credential, &service.endpoint.spn) {
+            (CardCredential::Password { .. }, _) => "your password".into(),
+            (CardCredential::Kerberos, Some(spn)) => format!("a Kerberos ticket for {spn}"),
+            (CardCredential::Kerberos, None) => "a Kerberos ticket".into(),
+            (CardCredential::Certificate { .. }, _) => "your certificate".into(),
+            (CardCredential::SelfIssued { .. }, _) => "a token from your self-issued card".into(),
+        };
+        format!("Sends {what} to {}", service.endpoint.address)
+    }));
+    facts.extend(
+        (card.applies_to != AppliesTo::Never).then(|| "The provider can learn where you use this card.".to_owned()),
+    );
+    facts.extend(card.privacy.as_ref().map(|notice| format!("Privacy notice: {}", notice.url)));
+    facts
+}
+
+impl Contents {
+    /// A newer copy from the same issuer and signer replaces the older. It keeps the older's master key
+    /// and salt, so that pseudonyms stay the same.
+    pub(super) fn add(&mut self, mut card: StoredCard) -> Result<StoredCard, Error> {
+        if let Some(at) = self.cards.iter().position(|old| old.id == card.id) {
+            let old = self.cards.remove(at);
+            if !old.has_the_source_of(&card) {
+                return Err(Error::refused(format!(
+                    "the wallet has a card with this id from another issuer or signer: {}",
+                    old.name()
+                )));
+            }
+            if (old.version, old.issued) > (card.version, card.issued) {
+                return Err(Error::refused("the wallet already has a newer copy of this card"));
+            }
+            (card.master_key, card.salt, card.pin_digest, card.kept) =
+                (old.master_key, old.salt, old.pin_digest, old.kept);
+        }
+        self.cards.push(card.clone());
+        Ok(card)
+    }
+}
+
+impl StoredCard {
+    pub(super) fn has_the_source_of(&self, other: &Self) -> bool {
+        let signer = |card: &Self| card.issuer_id.as_ref().map(|id| id.ppid_seed.clone());
+        self.issuer == other.issuer && signer(self) == signer(other)
+    }
+}

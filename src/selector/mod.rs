@@ -1,0 +1,168 @@
+//! The identity selector: a wallet of cards, the self-issued provider, and the client of token services.
+
+mod browser;
+mod chain;
+mod choice;
+mod client;
+mod credential;
+mod enrol;
+mod error;
+mod http;
+mod import;
+mod login;
+mod managed;
+mod party;
+mod passphrase;
+mod pin;
+mod roaming;
+mod self_issued;
+mod service;
+pub mod wallet;
+
+use jiff::Timestamp;
+use zeroize::Zeroizing;
+
+pub use browser::Page;
+pub use error::Error;
+pub use party::Party;
+pub use service::ServiceCall;
+
+use self::http::Http;
+use self::wallet::{StoredCard, Wallet};
+use crate::crypto::{Certificate, Cipher, Identity, KeySizes, PrivateKey, tls};
+use crate::protocol::Limits;
+use crate::protocol::claims::PPID;
+use crate::protocol::ns::{SAML1, SAML2};
+use crate::protocol::saml::TokenType;
+use crate::protocol::site::{Rules, site_specific_id};
+use crate::protocol::trust::{DisplayToken, TokenRequest};
+use crate::protocol::wss::PossessedKey;
+use crate::xml::Element;
+
+pub struct Selector {
+    pub wallet: Wallet,
+    roots: Vec<Certificate>,
+    http: Http,
+    options: Options,
+}
+
+#[derive(Clone)]
+pub struct Options {
+    /// Trusted on top of the system's roots.
+    pub roots: Vec<Certificate>,
+    pub rules: Rules,
+    pub allow_weak_keys: bool,
+    /// The language in which display tokens are asked for.
+    pub language: Option<String>,
+    /// Used as the public proof key, in place of a new key for each token.
+    pub proof_key: Option<PrivateKey>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { roots: Vec::new(), rules: Rules::V15, allow_weak_keys: false, language: None, proof_key: None }
+    }
+}
+
+/// The person at the selector.
+pub trait Person: Send {
+    /// Shows the facts, one a line.
+    fn tell(&mut self, facts: &[String]);
+
+    /// The position of one of the cards that match.
+    fn choose_card(&mut self, cards: &[String]) -> Result<usize, Error>;
+
+    /// Whether to release an optional claim.
+    fn adds_claim(&mut self, uri: &str) -> Result<bool, Error>;
+
+    /// Shows the facts, one a line, and asks. No is [`Error::Declined`].
+    fn consent(&mut self, facts: &[String], question: &str) -> Result<(), Error>;
+
+    /// The same about a party other than the one that the person named, which no consent given beforehand covers.
+    fn consent_to_another_party(&mut self, facts: &[String], question: &str) -> Result<(), Error>;
+
+    /// For a card that leaves the user name out.
+    fn user_name(&mut self) -> Result<String, Error>;
+
+    fn password(&mut self, prompt: &str) -> Result<Zeroizing<String>, Error>;
+
+    fn pin(&mut self, prompt: &str) -> Result<Zeroizing<String>, Error>;
+
+    /// The certificate and key that the person has to offer, if any.
+    fn certificate(&mut self) -> Result<Option<Identity>, Error>;
+}
+
+/// A token, ready for its relying party.
+pub struct Obtained {
+    pub token: Element,
+    /// How a message names the token.
+    pub reference: Option<Element>,
+    pub key: Option<PossessedKey>,
+    pub display: Option<DisplayToken>,
+}
+
+impl Selector {
+    pub fn new(wallet: Wallet, options: Options) -> Result<Self, Error> {
+        let roots = [options.roots.clone(), tls::system_roots()].concat();
+        Ok(Self { wallet, http: Http::new(&roots)?, roots, options })
+    }
+
+    /// Gets a token that meets a relying party's policy, and releases it once the person has seen what it says.
+    pub async fn token(
+        &self,
+        card: &StoredCard,
+        party: &Party,
+        policy: &TokenRequest,
+        person: &mut dyn Person,
+    ) -> Result<Obtained, Error> {
+        party.confirm_applies_to(policy, person)?;
+        let card = &card.unlocked(person)?;
+        let obtained = match &card.own_claims {
+            Some(_) => self.self_issued_token(card, party, policy)?,
+            None => self.managed_token(card, party, policy, person).await?,
+        };
+        release(obtained, party, format!("Card: {}", card.name()), person)
+    }
+
+    fn limits(&self) -> Limits {
+        Limits { keys: KeySizes::new(self.options.allow_weak_keys), ..Limits::default() }
+    }
+
+    fn proof_key(&self) -> Result<PrivateKey, Error> {
+        Ok(self.options.proof_key.clone().map_or_else(|| PrivateKey::generate(2048), Ok)?)
+    }
+}
+
+/// Shows what a token says and where it came from, and with consent makes it ready for the party.
+fn release(obtained: Obtained, party: &Party, source: String, person: &mut dyn Person) -> Result<Obtained, Error> {
+    let mut facts = vec![format!("To:   {party}"), source];
+    facts.extend(describe(obtained.display.as_ref()));
+    person.consent(&facts, "Release this token?")?;
+    Ok(Obtained { token: encrypted_for(obtained.token, party.certificate())?, ..obtained })
+}
+
+/// Encrypts a token that its provider left in the clear.
+fn encrypted_for(token: Element, recipient: Option<&Certificate>) -> Result<Element, Error> {
+    let kinds = [(SAML1, TokenType::Saml11), (SAML2, TokenType::Saml2)];
+    match (kinds.into_iter().find(|(namespace, _)| token.is(*namespace, "Assertion")), recipient) {
+        (Some((_, kind)), Some(recipient)) => Ok(kind.encrypt(&token, recipient, Cipher::Aes256Cbc)?),
+        _ => Ok(token),
+    }
+}
+
+fn describe(display: Option<&DisplayToken>) -> Vec<String> {
+    let Some(display) = display else { return vec!["The provider does not say what the token holds.".into()] };
+    let claims = display.claims.iter().map(|shown| {
+        let short = site_specific_id(&shown.value).filter(|_| shown.claim.uri == PPID);
+        format!(
+            "  {}: {}",
+            shown.claim.tag.as_ref().unwrap_or(&shown.claim.uri),
+            short.as_ref().unwrap_or(&shown.value)
+        )
+    });
+    claims.chain(display.text.iter().map(|text| format!("  {text}"))).collect()
+}
+
+fn now() -> Timestamp {
+    Timestamp::now()
+}

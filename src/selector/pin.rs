@@ -1,0 +1,43 @@
+//! Keeps a self-issued card's secrets under a PIN.
+
+use super::wallet::StoredCard;
+use super::{Error, Person, Selector};
+use crate::protocol::card_store::pin::{self, Secrets};
+use crate::xml::quoted;
+
+impl Selector {
+    /// Sets or removes the PIN of a card that [`StoredCard::unlocked`] gave.
+    pub fn set_pin(&self, open: &StoredCard, new: Option<&str>) -> Result<StoredCard, Error> {
+        if new == Some("") {
+            return Err(Error::refused("a PIN must not be empty"));
+        }
+        if open.own_claims.is_none() && new.is_some() {
+            return Err(Error::refused("only a self-issued card takes a PIN"));
+        }
+        let secrets = new.map_or_else(|| Ok(open.secrets()), |new| pin::protect(&open.secrets(), new))?;
+        let card = StoredCard { updated: super::now(), ..open.holding(secrets, new.map(pin::digest)) };
+        self.wallet.update(|contents| {
+            let at = contents.position(&card.id)?;
+            contents.cards.splice(at..=at, [card.clone()]);
+            Ok(card)
+        })
+    }
+}
+
+impl StoredCard {
+    /// The card with its secrets in the clear. It asks for the PIN if there is one.
+    pub fn unlocked(&self, person: &mut dyn Person) -> Result<Self, Error> {
+        let Some(digest) = &self.pin_digest else { return Ok(self.clone()) };
+        let secrets = pin::open(&self.secrets(), digest, &person.pin(&format!("PIN of {}", self.name()))?)?;
+        let secrets = secrets.ok_or_else(|| Error::refused(format!("the PIN of {} is wrong", quoted(self.name()))))?;
+        Ok(self.holding(secrets, None))
+    }
+
+    fn secrets(&self) -> Secrets {
+        Secrets { master_key: self.master_key.clone(), claims: self.own_claims.clone().unwrap_or_default() }
+    }
+
+    fn holding(&self, Secrets { master_key, claims }: Secrets, pin_digest: Option<Vec<u8>>) -> Self {
+        Self { master_key, own_claims: self.own_claims.as_ref().map(|_| claims), pin_digest, ..self.clone() }
+    }
+}
