@@ -1,0 +1,66 @@
+//! A user's own password, linked credentials and authenticator.
+
+use askama::Template;
+
+use super::sign_in::{self, Offer};
+use super::{Reply, Visit, assets, link, reply, words};
+use crate::provider::links::Link;
+use crate::provider::portal::{Evidence, Session};
+
+#[derive(Template)]
+#[template(path = "account.html")]
+struct Account<'a> {
+    page: &'a Visit,
+    session: &'a Session,
+    links: Vec<Link>,
+    tag: Option<String>,
+    /// If users' certificates are taken.
+    challenge: Option<String>,
+    offer: Option<Offer>,
+}
+
+pub async fn show(page: &Visit) -> Reply {
+    let (session, provider) = (page.session()?, &page.provider);
+    let may_enrol = session.is_administrator() && !session.has_authenticator();
+    let offer = if may_enrol { Some(Offer::new(page).await?) } else { None };
+    let links = provider.links(&session.user).await?;
+    let takes_certificates = provider.settings.certificate.trust.is_some();
+    let challenge = takes_certificates.then(|| provider.certificate_challenge(&page.setup, session));
+    reply::html(&Account { page, session, links, tag: sign_in::card_tag(page), challenge, offer })
+}
+
+pub async fn act(page: &Visit) -> Reply {
+    let (Visit { provider, posted, occasion, .. }, session) = (page, page.session()?);
+    match page.action() {
+        "password" => {
+            let secret =
+                provider.change_password(session, posted.text("present"), link::new_password(page)?, *occasion).await?;
+            Ok(page.with_cookie(page.done("password"), &secret))
+        }
+        "token" => link_own(page, Evidence::SelfIssued { token: posted.required_file("token")? }).await,
+        "card" if provider.pages_take_cards(&page.setup) => {
+            link_own(page, Evidence::SelfIssued { token: sign_in::posted_token(page)? }).await
+        }
+        "certificate" => {
+            let (file, signature) = (posted.required_file("certificate")?, posted.text("signature"));
+            link_own(page, Evidence::Certificate { file, signature }).await
+        }
+        "unlink" => provider.unlink_own(session, posted.text("link"), *occasion).await.map(|_| page.done("unlinked")),
+        "enrol" => {
+            let secret =
+                provider.enrol_authenticator(session, posted.text("password"), posted.text("code"), *occasion).await?;
+            Ok(page.with_cookie(page.done("authenticator"), &secret))
+        }
+        "withdraw" => {
+            provider.check_code(session, posted.text("code"), *occasion).await?;
+            provider.remove_authenticator(&page.actor()?, &session.user.name).await?;
+            sign_in::signed_out(page, "no-authenticator")
+        }
+        _ => Err(page.unknown_action()),
+    }
+}
+
+async fn link_own(page: &Visit, evidence: Evidence<'_>) -> Reply {
+    page.provider.link_own(page.session()?, page.posted.text("password"), evidence, page.occasion).await?;
+    Ok(page.done("linked"))
+}

@@ -1,0 +1,81 @@
+//! The cards that were issued, and the mails that carry them.
+
+use askama::Template;
+
+use super::{Options, template_options};
+use crate::provider::cards::{CardStatus, IssuedCard};
+use crate::provider::portal::MailQueue;
+use crate::provider::{Error, ErrorKind, Page};
+use crate::server::portal::paging::{self, Paging};
+use crate::server::portal::{Reply, Visit, assets, reply, words};
+
+#[derive(Template)]
+#[template(path = "admin/cards.html")]
+struct Cards<'a> {
+    page: &'a Visit,
+    cards: Vec<CardRow>,
+    templates: Options,
+    paging: Paging,
+}
+
+pub struct CardRow {
+    pub card: IssuedCard,
+    pub user: String,
+    pub template: String,
+    pub status: CardStatus,
+}
+
+pub fn rows(page: &Visit, cards: Vec<(IssuedCard, String)>) -> Vec<CardRow> {
+    let row = |(card, user): (IssuedCard, String)| {
+        let template = page.setup.template_with_id(&card.template_id).map(|one| one.name.clone()).unwrap_or_default();
+        CardRow { status: card.status(page.occasion.now), card, user, template }
+    };
+    cards.into_iter().map(row).collect()
+}
+
+pub async fn list(page: &Visit) -> Reply {
+    let (paging, cards) = match selected(page).await {
+        Err(error) if error.kind == ErrorKind::NotFound => (Paging::new(page, 0), Vec::new()),
+        outcome => outcome?,
+    };
+    reply::html(&Cards { page, cards, templates: template_options(page), paging })
+}
+
+async fn selected(page: &Visit) -> Result<(Paging, Vec<CardRow>), Error> {
+    let provider = &page.provider;
+    let template = page.query.given("template").map(|name| page.setup.template(&name)).transpose()?;
+    let user = provider.user_if_named(page.query.given("user").as_deref()).await?;
+    let paging = Paging::new(page, provider.count_issued(user.as_ref(), template).await?);
+    let cards = provider.cards(user.as_ref(), template, paging.page).await?;
+    Ok((paging, rows(page, cards)))
+}
+
+pub async fn act(page: &Visit) -> Reply {
+    let (provider, actor, id) = (&page.provider, page.actor()?, page.posted.text("card"));
+    match page.action() {
+        "download" => Ok(reply::card(page.posted.text("user"), provider.refresh_card(&actor, id).await?)),
+        "revoke" => provider.revoke_card(&actor, id).await.map(|_| page.done("revoked")),
+        _ => Err(page.unknown_action()),
+    }
+}
+
+#[derive(Template)]
+#[template(path = "admin/mail.html")]
+struct Mail<'a> {
+    page: &'a Visit,
+    queue: MailQueue,
+}
+
+pub async fn mail(page: &Visit) -> Reply {
+    reply::html(&Mail { page, queue: page.provider.mail_queue(Page::first(paging::SIZE)).await? })
+}
+
+pub async fn settle_mail(page: &Visit) -> Reply {
+    let (retry, notice) = match page.action() {
+        "retry" => (true, "queued"),
+        "discard" => (false, "removed"),
+        _ => return Err(page.unknown_action()),
+    };
+    page.provider.settle_given_up_mails(&page.actor()?, retry, page.occasion.now).await?;
+    Ok(page.done(notice))
+}

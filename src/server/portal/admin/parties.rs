@@ -1,0 +1,129 @@
+//! The relying parties, and their editor.
+
+use askama::Template;
+
+use super::{Options, claim_options, uploaded_certificate};
+use crate::crypto::{Certificate, read_certificate};
+use crate::protocol::claims::Claims;
+use crate::provider::Error;
+use crate::provider::relying_parties::RelyingParty;
+use crate::server::portal::{Reply, Visit, assets, reply, words};
+
+const NAME_IDS: words::Options = &[
+    ("persistent", "Persistent"),
+    ("transient", "Transient"),
+    ("email", "Email address"),
+    ("unspecified", "User name"),
+];
+const CIPHERS: words::Options = &[
+    ("aes128-cbc", "AES-128-CBC"),
+    ("aes192-cbc", "AES-192-CBC"),
+    ("aes256-cbc", "AES-256-CBC"),
+    ("aes128-gcm", "AES-128-GCM"),
+    ("aes256-gcm", "AES-256-GCM"),
+];
+const ISSUED_TOKEN: words::Options = &[("issued-token", "Another provider's token")];
+
+#[derive(Template)]
+#[template(path = "admin/parties.html")]
+struct Parties<'a> {
+    page: &'a Visit,
+}
+
+pub async fn list(page: &Visit) -> Reply {
+    reply::html(&Parties { page })
+}
+
+pub async fn import(page: &Visit) -> Reply {
+    let (metadata, cardless) = (page.posted.required_file("metadata")?, page.posted.is_ticked("cardless"));
+    let imported = page.provider.import_relying_party(&page.actor()?, metadata, cardless, page.consent()).await;
+    let party = imported.map_err(|error| error.field("metadata"))?;
+    Ok(page.done_at("/admin/relying-party", [("uri", &party.uri)], "saved"))
+}
+
+#[derive(Template)]
+#[template(path = "admin/party.html")]
+struct Editor<'a> {
+    page: &'a Visit,
+    party: RelyingParty,
+    is_new: bool,
+    claims: Options,
+    renames: Vec<String>,
+    constants: Vec<String>,
+}
+
+fn stored(page: &Visit) -> Result<Option<&RelyingParty>, Error> {
+    page.query.given("uri").map(|uri| page.setup.relying_parties.get(&uri)).transpose()
+}
+
+pub async fn show(page: &Visit) -> Reply {
+    let (stored, catalog) = (stored(page)?, &page.setup.catalog);
+    let party = stored.cloned().unwrap_or_else(|| RelyingParty::new(""));
+    let line = |uri: &str, value: &str| format!("{} = {value}", catalog.name(uri));
+    let renames = party.renames.iter().map(|(from, to)| line(from, catalog.name(to))).collect();
+    let constants =
+        party.constants.iter().flat_map(|(uri, values)| values.iter().map(|value| line(uri, value))).collect();
+    let claims = claim_options(page, &party.claims);
+    reply::html(&Editor { page, party, is_new: stored.is_none(), claims, renames, constants })
+}
+
+pub async fn act(page: &Visit) -> Reply {
+    let (provider, actor) = (&page.provider, &page.actor()?);
+    match (page.action(), stored(page)?) {
+        ("save", None) => {
+            let party = edited(page, RelyingParty::new(page.posted.text("uri")))?;
+            provider.add_relying_party(actor, party, page.consent()).await?;
+        }
+        ("save", Some(before)) => {
+            let after = edited(page, before.clone())?;
+            provider.edit_relying_party(actor, &before.uri, page.consent(), |party| *party = after).await?;
+        }
+        ("remove", Some(party)) => {
+            provider.remove_relying_party(actor, &party.uri, page.consent()).await?;
+            return Ok(page.done_at("/admin/relying-parties", [], "removed"));
+        }
+        _ => return Err(page.unknown_action()),
+    }
+    Ok(page.done_at("/admin/relying-parties", [], "saved"))
+}
+
+fn edited(page: &Visit, before: RelyingParty) -> Result<RelyingParty, Error> {
+    let posted = &page.posted;
+    let mut constants = Claims::new();
+    for (claim, value) in posted.assignments("constants")? {
+        constants.entry(claim).or_default().push(value);
+    }
+    Ok(RelyingParty {
+        addresses: posted.lines("addresses"),
+        prefix: posted.is_ticked("prefix"),
+        certificate: certificate(page)?.or(before.certificate).filter(|_| !posted.is_ticked("no_certificate")),
+        pinned: posted.is_ticked("pinned"),
+        claims: posted.lines("claims"),
+        renames: posted.assignments("renames")?.into_iter().collect(),
+        constants,
+        name_id: posted.choices("name_id")?.pop(),
+        name_id_source: posted.given("name_id_source"),
+        token_type: posted.choices("token_type")?.pop(),
+        lifetime_seconds: posted.number("lifetime_seconds")?,
+        signature: posted.choice("signature")?,
+        encryption: posted.choice("encryption")?,
+        groups: posted.lines("groups"),
+        credentials: posted.choices("credentials")?,
+        cardless: posted.is_ticked("cardless"),
+        sector: posted.given("sector"),
+        ..before
+    })
+}
+
+/// A browser does not send a file twice, so a refused form carries its certificate along. Without that,
+/// mending another field would silently leave this party's tokens unencrypted.
+fn certificate(page: &Visit) -> Result<Option<Certificate>, Error> {
+    let pending = page.posted.given("pending_certificate").and_then(|pem| read_certificate(pem.as_bytes()).ok());
+    Ok(uploaded_certificate(page)?.or(pending))
+}
+
+impl Editor<'_> {
+    fn pending_certificate(&self) -> Option<Certificate> {
+        certificate(self.page).ok().flatten()
+    }
+}

@@ -1,0 +1,50 @@
+//! The claims that a user would send to a relying party.
+
+use askama::Template;
+
+use super::{Options, template_options};
+use crate::provider::{Error, ErrorKind};
+use crate::server::portal::{Reply, Visit, assets, reply, words};
+
+#[derive(Template)]
+#[template(path = "admin/preview.html")]
+struct Preview<'a> {
+    page: &'a Visit,
+    templates: Options,
+    /// None until a user and an audience are named.
+    outcome: Option<Result<Vec<Row>, Error>>,
+}
+
+struct Row {
+    tag: String,
+    uri: String,
+    value: String,
+}
+
+pub async fn show(page: &Visit) -> Reply {
+    let outcome = match page.query.given("user").zip(page.query.given("audience")) {
+        Some((user, audience)) => match rows(page, &user, &audience).await {
+            Err(error) if error.kind == ErrorKind::Unavailable => return Err(error),
+            outcome => Some(outcome),
+        },
+        None => None,
+    };
+    reply::html(&Preview { page, templates: template_options(page), outcome })
+}
+
+async fn rows(page: &Visit, user: &str, audience: &str) -> Result<Vec<Row>, Error> {
+    let (setup, user) = (&page.setup, page.provider.user(user).await?);
+    let template = page.query.given("template").map(|name| setup.template(&name)).transpose()?;
+    let released = page.provider.preview(setup, user, template, audience, page.occasion.now)?;
+    let name_id = released.name_id.into_iter().map(|name| Row {
+        tag: "Name identifier".into(),
+        uri: name.format.unwrap_or_default(),
+        value: name.value,
+    });
+    let claims = released.claims.into_iter().map(|claim| Row {
+        tag: setup.catalog.tag(&claim.source).into(),
+        value: words::joined(claim.values.iter().map(|value| setup.catalog.display(&claim.source, value))),
+        uri: claim.uri,
+    });
+    Ok(name_id.chain(claims).collect())
+}

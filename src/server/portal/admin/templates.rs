@@ -1,0 +1,108 @@
+//! The templates, and their editor.
+
+use askama::Template as Html;
+
+use super::{Options, claim_options};
+use crate::provider::Error;
+use crate::provider::templates::Template;
+use crate::server::portal::cards::Face;
+use crate::server::portal::{Reply, Visit, assets, reply, words};
+use crate::xml::parse_base64;
+
+const HOLDER: &str = "Card holder";
+const APPLIES_TO: words::Options = &[
+    ("required", "Always: an auditing card"),
+    ("optional", "If the site asks for it"),
+    ("never", "Never: a non-auditing card"),
+];
+const TRUST_VERSIONS: words::Options = &[("2005", "WS-Trust February 2005"), ("13", "WS-Trust 1.3")];
+
+#[derive(Html)]
+#[template(path = "admin/templates.html")]
+struct Templates<'a> {
+    page: &'a Visit,
+    /// Each with the number of its cards.
+    templates: Vec<(&'a Template, Face, u64)>,
+}
+
+pub async fn list(page: &Visit) -> Reply {
+    let mut templates = Vec::new();
+    for template in &page.setup.templates {
+        templates.push((template, Face::new(page, template, HOLDER), page.provider.count_cards(Some(template)).await?));
+    }
+    reply::html(&Templates { page, templates })
+}
+
+#[derive(Html)]
+#[template(path = "admin/template.html")]
+struct Editor<'a> {
+    page: &'a Visit,
+    template: Template,
+    is_new: bool,
+    face: Face,
+    claims: Options,
+    /// A browser does not send a file twice, so a refused form carries its scaled image along.
+    pending_image: Option<String>,
+}
+
+fn stored(page: &Visit) -> Result<Option<&Template>, Error> {
+    page.query.given("name").map(|name| page.setup.template(&name)).transpose()
+}
+
+pub async fn show(page: &Visit) -> Reply {
+    let stored = stored(page)?;
+    let template = stored.cloned().unwrap_or_else(|| Template::new(""));
+    let pending_image = uploaded_image(page).await.ok().flatten();
+    let drawn = Template { image: pending_image.clone().or(template.image.clone()), ..template.clone() };
+    let (face, claims) = (Face::new(page, &drawn, HOLDER), claim_options(page, &template.claims));
+    reply::html(&Editor { page, template, is_new: stored.is_none(), face, claims, pending_image })
+}
+
+pub async fn act(page: &Visit) -> Reply {
+    let (provider, actor) = (&page.provider, &page.actor()?);
+    match (page.action(), stored(page)?) {
+        ("save", None) => drop(provider.add_template(actor, edited(page, Template::new("")).await?).await?),
+        ("save", Some(before)) => {
+            let after = edited(page, before.clone()).await?;
+            provider.edit_template(actor, &before.name, page.consent(), |template| *template = after).await?;
+        }
+        ("remove", Some(template)) => {
+            provider.remove_template(actor, &template.name, page.consent()).await?;
+            return Ok(page.done_at("/admin/templates", [], "removed"));
+        }
+        _ => return Err(page.unknown_action()),
+    }
+    Ok(page.done_at("/admin/templates", [], "saved"))
+}
+
+async fn edited(page: &Visit, before: Template) -> Result<Template, Error> {
+    let posted = &page.posted;
+    Ok(Template {
+        name: posted.text("name").into(),
+        title: posted.given("title"),
+        language: posted.text("language").into(),
+        image: uploaded_image(page).await?.or(before.image).filter(|_| !posted.is_ticked("no_image")),
+        claims: posted.lines("claims"),
+        token_types: in_order_of(&before.token_types, posted.choices("token_types")?),
+        credentials: in_order_of(&before.credentials, posted.choices("credentials")?),
+        trust_versions: in_order_of(&before.trust_versions, posted.choices("trust_versions")?),
+        applies_to: posted.choice("applies_to")?,
+        allow_unscoped_bearer: posted.is_ticked("allow_unscoped_bearer"),
+        valid_days: posted.number("valid_days")?,
+        signature: posted.choice("signature")?,
+        groups: posted.lines("groups"),
+        ..before
+    })
+}
+
+/// Boxes cannot show an order, and a new one would outdate every card.
+fn in_order_of<T: PartialEq>(before: &[T], mut ticked: Vec<T>) -> Vec<T> {
+    ticked.sort_by_key(|item| before.iter().position(|old| old == item).unwrap_or(before.len()));
+    ticked
+}
+
+async fn uploaded_image(page: &Visit) -> Result<Option<String>, Error> {
+    let pending = || parse_base64(&page.posted.given("pending_image")?);
+    let Some(file) = page.posted.file("image").map(<[u8]>::to_vec).or_else(pending) else { return Ok(None) };
+    page.provider.card_image(file).await.map(Some)
+}

@@ -1,0 +1,116 @@
+//! An employee's cards.
+
+use askama::Template;
+use askama::filters::HtmlSafe;
+
+use super::{Reply, Visit, assets, reply, words};
+use crate::protocol::endpoint::CredentialKind;
+use crate::provider::cards::{CardStatus, IssuedCard};
+use crate::provider::catalog::ValueType;
+use crate::provider::users::User;
+use crate::provider::{Page, templates};
+
+/// A card, drawn.
+#[derive(Template)]
+#[template(path = "face.html")]
+pub struct Face {
+    pub title: String,
+    image: Option<String>,
+    organization: String,
+    holder: String,
+    /// One of the style sheet's colours. It stays with the template.
+    colour: u32,
+}
+
+impl HtmlSafe for Face {}
+
+impl Face {
+    pub fn new(page: &Visit, template: &templates::Template, holder: &str) -> Self {
+        let place = page.setup.templates.iter().take_while(|other| other.id != template.id).count();
+        Self {
+            title: template.title.clone().unwrap_or_else(|| page.organization().into()),
+            image: template.image.clone(),
+            organization: page.organization().into(),
+            holder: holder.into(),
+            colour: (place % 5) as u32,
+        }
+    }
+
+    pub fn of(page: &Visit, card: &IssuedCard, user: &User) -> Option<Self> {
+        Some(Self::new(page, page.setup.template_with_id(&card.template_id)?, &shown_name(user)))
+    }
+}
+
+fn shown_name(user: &User) -> String {
+    Some(user.full_name()).filter(|name| !name.is_empty()).unwrap_or_else(|| user.name.clone())
+}
+
+#[derive(Template)]
+#[template(path = "cards.html")]
+struct Cards<'a> {
+    page: &'a Visit,
+    held: Vec<Held<'a>>,
+    offered: Vec<Offered<'a>>,
+}
+
+struct Held<'a> {
+    card: &'a IssuedCard,
+    face: Face,
+    claims: Vec<Claim>,
+}
+
+struct Offered<'a> {
+    template: &'a str,
+    face: Face,
+    claims: Vec<Claim>,
+    credentials: Vec<CredentialKind>,
+}
+
+struct Claim {
+    tag: String,
+    /// None if it is worked out for each token.
+    value: Option<String>,
+}
+
+pub async fn show(page: &Visit) -> Reply {
+    let (user, provider, setup) = (&page.session()?.user, &page.provider, &page.setup);
+    let (cards, links) = (provider.cards(Some(user), None, Page::ALL).await?, provider.links(user).await?);
+    let live = || cards.iter().map(|(card, _)| card).filter(|card| card.revoked.is_none());
+    let held = live().filter_map(|card| {
+        let claims = claims(page, setup.template_with_id(&card.template_id)?, user);
+        Some(Held { card, face: Face::of(page, card, user)?, claims })
+    });
+    let offered = setup.templates.iter().filter_map(|template| {
+        let mut credentials = provider.usable_credentials(setup, user, &links, template);
+        credentials.retain(|kind| !live().any(|card| card.template_id == template.id && card.credentials() == [*kind]));
+        let (face, claims) = (Face::new(page, template, &shown_name(user)), claims(page, template, user));
+        (!credentials.is_empty()).then_some(Offered { template: &template.name, face, claims, credentials })
+    });
+    reply::html(&Cards { page, held: held.collect(), offered: offered.collect() })
+}
+
+fn claims(page: &Visit, template: &templates::Template, user: &User) -> Vec<Claim> {
+    let catalog = &page.setup.catalog;
+    let claim = |uri: &String| {
+        let is_computed = catalog.get(uri).is_some_and(|definition| definition.value_type == ValueType::Computed);
+        let values = user.claims.get(uri).into_iter().flatten().map(|value| catalog.display(uri, value));
+        let own_tag = template.tags.get(&template.language).and_then(|tags| tags.get(uri));
+        let tag = own_tag.map_or_else(|| catalog.tag(uri), String::as_str).into();
+        Claim { tag, value: (!is_computed).then(|| words::joined(values)) }
+    };
+    template.claims.iter().map(claim).collect()
+}
+
+pub async fn act(page: &Visit) -> Reply {
+    let (Visit { provider, posted, occasion, .. }, session) = (page, page.session()?);
+    if page.action() == "take" {
+        provider.take_card(session, posted.text("template"), posted.choice("credential")?, *occasion).await?;
+        return Ok(page.done("card"));
+    }
+    let card = provider.own_card(session, posted.text("card")).await?;
+    match page.action() {
+        "download" => Ok(reply::card(&session.user.name, provider.refresh_card(&page.actor()?, &card.id).await?)),
+        "revoke" => provider.revoke_card(&page.actor()?, &card.id).await.map(|_| page.done("revoked")),
+        _ => Err(page.unknown_action()),
+    }
+}

@@ -1,0 +1,47 @@
+//! The page of a one-time link. Only its button uses the link up.
+
+use askama::Template;
+
+use super::cards::Face;
+use super::{Reply, Visit, assets, reply, sign_in, words};
+use crate::provider::Error;
+use crate::provider::portal::Invited;
+
+#[derive(Template)]
+#[template(path = "link.html")]
+struct LinkPage<'a> {
+    page: &'a Visit,
+    invited: &'a Invited,
+    face: Option<Face>,
+}
+
+pub async fn show(page: &Visit) -> Reply {
+    let invited = &invited(page).await?;
+    reply::html(&LinkPage {
+        page,
+        invited,
+        face: invited.card.as_ref().and_then(|card| Face::of(page, card, &invited.user)),
+    })
+}
+
+pub async fn act(page: &Visit) -> Reply {
+    let invited = invited(page).await?;
+    if invited.card.is_none() {
+        return sign_in::welcome(page, &page.provider.accept_sign_in(&invited, page.occasion).await?).await;
+    }
+    let file = page.provider.accept_card(&invited, new_password(page)?, page.occasion).await?;
+    Ok(reply::card(&invited.user.name, file))
+}
+
+async fn invited(page: &Visit) -> Result<Invited, Error> {
+    page.provider.invited(page.query.text("code"), page.occasion.now).await
+}
+
+/// From the fields `password` and `again`.
+pub fn new_password(page: &Visit) -> Result<&str, Error> {
+    let password = page.posted.text("password");
+    if password != page.posted.text("again") {
+        return Err(Error::invalid("the two passwords differ").field("again"));
+    }
+    Ok(password)
+}
