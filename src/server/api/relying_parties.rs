@@ -1,0 +1,118 @@
+//! Relying parties. One is named in the query, because proxies rewrite a URI in a path.
+
+use axum::body::Bytes;
+use axum::extract::{Query, State};
+use axum::{Extension, Json};
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::credentials::certificate;
+use super::paging::{List, Listing, Paging};
+use super::patch::Patch;
+use super::{Answer, Caller, Consenting, Created, Done, Shared, consent, created, done};
+use crate::provider::Error;
+use crate::provider::relying_parties::RelyingParty;
+use crate::xml::base64;
+
+type RelyingPartyPatch = Patch<RelyingParty>;
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Which {
+    uri: String,
+    /// Go ahead with a change that was refused as `needs-consent`.
+    #[serde(default)]
+    consent: bool,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Importing {
+    /// Serve requests that come without a card.
+    #[serde(default)]
+    cardless: bool,
+    /// Go ahead with a change that was refused as `needs-consent`.
+    #[serde(default)]
+    consent: bool,
+}
+
+/// List relying parties
+#[utoipa::path(get, path = "/relying-parties", params(Paging), responses((status = OK, body = List<RelyingParty>)))]
+pub async fn list_relying_parties(State(provider): Shared, Listing(paging, _): Listing) -> Answer<List<RelyingParty>> {
+    paging.part_of(provider.setup().await?.relying_parties.all.iter().cloned())
+}
+
+/// Register a relying party
+///
+/// Only `uri` is required. `certificate` may also be PEM.
+#[utoipa::path(
+    post, path = "/relying-parties", params(Consenting), request_body = RelyingPartyPatch,
+    responses((status = CREATED, body = RelyingParty))
+)]
+pub async fn add_relying_party(
+    State(provider): Shared,
+    Extension(actor): Caller,
+    Query(asked): Query<Consenting>,
+    Json(patch): Json<RelyingPartyPatch>,
+) -> Created<RelyingParty> {
+    let party = with_der(patch)?.over(&RelyingParty::new(""))?;
+    created(provider.add_relying_party(&actor, party, consent(asked.consent)).await?)
+}
+
+/// Register or renew a relying party from its SAML or WS-Federation metadata
+#[utoipa::path(
+    post, path = "/relying-parties/import", params(Importing),
+    request_body(content = String, content_type = "application/xml"), responses((status = OK, body = RelyingParty))
+)]
+pub async fn import_relying_party(
+    State(provider): Shared,
+    Extension(actor): Caller,
+    Query(asked): Query<Importing>,
+    metadata: Bytes,
+) -> Answer<RelyingParty> {
+    Ok(Json(provider.import_relying_party(&actor, &metadata, asked.cardless, consent(asked.consent)).await?))
+}
+
+/// Show a relying party
+#[utoipa::path(get, path = "/relying-party", params(("uri" = String, Query)), responses((status = OK, body = RelyingParty)))]
+pub async fn show_relying_party(State(provider): Shared, Query(which): Query<Which>) -> Answer<RelyingParty> {
+    Ok(Json(provider.setup().await?.relying_parties.get(&which.uri)?.clone()))
+}
+
+/// Change a relying party, but not its URI
+#[utoipa::path(
+    patch, path = "/relying-party", params(Which), request_body = RelyingPartyPatch,
+    responses((status = OK, body = RelyingParty))
+)]
+pub async fn edit_relying_party(
+    State(provider): Shared,
+    Extension(actor): Caller,
+    Query(which): Query<Which>,
+    Json(patch): Json<RelyingPartyPatch>,
+) -> Answer<RelyingParty> {
+    let (setup, patch) = (provider.setup().await?, with_der(patch)?);
+    let present = setup.relying_parties.get(&which.uri)?;
+    if patch.over(present)?.uri != present.uri {
+        return Err(Error::invalid("a relying party's URI cannot change; add to its addresses").field("uri").into());
+    }
+    Ok(Json(provider.edit_relying_party(&actor, &which.uri, consent(which.consent), patch.edit(present)?).await?))
+}
+
+/// Remove a relying party's registration
+#[utoipa::path(delete, path = "/relying-party", params(Which), responses((status = NO_CONTENT)))]
+pub async fn remove_relying_party(
+    State(provider): Shared,
+    Extension(actor): Caller,
+    Query(which): Query<Which>,
+) -> Done {
+    done(provider.remove_relying_party(&actor, &which.uri, consent(which.consent)).await)
+}
+
+fn with_der(mut patch: RelyingPartyPatch) -> Result<RelyingPartyPatch, Error> {
+    if let Some(text) = patch.text_mut("certificate") {
+        *text = base64(certificate(text)?.der());
+    }
+    Ok(patch)
+}

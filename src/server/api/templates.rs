@@ -1,0 +1,73 @@
+//! Templates.
+
+use axum::extract::{Path, Query, State};
+use axum::{Extension, Json};
+
+use super::paging::{List, Listing, Paging};
+use super::patch::Patch;
+use super::users::Named;
+use super::{Answer, Caller, Consenting, Created, Done, Shared, consent, created, done};
+use crate::provider::templates::Template;
+use crate::provider::{Error, Provider};
+use crate::xml::parse_base64;
+
+type TemplatePatch = Patch<Template>;
+
+/// List templates
+#[utoipa::path(get, path = "/templates", params(Paging), responses((status = OK, body = List<Template>)))]
+pub async fn list_templates(State(provider): Shared, Listing(paging, _): Listing) -> Answer<List<Template>> {
+    paging.part_of(provider.setup().await?.templates.iter().cloned())
+}
+
+/// Add a template
+///
+/// Only `name` is required. `image` is a PNG, JPEG or GIF in base64, and is scaled to the card.
+#[utoipa::path(post, path = "/templates", request_body = TemplatePatch, responses((status = CREATED, body = Template)))]
+pub async fn add_template(
+    State(provider): Shared,
+    Extension(actor): Caller,
+    Json(patch): Json<TemplatePatch>,
+) -> Created<Template> {
+    let template = with_scaled_image(patch, &provider).await?.over(&Template::new(""))?;
+    created(provider.add_template(&actor, template).await?)
+}
+
+/// Show a template
+#[utoipa::path(get, path = "/templates/{name}", params(Named), responses((status = OK, body = Template)))]
+pub async fn show_template(State(provider): Shared, Path(Named { name }): Path<Named>) -> Answer<Template> {
+    Ok(Json(provider.setup().await?.template(&name)?.clone()))
+}
+
+/// Change a template
+#[utoipa::path(
+    patch, path = "/templates/{name}", params(Named, Consenting), request_body = TemplatePatch,
+    responses((status = OK, body = Template))
+)]
+pub async fn edit_template(
+    State(provider): Shared,
+    Extension(actor): Caller,
+    Path(Named { name }): Path<Named>,
+    Query(asked): Query<Consenting>,
+    Json(patch): Json<TemplatePatch>,
+) -> Answer<Template> {
+    let edit = with_scaled_image(patch, &provider).await?.edit(provider.setup().await?.template(&name)?)?;
+    Ok(Json(provider.edit_template(&actor, &name, consent(asked.consent), edit).await?))
+}
+
+/// Remove a template with its cards
+#[utoipa::path(delete, path = "/templates/{name}", params(Named, Consenting), responses((status = NO_CONTENT)))]
+pub async fn remove_template(
+    State(provider): Shared,
+    Extension(actor): Caller,
+    Path(Named { name }): Path<Named>,
+    Query(asked): Query<Consenting>,
+) -> Done {
+    done(provider.remove_template(&actor, &name, consent(asked.consent)).await)
+}
+
+async fn with_scaled_image(mut patch: TemplatePatch, provider: &Provider) -> Result<TemplatePatch, Error> {
+    if let Some(image) = patch.text_mut("image") {
+        *image = provider.card_image(parse_base64(image).unwrap_or_default()).await?;
+    }
+    Ok(patch)
+}

@@ -1,0 +1,151 @@
+//! Accepts connections, ends TLS, and stops without cutting a request off.
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::{ConnectInfo, Request};
+use axum::response::Response;
+use http_body_util::{BodyExt, Limited};
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::server::graceful::{GracefulShutdown, Watcher};
+use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::sign::CertifiedKey;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+use tokio_rustls::TlsAcceptor;
+
+use super::admission::{Admission, busy};
+use super::seats::{Seat, Seats};
+use super::service::respell_path;
+use crate::crypto::tls;
+use crate::provider::metrics::Metrics;
+use crate::provider::{Error, Provider, settings};
+
+/// Connections over the limit that are being told so, and the time that each gets. Any more are just closed.
+const APOLOGIES: usize = 64;
+const APOLOGY_TIME: Duration = Duration::from_secs(3);
+
+pub fn acceptor(provider: Arc<Provider>) -> Result<TlsAcceptor, Error> {
+    provider.tls()?;
+    Ok(Arc::new(tls::server_config(Arc::new(CurrentCertificate(provider)))?).into())
+}
+
+pub async fn run(
+    socket: TcpListener,
+    tls: Option<TlsAcceptor>,
+    router: Router,
+    limits: &settings::Limits,
+    metrics: &Metrics,
+    stop: impl Future<Output = ()>,
+) {
+    let head_time = Duration::from_secs(limits.head_seconds.into());
+    let (seats, admission) =
+        (Seats::new(limits.connections as usize, metrics), Arc::new(Admission::new(router, limits, metrics)));
+    let (apologies, turned_away) = (Arc::new(Semaphore::new(APOLOGIES)), metrics.turned_away("connections"));
+    let connections = GracefulShutdown::new();
+    let mut stop = std::pin::pin!(stop);
+    loop {
+        let (stream, peer) = match tokio::select! { accepted = socket.accept() => accepted, () = &mut stop => break } {
+            Ok(accepted) => accepted,
+            Err(cause) => {
+                // Out of file descriptors, as a rule. Trying again at once would only spin.
+                tracing::warn!(%cause, "cannot accept a connection");
+                let pause = if seats.make_room(Instant::now()) { 1 } else { 100 };
+                tokio::time::sleep(Duration::from_millis(pause)).await;
+                continue;
+            }
+        };
+        drop(stream.set_nodelay(true));
+        let seat = seats.take(peer.ip(), Instant::now()).map(Arc::new);
+        let connection = Connection {
+            peer,
+            seat: seat.clone(),
+            admission: admission.clone(),
+            head_time,
+            watcher: connections.watcher(),
+        };
+        let serving = connection.open(stream, tls.clone());
+        if let Some(seat) = seat {
+            tokio::spawn(async move {
+                tokio::select! { () = serving => {}, () = seat.lost() => {} }
+            });
+        } else {
+            turned_away.inc();
+            let Ok(place) = apologies.clone().try_acquire_owned() else { continue };
+            tokio::spawn(async move { drop((tokio::time::timeout(APOLOGY_TIME, serving).await, place)) });
+        }
+    }
+    drop(socket);
+    let longest_request = head_time + Duration::from_secs(limits.body_seconds.into());
+    if tokio::time::timeout(longest_request, connections.shutdown()).await.is_err() {
+        tracing::warn!("stopping with requests unfinished");
+    }
+}
+
+struct Connection {
+    peer: SocketAddr,
+    /// None for a connection over the limit.
+    seat: Option<Arc<Seat>>,
+    admission: Arc<Admission>,
+    head_time: Duration,
+    watcher: Watcher,
+}
+
+impl Connection {
+    async fn open(self, stream: TcpStream, tls: Option<TlsAcceptor>) {
+        let Some(tls) = tls else { return self.serve(stream).await };
+        match tokio::time::timeout(self.head_time, tls.accept(stream)).await {
+            Ok(Ok(stream)) => self.serve(stream).await,
+            Ok(Err(cause)) => tracing::debug!(peer = %self.peer, %cause, "the TLS handshake failed"),
+            Err(_) => tracing::debug!(peer = %self.peer, "the TLS handshake took too long (limits.head_seconds)"),
+        }
+    }
+
+    async fn serve(self, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
+        let Self { peer, seat, admission, head_time, watcher } = self;
+        let mut http = http1::Builder::new();
+        http.timer(TokioTimer::new()).header_read_timeout(head_time).max_buf_size(64 * 1024).keep_alive(seat.is_some());
+        // Otherwise a client that hangs up would cancel its request: a guess would be hashed, but not counted.
+        http.half_close(true);
+        let service = hyper::service::service_fn(move |mut request: Request<hyper::body::Incoming>| {
+            request.extensions_mut().insert(ConnectInfo(peer));
+            let (request, seat, admission) = (respell_path(request.map(Body::new)), seat.clone(), admission.clone());
+            async move {
+                Ok::<_, Infallible>(match seat {
+                    Some(seat) => admission.answer(request, &seat).await,
+                    None => apologise(request).await,
+                })
+            }
+        });
+        if let Err(cause) = watcher.watch(http.serve_connection(TokioIo::new(stream), service)).await {
+            tracing::debug!(%peer, %cause, "a connection ended early");
+        }
+    }
+}
+
+/// Closing a socket with a body unread resets it, and the client may then never see the answer.
+async fn apologise(request: Request) -> Response {
+    drop(Limited::new(request.into_body(), 64 * 1024).collect().await);
+    busy("Too many connections are open (limits.connections).\n")
+}
+
+/// Serves whatever the TLS files hold at the time of the handshake.
+struct CurrentCertificate(Arc<Provider>);
+
+impl ResolvesServerCert for CurrentCertificate {
+    fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
+        Some(self.0.tls().ok()?.certified.clone())
+    }
+}
+
+impl std::fmt::Debug for CurrentCertificate {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("CurrentCertificate")
+    }
+}

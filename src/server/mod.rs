@@ -1,0 +1,75 @@
+//! The HTTPS server.
+
+mod admission;
+mod api;
+mod client;
+mod listener;
+mod management;
+pub mod portal;
+mod seats;
+mod service;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use tokio::net::TcpListener;
+
+use crate::provider::{Error, ErrorKind, Provider};
+
+type Shared = State<Arc<Provider>>;
+
+/// Serves until `stop` completes, and then finishes the requests that have begun.
+pub async fn serve(provider: Arc<Provider>, socket: TcpListener, stop: impl Future<Output = ()>) -> Result<(), Error> {
+    let tls = (!provider.settings.tls.offloaded).then(|| listener::acceptor(provider.clone())).transpose()?;
+    let limits = &provider.settings.limits;
+    let public = listener::run(socket, tls, router(provider.clone()), limits, &provider.metrics, stop);
+    match provider.settings.management_listen {
+        None => public.await,
+        Some(address) => {
+            // With seats and places of its own, it answers while the public listener is overrun.
+            let (routes, uncounted) = (management::router(provider.clone()), Default::default());
+            let private = listener::run(bind(address).await?, None, routes, limits, &uncounted, std::future::pending());
+            tokio::select! { () = public => {}, () = private => {} }
+        }
+    }
+    Ok(())
+}
+
+pub async fn bind(address: std::net::SocketAddr) -> Result<TcpListener, Error> {
+    TcpListener::bind(address).await.map_err(|cause| Error::unavailable(format!("cannot listen on {address}: {cause}")))
+}
+
+fn router(provider: Arc<Provider>) -> Router {
+    let routes = service::routes(&provider)
+        .merge(portal::routes())
+        .merge(api::routes(&provider))
+        .merge(management::health())
+        .with_state(provider.clone());
+    // A proxy may pass the URL's path prefix on, or cut it off.
+    match provider.settings.path_prefix() {
+        "" => routes,
+        prefix => Router::new().nest_service(prefix, routes.clone()).fallback_service(routes),
+    }
+}
+
+/// An error on a route that answers in plain text.
+struct Failure(Error);
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self(error)
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        if self.0.kind == ErrorKind::NotFound {
+            return (StatusCode::NOT_FOUND, "This endpoint is not offered.\n").into_response();
+        }
+        tracing::error!(cause = self.0.message, "cannot answer");
+        (StatusCode::SERVICE_UNAVAILABLE, "The service is not available just now.\n").into_response()
+    }
+}
