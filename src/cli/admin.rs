@@ -1,0 +1,35 @@
+//! `admin`.
+
+use anyhow::Result;
+use clap::Subcommand;
+use serde_json::json;
+
+use super::Context;
+use super::console::{print, say};
+use crate::provider::{self, Provider};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Make or recover an administrator, and print a link that signs them in once
+    Recover {
+        name: String,
+        /// Also remove their authenticator app, for one who has lost it
+        #[arg(long)]
+        reset_totp: bool,
+    },
+}
+
+impl Command {
+    pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
+        let Self::Recover { name, reset_totp } = self;
+        let (link, expires) =
+            provider.recover_administrator(&context.actor, &name, reset_totp, provider::now()).await?;
+        say(format!(
+            "{name} is an administrator. While `infocard serve` runs, this link signs in once, until {expires:.0}:"
+        ));
+        if context.console.json {
+            return print(serde_json::to_string_pretty(&json!({ "name": name, "link": link, "expires": expires }))?);
+        }
+        print(link)
+    }
+}

@@ -1,0 +1,135 @@
+//! `card`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Subcommand;
+
+use super::console::{joined, say, shell_word};
+use super::{Context, files, inspect};
+use crate::protocol::endpoint::TrustVersion;
+use crate::provider::cards::{CardFile, CardOrder, CardStatus, CredentialChoice, IssuedCard};
+use crate::provider::{self, Page, Provider, templates};
+
+#[derive(Subcommand)]
+pub enum Command {
+    #[command(flatten)]
+    Managing(Managing),
+    /// Check a .crd file's signature, and show the card and its signer. Needs no provider
+    Inspect { file: PathBuf },
+}
+
+#[derive(Subcommand)]
+pub enum Managing {
+    /// Issue a new card to a user
+    Issue {
+        user: String,
+        /// The template to make it from
+        #[arg(long, default_value = templates::DEFAULT, value_name = "NAME")]
+        template: String,
+        /// password, kerberos, certificate or self-issued, and perhaps /transport or /message. Repeat it in order of preference
+        #[arg(long = "credential", value_name = "KIND[/BINDING]")]
+        credentials: Vec<CredentialChoice>,
+        /// The WS-Trust version of its endpoints [default: the template's]
+        #[arg(long = "trust-version", value_name = "VERSION")]
+        trust_versions: Vec<TrustVersion>,
+        /// The .crd file to write
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+    },
+    /// Write a card again, at its template's present version and with the same id
+    Refresh {
+        card_id: String,
+        /// The .crd file to write
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+    },
+    /// End a card
+    Revoke { card_id: String },
+    /// List cards, the newest first
+    List {
+        /// Only this user's
+        #[arg(long, value_name = "NAME")]
+        user: Option<String>,
+        /// Only this template's
+        #[arg(long, value_name = "NAME")]
+        template: Option<String>,
+    },
+}
+
+impl Command {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        match self {
+            Self::Managing(command) => context.on_provider(command, Managing::run).await,
+            Self::Inspect { file } => inspect::run(&file, context),
+        }
+    }
+}
+
+impl Managing {
+    async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
+        let Context { console, actor, .. } = context;
+        let written = |file: &CardFile, out: &Path| {
+            let root = provider.settings.home.join(provider::home::ROOT_CERTIFICATE);
+            let (id, out, root) = (&file.card.id, shell_word(out), shell_word(&root));
+            console.done(
+                &file.card,
+                format!("Wrote the card {id} to {out}.\nIts user imports it with: infocard selector --ca {root} import {out}"),
+            )
+        };
+        match self {
+            Self::Issue { user, template, credentials, trust_versions, out } => {
+                let deliver = |file: &CardFile| {
+                    files::write(&out, file.crd.as_bytes()).map_err(|cause| provider::Error::invalid(cause.to_string()))
+                };
+                let order = CardOrder { credentials, trust_versions };
+                let file = provider.issue_card(actor, &user, &template, &order, deliver).await?;
+                if file.card.is_useless_to(&provider.user(&user).await?) {
+                    say(format!(
+                        "warning: the card needs a password, and {user} has none: infocard user passwd {user}"
+                    ));
+                }
+                written(&file, &out)
+            }
+            Self::Refresh { card_id, out } => {
+                let file = provider.refresh_card(actor, &card_id).await?;
+                files::write(&out, file.crd.as_bytes())?;
+                written(&file, &out)
+            }
+            Self::Revoke { card_id } => {
+                console.done(&provider.revoke_card(actor, &card_id).await?, format!("Revoked {card_id}."))
+            }
+            Self::List { user, template } => list(provider, user, template, context).await,
+        }
+    }
+}
+
+async fn list(provider: &Provider, user: Option<String>, template: Option<String>, context: &Context) -> Result<()> {
+    #[derive(serde::Serialize)]
+    struct Listed<'a> {
+        #[serde(flatten)]
+        card: &'a IssuedCard,
+        user: &'a str,
+        template: &'a str,
+        status: CardStatus,
+    }
+    let setup = provider.setup().await?;
+    let user = provider.user_if_named(user.as_deref()).await?;
+    let cards =
+        provider.cards(user.as_ref(), template.map(|name| setup.template(&name)).transpose()?, Page::ALL).await?;
+    let template = |card: &IssuedCard| setup.template_with_id(&card.template_id).map_or("", |template| &template.name);
+    let listed: Vec<_> = cards
+        .iter()
+        .map(|(card, user)| Listed { card, user, template: template(card), status: card.status(provider::now()) })
+        .collect();
+    let rows = listed.iter().map(|one| {
+        [
+            one.card.id.clone(),
+            one.user.into(),
+            one.template.into(),
+            joined(one.card.credentials()),
+            one.status.to_string(),
+        ]
+    });
+    context.console.list(&listed, ["CARD", "USER", "TEMPLATE", "CREDENTIALS", "STATUS"], rows)
+}

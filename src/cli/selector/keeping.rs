@@ -1,0 +1,46 @@
+//! `selector import` and `selector export`.
+
+use std::path::Path;
+
+use anyhow::{Context as _, Result};
+use serde_json::json;
+
+use super::{Terminal, to_json};
+use crate::cli::console::{Console, harmless};
+use crate::cli::{files, inspect};
+use crate::protocol::card_store;
+use crate::selector::Selector;
+
+pub fn import(
+    selector: &Selector,
+    file: &Path,
+    allow_untrusted: bool,
+    person: &mut Terminal,
+    console: &Console,
+    again: &str,
+) -> Result<()> {
+    let content = files::read_up_to(file, card_store::MOST_BYTES)?;
+    let name = || file.display().to_string();
+    if !card_store::is_store(&content) && !file.extension().is_some_and(|end| end.eq_ignore_ascii_case("crds")) {
+        let card = selector.import_card(&content, allow_untrusted, person).with_context(name)?;
+        let next = format!("Next: {again} token --card {} --audience URI", harmless(&card.id));
+        return console.done(&to_json(&card), format!("Imported {}.\n{next}", harmless(card.name())));
+    }
+    let all = selector.import_store(&content, person).with_context(name)?;
+    let json =
+        all.iter().map(|one| inspect::with(to_json(&one.card), [("imported", json!(one.passed_over.is_none()))]));
+    let lines = all.iter().map(|one| match one.passed_over {
+        Some(cause) => format!("Passed over {}: {cause}.\n", harmless(one.card.name())),
+        None => format!("Imported {}.\n", harmless(one.card.name())),
+    });
+    console.done(&json.collect::<Vec<_>>(), lines.collect::<String>() + &format!("Next: {again} login URL"))
+}
+
+pub fn export(selector: &Selector, file: &Path, person: &Terminal, console: &Console) -> Result<()> {
+    let (store, cards) = selector.export_store(&person.source.read_new("Password for the card store")?)?;
+    files::write(file, store.as_bytes())?;
+    let (file, plural) = (file.display().to_string(), if cards == 1 { "" } else { "s" });
+    let message =
+        format!("Wrote {cards} card{plural} to {file}.\nNext, for the other wallet: infocard selector import {file}");
+    console.done(&json!({ "file": file, "cards": cards }), message)
+}

@@ -1,0 +1,219 @@
+//! `selector`.
+
+mod keeping;
+mod person;
+mod token;
+mod visit;
+
+use std::collections::BTreeSet;
+use std::convert::Infallible;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use serde_json::{Value, json};
+
+pub use self::person::Terminal;
+use super::console::{field, has_terminal, joined, print, shell_word};
+use super::flags::{grouped, pair};
+use super::{Context, data_folder, files, inspect};
+use crate::protocol::claims;
+use crate::protocol::site::Rules;
+use crate::selector::wallet::{StoredCard, Wallet};
+use crate::selector::{Options, Person, Selector};
+use crate::xml::Element;
+
+#[derive(Args)]
+#[command(next_help_heading = "Selector options")]
+pub struct Arguments {
+    /// The wallet's folder [default: infocard-wallet in your data folder]
+    #[arg(long, env = "INFOCARD_WALLET", value_name = "DIR")]
+    wallet: Option<PathBuf>,
+    /// A root to trust, for TLS and for cards' signers, besides the system's
+    #[arg(long, value_name = "FILE")]
+    ca: Vec<PathBuf>,
+    /// The version of the profile by which sites are identified. PPIDs depend on it
+    #[arg(long, default_value = "1.5", value_name = "VERSION")]
+    rules: Rules,
+    /// Accept RSA keys from 1,024 bits
+    #[arg(long)]
+    allow_weak_keys: bool,
+    /// An RSA key to use as the public proof key [default: a new one for each token]
+    #[arg(long, value_name = "FILE")]
+    proof_key: Option<PathBuf>,
+    #[command(flatten)]
+    person: Terminal,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Take a .crd file or a .crds card store into the wallet
+    Import {
+        file: PathBuf,
+        /// Import a card whose signer no trusted root vouches for
+        #[arg(long)]
+        allow_untrusted_signer: bool,
+    },
+    /// Write all cards to a .crds card store, under a password
+    Export { file: PathBuf },
+    /// Lock the wallet with a passphrase, or change it
+    Lock,
+    /// Remove the wallet's passphrase
+    Unlock,
+    /// Protect a self-issued card with a PIN, or change it
+    Pin {
+        card: String,
+        /// Remove the PIN instead
+        #[arg(long)]
+        remove: bool,
+    },
+    /// List the wallet's cards
+    List,
+    /// Show a card, named by its id or its name
+    Show { card: String },
+    /// Remove a card. A self-issued card's identity at every site is lost with it
+    Remove { card: String },
+    /// Make a self-issued card
+    New {
+        name: String,
+        /// One of the profile's fifteen claims
+        #[arg(long = "claim", value_name = "CLAIM=VALUE", value_parser = pair)]
+        claims: Vec<(String, String)>,
+    },
+    /// Print the token with which a provider links a self-issued card to your account
+    Enroll {
+        /// The provider's address
+        url: String,
+        /// The self-issued card
+        #[arg(long)]
+        card: String,
+    },
+    /// Get a token, show what it says, and print it
+    Token(token::TokenOrder),
+    /// Sign in on a web page, and print the page that the site answers with
+    Login(visit::Login),
+    /// Call a web service with the token that its policy asks for, and print its reply
+    Call(visit::Call),
+}
+
+impl Arguments {
+    /// How a next command must begin, to find the same wallet and trust the same roots.
+    fn again(&self) -> String {
+        let flags = self.wallet.iter().map(|path| ("wallet", path)).chain(self.ca.iter().map(|path| ("ca", path)));
+        flags.fold("infocard selector".into(), |line, (flag, path)| format!("{line} --{flag} {}", shell_word(path)))
+    }
+
+    pub async fn run(self, context: &Context) -> Result<()> {
+        let (mut selector, again) = (self.selector()?, self.again());
+        let (console, Self { mut person, command, .. }) = (&context.console, self);
+        match command {
+            Command::Import { file, allow_untrusted_signer } => {
+                keeping::import(&selector, &file, allow_untrusted_signer, &mut person, console, &again)
+            }
+            Command::Export { file } => keeping::export(&selector, &file, &person, console),
+            Command::Lock => {
+                selector.wallet.set_passphrase(Some(&person.source.read_new("New passphrase")?))?;
+                console
+                    .done(&json!({ "locked": true }), "Locked the wallet. Without the passphrase, its cards are lost.")
+            }
+            Command::Unlock => {
+                selector.wallet.set_passphrase(None)?;
+                console.done(&json!({ "locked": false }), "The wallet has no passphrase now.")
+            }
+            Command::Pin { card, remove } => {
+                let open = selector.wallet.card(&card)?.unlocked(&mut person)?;
+                let pin = (!remove).then(|| person.source.read_new("New PIN")).transpose()?;
+                let card = selector.set_pin(&open, pin.as_deref().map(String::as_str))?;
+                console
+                    .done(&to_json(&card), format!("{} has {} PIN now.", card.name(), if remove { "no" } else { "a" }))
+            }
+            Command::List => {
+                let cards = selector.wallet.read()?.cards;
+                let issuer = |card: &StoredCard| {
+                    if card.own_claims.is_some() { "self-issued".into() } else { card.issuer.clone() }
+                };
+                let credentials = |card: &StoredCard| {
+                    joined(card.services.iter().map(|one| one.credential.kind()).collect::<BTreeSet<_>>())
+                };
+                let rows =
+                    cards.iter().map(|card| [card.name().into(), card.id.clone(), issuer(card), credentials(card)]);
+                console.list(
+                    &cards.iter().map(to_json).collect::<Vec<_>>(),
+                    ["CARD", "ID", "ISSUER", "CREDENTIALS"],
+                    rows,
+                )
+            }
+            Command::Show { card } => {
+                let card = selector.wallet.card(&card)?;
+                let held = card.own_claims.as_ref().filter(|_| card.pin_digest.is_none());
+                let values =
+                    held.into_iter().flatten().map(|(uri, values)| field(claims::short_name(uri), values.join(", ")));
+                console.show(&inspect::with(to_json(&card), [("claims", json!(held))]), || {
+                    inspect::fields(&card)
+                        .into_iter()
+                        .chain(values)
+                        .chain(card.pin_digest.as_ref().map(|_| field("PIN", "yes")))
+                        .collect()
+                })
+            }
+            Command::Remove { card } => {
+                if has_terminal() && selector.wallet.card(&card)?.own_claims.is_some() {
+                    let facts = ["Without an export, this card's identity at every site is lost for good.".into()];
+                    person.consent(&facts, "Remove it?")?;
+                }
+                let card = selector.wallet.remove(&card)?;
+                console.done(&to_json(&card), format!("Removed {}.", card.name()))
+            }
+            Command::New { name, claims } => {
+                let card =
+                    selector.new_card(&name, grouped(&claims, |claim| Ok::<_, Infallible>(claims::uri_of(claim)))?)?;
+                console.done(
+                    &to_json(&card),
+                    format!("Made {}.\nNext: {again} token --card {} --audience URI", card.name(), card.id),
+                )
+            }
+            Command::Enroll { url, card } => {
+                print_token(&selector.enrol(&url, &selector.wallet.card(&card)?, &mut person).await?, context)
+            }
+            Command::Login(login) => login.run(&selector, &mut person, context).await,
+            Command::Call(call) => call.run(&selector, &mut person, context).await,
+            Command::Token(order) => order.run(&selector, &mut person, context).await,
+        }
+    }
+
+    fn selector(&self) -> Result<Selector> {
+        let wallet = Wallet::at(self.wallet.clone().map_or_else(|| data_folder("infocard-wallet", "--wallet"), Ok)?);
+        let wallet = wallet.open(|| self.person.source.read("Passphrase of the wallet"))?;
+        let roots = self.ca.iter().map(|path| files::certificates(path)).collect::<Result<Vec<_>>>()?.concat();
+        let proof_key = self
+            .proof_key
+            .as_ref()
+            .map(|path| anyhow::Ok(files::bundle([path], Default::default())?.key()?))
+            .transpose()?;
+        let options = Options {
+            roots,
+            rules: self.rules,
+            allow_weak_keys: self.allow_weak_keys,
+            language: self.person.language(),
+            proof_key,
+        };
+        Ok(Selector::new(wallet, options)?)
+    }
+}
+
+fn print_token(token: &Element, context: &Context) -> Result<()> {
+    if context.console.json { print(json!({ "token": token.to_xml() })) } else { print(token.to_xml()) }
+}
+
+fn to_json(card: &StoredCard) -> Value {
+    inspect::with(
+        inspect::to_json(card),
+        [
+            ("name", json!(card.name())),
+            ("self_issued", json!(card.own_claims.is_some())),
+            ("pin", json!(card.pin_digest.is_some())),
+        ],
+    )
+}

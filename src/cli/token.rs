@@ -1,0 +1,123 @@
+//! `token verify`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context as _, Result, anyhow};
+use clap::{ArgGroup, Args, Subcommand};
+use jiff::Timestamp;
+use serde_json::json;
+
+use super::console::{Console, PasswordSource, field, say};
+use super::{Context, files, flags};
+use crate::protocol::{Limits, claims};
+use crate::relying_party::{Token, Verifier};
+use crate::xml;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Decrypt and verify a token, check its issuer, time and audience, and print its claims. Needs no provider
+    Verify(Verify),
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("trusted").args(["issuer", "self_issued"]).required(true).multiple(true))]
+pub struct Verify {
+    /// The token, or a WS-Trust reply that holds one; - for standard input
+    file: PathBuf,
+    /// The relying party that the token must be made out to
+    #[arg(long, value_name = "URI")]
+    audience: String,
+    /// The issuer to trust
+    #[arg(long, value_name = "URI", requires = "trust")]
+    issuer: Option<String>,
+    /// That issuer's signing certificates
+    #[arg(long, value_name = "CERT", requires = "issuer", num_args = 1..)]
+    trust: Vec<PathBuf>,
+    /// Accept a self-issued token
+    #[arg(long)]
+    self_issued: bool,
+    /// The relying party's private key, to decrypt with
+    #[arg(long)]
+    key: Option<PathBuf>,
+    #[command(flatten)]
+    password: PasswordSource,
+    /// Set the clock (RFC 3339)
+    #[arg(long, value_name = "TIME", value_parser = flags::time)]
+    at: Option<Timestamp>,
+    /// Accept a token that names no audience
+    #[arg(long)]
+    allow_no_audience: bool,
+    /// Accept RSA keys from 1,024 bits
+    #[arg(long)]
+    allow_weak_keys: bool,
+}
+
+impl Command {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let Self::Verify(verify) = self;
+        let file = files::read_up_to(&verify.file, Limits::default().bytes)?;
+        let now = verify.at.unwrap_or_else(Timestamp::now).try_into()?;
+        let token = verify
+            .verifier()?
+            .verify_at(&token_in_reply(&file).unwrap_or(file), now)
+            .map_err(|error| anyhow!("{}", error.cause()))?;
+        show(&token, &context.console)
+    }
+}
+
+impl Verify {
+    fn verifier(&self) -> Result<Verifier> {
+        let mut verifier = Verifier::new(&self.audience);
+        for (issuer, path) in self.issuer.iter().flat_map(|issuer| self.trust.iter().map(move |path| (issuer, path))) {
+            verifier =
+                verifier.trust_issuer(issuer, &files::read(path)?).with_context(|| path.display().to_string())?;
+        }
+        if let Some(path) = &self.key {
+            verifier = verifier
+                .with_key(files::bundle([path], self.password)?.key().with_context(|| path.display().to_string())?);
+        }
+        verifier = if self.self_issued { verifier.accept_self_issued() } else { verifier };
+        verifier = if self.allow_no_audience { verifier.allow_no_audience() } else { verifier };
+        Ok(if self.allow_weak_keys { verifier.allow_weak_keys() } else { verifier })
+    }
+}
+
+fn token_in_reply(file: &[u8]) -> Option<Vec<u8>> {
+    let root = xml::parse(file, xml::Limits::default()).ok()?;
+    let is_reply = root.local_name() == "Envelope" || root.local_name().starts_with("RequestSecurityTokenResponse");
+    let holder = root.descendants().find(|element| is_reply && element.local_name() == "RequestedSecurityToken")?;
+    Some(holder.only_child().ok()?.detached().to_xml().into_bytes())
+}
+
+pub fn show(token: &Token, console: &Console) -> Result<()> {
+    let subject = token.content();
+    let confirmation = if matches!(token, Token::Bearer(_)) { "bearer" } else { "holder-of-key" };
+    if confirmation != "bearer" {
+        say("note: this token counts only from a sender who proves that it holds the token's key");
+    }
+    let json = json!({
+        "issuer": subject.issuer(),
+        "claims": subject.claims(),
+        "confirmation": confirmation,
+        "site_specific_id": subject.site_specific_id(),
+        "name_id": subject.name_id(),
+        "signing_key": subject.signing_key(),
+        "token_id": subject.token_id(),
+        "token_type": subject.0.token_type,
+        "authentication": subject.0.authentication,
+        "expires": subject.0.expires,
+    });
+    console.show(&json, || {
+        let mut fields = vec![
+            field("Issuer", subject.issuer()),
+            field("Token", format!("{}, {confirmation}, until {:.0}", subject.0.token_type, subject.0.expires)),
+            field("Name identifier", subject.name_id().unwrap_or_default()),
+            field("Site-specific id", subject.site_specific_id().unwrap_or_default()),
+            field("Signing key", subject.signing_key().unwrap_or_default()),
+        ];
+        for (uri, values) in subject.claims() {
+            fields.extend(values.iter().map(|value| field(claims::short_name(uri), value)));
+        }
+        fields
+    })
+}

@@ -1,0 +1,38 @@
+//! A WS-Trust identity provider that issues Information Cards and SAML tokens.
+//!
+//! The `infocard` program is the provider, its portal and a selector. This library is for relying
+//! parties: a [`Verifier`] checks a token and hands back its claims. A web site asks for a card with a
+//! [`SignInTag`], and takes each token once with a [`ReplayGuard`]. A [`WebService`] checks that the
+//! sender of a SOAP request holds its token's key.
+
+// The feature makes everything public, which hides dead code and would ask for docs on all of it.
+#![cfg_attr(not(feature = "internals"), warn(missing_docs))]
+
+mod cli;
+mod server;
+
+mod provider;
+mod selector;
+
+mod relying_party;
+
+mod protocol;
+
+mod crypto;
+mod xml;
+
+#[doc(hidden)]
+pub use cli::main;
+pub use relying_party::{
+    Call, Error, ErrorKind, ReplayGuard, SignInTag, Subject, Token, Unproven, Verifier, WebService,
+};
+
+/// For this package's own tests, fuzz targets and benchmarks. Nothing here is promised.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals {
+    macro_rules! open {
+        ($($layer:ident),+) => { $(pub mod $layer { pub use crate::$layer::*; })+ };
+    }
+    open!(server, provider, selector, protocol, crypto, xml);
+}
