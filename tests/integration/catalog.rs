@@ -1,0 +1,172 @@
+//! The claim catalog: what it lists, what it lets be stored, and what it works out.
+
+use infocard::internals::protocol::claims::Claims;
+use infocard::internals::provider::catalog::{Catalog, ValueType, VerificationMethod};
+use jiff::Timestamp;
+
+use crate::support::outside::read_shared;
+use crate::support::{RP, TestProvider, admin, assert_has, claim, error_of, keys};
+
+const BASE: &str = "http://schemas.informationcard.net/@ics/";
+
+fn uri(name: &str) -> String {
+    Catalog::new(Vec::new()).resolve(name).unwrap()
+}
+
+impl TestProvider {
+    async fn template_listing(&self, names: &[&str]) {
+        self.template("listed", |template| template.claims = names.iter().map(|name| uri(name)).collect()).await;
+    }
+
+    /// What zoe's card of the template `listed` gives.
+    async fn listed_claims(&self) -> Claims {
+        self.request(&self.card("zoe", "listed", &[]).await).send().await.claims()
+    }
+
+    async fn mark_verified(&self, name: &str, method: VerificationMethod) {
+        self.edit_user(&admin(), "zoe", |user, catalog| user.set_verified(catalog, name, Some(method))).await.unwrap();
+    }
+}
+
+#[test]
+fn the_claims_and_methods_are_those_of_the_published_catalog() {
+    needs!("shared");
+    let page = String::from_utf8(read_shared("specs/claim-catalog.txt")).unwrap();
+    let ends = page.lines().filter_map(|line| line.split_whitespace().last());
+    let is_listed = |word: &&str| [BASE, &claim("")].iter().any(|base| word.starts_with(base)) && !word.ends_with('.');
+    let mut published: Vec<_> = ends.filter(is_listed).collect();
+
+    let catalog = Catalog::new(Vec::new());
+    let claims = catalog.all().filter(|one| !one.name.starts_with("nameid-")).map(|one| one.uri.clone());
+    let mut ours: Vec<_> = claims.chain(VerificationMethod::ALL.map(VerificationMethod::uri)).collect();
+
+    published.sort();
+    ours.sort();
+    assert_eq!(ours, published);
+    assert_eq!(ours.len(), 15 + 13 + 9);
+    assert!(catalog.all().all(|one| !one.tag.is_empty() && !one.description.is_empty()));
+}
+
+#[test]
+fn a_value_is_checked_by_its_type() {
+    let catalog = Catalog::new(Vec::new());
+    let stored = |name: &str, value: &str| catalog.checked_value(&uri(name), value);
+    for (name, value, expected) in
+        [("gender", "Female", "2"), ("us-resident", "yes", "1"), ("postalcode", "007", "007")]
+    {
+        assert_eq!(stored(name, value).unwrap(), expected);
+    }
+    let refused = [
+        ("gender", "3", "0 (unspecified)"),
+        ("us-registered-voter", "maybe", "2 (unknown)"),
+        ("dateofbirth", "1985-02-30", "YYYY-MM-DD"),
+        ("dateofbirth", "1900-01-01", "more than 125 years ago"),
+        ("dateofbirth", "9999-12-31", "in the future"),
+        ("emailaddress", "a@b@c", "an address"),
+        ("surname", "a\u{7}", "control characters"),
+        ("surname", " ", "1 to 4096"),
+    ];
+    for (name, value, cause) in refused {
+        assert_has(error_of(stored(name, value)), cause);
+    }
+    for computed in catalog.all().filter(|one| one.value_type == ValueType::Computed) {
+        assert_has(error_of(stored(&computed.name, "1")), "cannot be set");
+    }
+}
+
+#[tokio::test]
+async fn the_catalogs_user_name_and_password_are_refused_with_its_reason() {
+    let provider = TestProvider::start().await;
+    let by_uri = format!("rp add {RP} --claim {BASE}password/2009-03");
+    for command in ["user set zoe --claim password=x", "template add t --claim username", &by_uri] {
+        assert_has(provider.cli(command).refused(), "logic against phishing");
+    }
+}
+
+#[tokio::test]
+async fn an_age_turns_on_the_birthday() {
+    let provider = TestProvider::start().await;
+    provider.template_listing(&["age-18-or-over", "age-21-or-over"]).await;
+    provider.set_claim("zoe", "dateofbirth", &["2008-02-29"]).await;
+    let setup = provider.setup().await.unwrap();
+    let cases = [
+        ("zoe", "2026-02-28T23:59:59Z", "00"),
+        ("zoe", "2026-03-01T00:00:00Z", "10"),
+        ("zoe", "2029-03-01T00:00:00Z", "11"),
+        ("max", "2029-03-01T00:00:00Z", "22"),
+    ];
+    for (name, time, expected) in cases {
+        let (user, now) = (provider.user(name).await.unwrap(), time.parse::<Timestamp>().unwrap());
+        let released = provider.preview(&setup, user, setup.template("listed").ok(), RP, now).unwrap();
+        assert_eq!(released.claims.iter().map(|claim| claim.values.concat()).collect::<String>(), expected, "{time}");
+    }
+}
+
+#[tokio::test]
+async fn a_token_holds_the_digit_and_its_display_token_the_word() {
+    let provider = TestProvider::start().await;
+    provider.template_listing(&["age-18-or-over"]).await;
+    let card = provider.card("zoe", "listed", &[]).await;
+    let today = Timestamp::now().strftime("%F").to_string();
+    for (born, digit, word) in [(&[][..], "2", "Unknown"), (&["1980-01-01"], "1", "True"), (&[&today], "0", "False")] {
+        provider.set_claim("zoe", "dateofbirth", born).await;
+
+        let reply =
+            provider.request(&card).with(|request| request.body.display = Some(Default::default())).send().await;
+
+        assert_eq!(reply.claims(), Claims::from([(uri("age-18-or-over"), vec![digit.into()])]));
+        assert_has(&reply.xml, &format!("DisplayValue>{word}<"));
+    }
+}
+
+#[tokio::test]
+async fn verified_claims_lists_only_marked_claims_that_are_in_the_token() {
+    let provider = TestProvider::start().await;
+    provider
+        .template_listing(&["verified-claims", "verification-method", "givenname", "surname", "age-18-or-over"])
+        .await;
+    let claims = provider.listed_claims().await;
+    assert_eq!((claims[&uri("verified-claims")].concat(), claims.get(&uri("verification-method"))), ("".into(), None));
+
+    provider.set_claim("zoe", "dateofbirth", &["1980-01-01"]).await;
+    provider.mark_verified("surname", VerificationMethod::DriversLicense).await;
+    provider.mark_verified("dateofbirth", VerificationMethod::DriversLicense).await;
+    provider.mark_verified("emailaddress", VerificationMethod::EmailWebCode).await;
+    let claims = provider.listed_claims().await;
+    assert_eq!(claims[&uri("verified-claims")], [format!("{} {}", uri("surname"), uri("age-18-or-over"))]);
+    assert_eq!(claims[&uri("verification-method")], [format!("{BASE}verification-method/drivers-license/2008-12")]);
+
+    provider.set_claim("zoe", "surname", &["Married"]).await;
+    assert_eq!(provider.listed_claims().await[&uri("verified-claims")], [uri("age-18-or-over")]);
+    assert_has(provider.cli("user set zoe --verified country=ssn4").refused(), "no value to verify");
+}
+
+#[tokio::test]
+async fn an_icam_level_is_asserted_only_for_a_credential_that_has_it() {
+    let provider = TestProvider::builder().set("assurance.certificate", 2).start().await;
+    let levels = ["icam-assurance-level-1", "icam-assurance-level-2", "icam-assurance-level-3"];
+    provider.template_listing(&[&levels[..], &["surname"]].concat()).await;
+    let identity = keys::person("zoe");
+    provider.link_certificate("zoe", &identity).await;
+    let card = provider.card("zoe", "listed", &["password", "certificate"]).await;
+
+    let reply = provider.request(&card).on("2005/certificate/message").with_certificate(&identity).send().await;
+    assert_eq!(reply.claim_names(), [uri(levels[0]), uri(levels[1]), "surname".into()]);
+    assert_eq!(provider.request(&card).send().await.claim_names(), ["surname"]);
+    let demanding = provider.request(&card).asking_for(&[&uri(levels[0])]);
+    demanding.send().await.assert_refused("FailedRequiredClaims", "icam-assurance-level-1");
+}
+
+#[tokio::test]
+async fn an_operators_own_claim_is_checked_shown_and_released() {
+    let provider = TestProvider::start().await;
+    provider.cli("claim add hired --uri https://example.com/hired --type date --tag 'Hired on'").ok();
+    assert_has(provider.cli(&format!("claim add again --uri {}", claim("surname"))).refused(), "already has");
+    assert_has(provider.cli("user set zoe --claim hired=soon").refused(), "YYYY-MM-DD");
+    provider.folder.write("staff.csv", "username,Hired on\nzoe,24 March 2020\n");
+    provider.cli("user import staff.csv").ok();
+    provider.cli("template add listed --claim hired").ok();
+
+    assert_eq!(provider.card("zoe", "listed", &[]).await.claims[0].tag.as_deref(), Some("Hired on"));
+    assert_eq!(provider.listed_claims().await["https://example.com/hired"], ["2020-03-24"]);
+}

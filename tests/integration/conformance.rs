@@ -1,0 +1,25 @@
+//! The table in `docs/conformance.md`.
+
+use crate::support::outside::project;
+
+#[test]
+fn every_row_names_tests_that_exist_or_a_reason() {
+    let table = std::fs::read_to_string(project("docs/conformance.md")).unwrap();
+    let rows: Vec<Vec<_>> = table.lines().skip_while(|line| !line.starts_with("|---")).skip(1).map(cells).collect();
+    assert!(rows.len() > 50);
+    for row in rows {
+        let [section, _, tests, reason] = row[..] else { panic!("{row:?}") };
+        assert!(!tests.is_empty() || !reason.is_empty(), "{section}");
+        for test in tests.split_terminator(", ") {
+            let (module, name) = test.trim_matches('`').split_once("::").unwrap();
+            // The source is read because a build without Kerberos has fewer tests.
+            let source = std::fs::read_to_string(project(&format!("tests/integration/{module}.rs"))).unwrap();
+            let is_test = |start: &str| source.contains(&format!("test]\n{start} {name}()"));
+            assert!(is_test("fn") || is_test("async fn"), "{section} names {test}, which is no test");
+        }
+    }
+}
+
+fn cells(line: &str) -> Vec<&str> {
+    line.split_terminator('|').skip(1).map(str::trim).collect()
+}

@@ -1,0 +1,46 @@
+//! The integration tests, in one binary with a module for each topic.
+
+// A test fails by panicking.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::indexing_slicing, clippy::string_slice, clippy::panic)]
+
+#[macro_use]
+mod support;
+
+mod api;
+mod audience;
+mod captures;
+mod card_stores;
+mod cards;
+mod catalog;
+mod certificates;
+mod claims;
+mod clients;
+mod commands;
+mod conformance;
+mod directory;
+mod envelopes;
+mod federation;
+mod http;
+#[cfg(feature = "kerberos")]
+mod kerberos;
+mod layers;
+mod message_binding;
+mod metadata;
+mod operations;
+mod pages;
+mod pairs;
+mod passwords;
+mod portal;
+mod ppids;
+mod proof_keys;
+mod samples;
+mod selector;
+mod self_issued;
+mod settings;
+mod sign_in;
+mod staff;
+mod vectors;
+mod verifier;
+mod web_services;
+mod xml;
+mod xmlsec1;

@@ -1,0 +1,119 @@
+//! An employee's own cards, and one-time links to cards.
+
+use infocard::internals::protocol::card::{AppliesTo, SignedCard};
+use infocard::internals::provider::portal::{Delivered, Delivery, Recipients};
+use jiff::{SignedDuration, Timestamp};
+
+use super::{NEW_PASSWORD, Visitor, batch, path_of};
+use crate::support::{RP, TestProvider, admin, assert_has, error_of};
+
+pub async fn link_for(provider: &TestProvider, name: &str) -> String {
+    let outcome =
+        provider.distribute(&admin(), &batch(Recipients::User(name.into()), Delivery::Link), Timestamp::now()).await;
+    let Delivered::Link { url, .. } = &outcome.unwrap().issued[0].delivered else { panic!("no link") };
+    path_of(provider, url).into()
+}
+
+#[tokio::test]
+async fn an_employee_gets_downloads_uses_and_revokes_a_card() {
+    let provider = TestProvider::start().await;
+    let mut zoe = Visitor::user(&provider, "zoe").await;
+    let order = [("template", "default"), ("credential", "password")];
+
+    zoe.post("/", "take", &order).await.assert_done();
+    zoe.post("/", "take", &order).await.assert_refused("already have this card");
+    let page = zoe.get("/").await;
+    assert_has(&page.text, "zoe@example.com");
+    let id = page.inside("name=\"card\" value=\"", "\"");
+    let file = zoe.post("/", "download", &[("card", &id)]).await;
+    assert_eq!(file.header("content-disposition"), "attachment; filename=\"zoe.crd\"");
+    let card = SignedCard::read(&file.bytes).unwrap().card;
+    provider.request(&card).send().await.assert_issued();
+    assert_has(zoe.get("/activity").await.text, RP);
+
+    zoe.post("/", "revoke", &[("card", &id)]).await.assert_done();
+    provider.request(&card).send().await.assert_refused("UnknownInformationCardReference", "revoked");
+    zoe.post("/", "take", &order).await.assert_done();
+}
+
+#[tokio::test]
+async fn an_employee_reaches_neither_anothers_cards_nor_a_template_of_other_groups() {
+    let provider = TestProvider::start().await;
+    provider.template("board", |template| template.groups = ["board".into()].into()).await;
+    let card = provider.card_for("max").await;
+    provider.request(&card).by("max").send().await.assert_issued();
+    let mut zoe = Visitor::user(&provider, "zoe").await;
+
+    for action in ["download", "revoke"] {
+        zoe.post("/", action, &[("card", &card.id)]).await.assert_refused("no such card");
+    }
+    zoe.post("/", "take", &[("template", "board"), ("credential", "password")])
+        .await
+        .assert_refused("none of the groups");
+    zoe.post("/account", "save", &[("givenname", "Other")]).await.assert_refused("no such form");
+
+    assert!(!zoe.get("/").await.text.contains("value=\"board\""));
+    assert!(!zoe.get("/activity?user=max").await.text.contains(RP));
+    provider.request(&card).by("max").send().await.assert_issued();
+}
+
+#[tokio::test]
+async fn the_use_of_a_non_auditing_card_is_shown_without_a_site() {
+    let provider = TestProvider::start().await;
+    provider.template("private", |one| (one.applies_to, one.allow_unscoped_bearer) = (AppliesTo::Never, true)).await;
+    let card = provider.card("zoe", "private", &[]).await;
+    provider.request(&card).with(|request| request.body.applies_to = None).send().await.assert_issued();
+
+    assert_has(Visitor::user(&provider, "zoe").await.get("/activity").await.text, "Not told to us");
+}
+
+#[tokio::test]
+async fn a_link_survives_a_scanner_sets_a_first_password_and_works_once() {
+    let provider = TestProvider::start().await;
+    provider.add_user(&admin(), "new", None, |_, _| Ok(())).await.unwrap();
+    let (link, mut visitor) = (link_for(&provider, "new").await, Visitor::stranger(&provider));
+    let chosen = [("password", NEW_PASSWORD), ("again", NEW_PASSWORD)];
+
+    assert_eq!(visitor.get(&link).await.status, 200);
+    assert_eq!(visitor.send(visitor.http.head(format!("{}{link}", visitor.url))).await.status, 200);
+    visitor.post(&link, "accept", &[]).await.assert_refused("at least 12");
+    let mut rival = visitor.clone();
+    let (one, other) = tokio::join!(visitor.post(&link, "accept", &chosen), rival.post(&link, "accept", &chosen));
+
+    let (won, lost) = if one.status == 200 { (one, other) } else { (other, one) };
+    assert_eq!((won.status, lost.status), (200, 404));
+    let card = SignedCard::read(&won.bytes).unwrap().card;
+    provider.request(&card).signing_in("new", NEW_PASSWORD).send().await.assert_issued();
+    assert!(!visitor.is_signed_in().await);
+}
+
+#[tokio::test]
+async fn a_link_replaces_no_password_and_gives_an_administrator_none() {
+    let provider = TestProvider::start().await;
+    provider.recover_administrator(&admin(), "boss", false, Timestamp::now()).await.unwrap();
+
+    for name in ["zoe", "boss"] {
+        let (link, mut visitor) = (link_for(&provider, name).await, Visitor::stranger(&provider));
+        let file = visitor.post(&link, "accept", &[("password", NEW_PASSWORD), ("again", NEW_PASSWORD)]).await;
+        assert_eq!(file.status, 200);
+        visitor.sign_in(name, NEW_PASSWORD).await.assert_refused("is wrong");
+    }
+}
+
+#[tokio::test]
+async fn a_link_ends_with_its_time_its_card_and_its_user() {
+    let provider = TestProvider::start().await;
+    let (zoes, maxs, mut visitor) =
+        (link_for(&provider, "zoe").await, link_for(&provider, "max").await, Visitor::stranger(&provider));
+    let after_hours = async |hours| {
+        provider.invited(zoes.split_once('=').unwrap().1, Timestamp::now() + SignedDuration::from_hours(hours)).await
+    };
+
+    assert_has(error_of(after_hours(7 * 24).await), "expired");
+    let card = after_hours(7 * 24 - 1).await.unwrap().card.unwrap();
+    provider.revoke_card(&admin(), &card.id).await.unwrap();
+    provider.set_disabled(&admin(), "max", true).await.unwrap();
+    provider.set_disabled(&admin(), "max", false).await.unwrap();
+
+    assert_eq!((visitor.get(&zoes).await.status, visitor.get(&maxs).await.status), (404, 404));
+}
