@@ -1,0 +1,65 @@
+# shellcheck shell=bash
+# Installs what the other scripts need. It says what first, and asks on a terminal.
+
+# shellcheck disable=SC2034 # The scripts that source this one use it.
+BUILD_PACKAGES=(build-essential ca-certificates pkg-config libssl-dev libkrb5-dev libclang-dev)
+
+confirm() {
+    echo "$1" >&2
+    if [[ -t 0 && -z ${CI:-} ]]; then
+        read -r -p "Go ahead? [Y/n] " answer
+        [[ -z $answer || $answer == [Yy]* ]] || exit 1
+    fi
+}
+
+as_root() {
+    if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
+install_packages() {
+    if ! command -v apt-get >/dev/null; then
+        echo "This system has no apt. If a step fails, install its equivalents of these Debian packages: $*" >&2
+        return
+    fi
+    local package missing=()
+    for package in "$@"; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    confirm "Installing with apt: ${missing[*]}"
+    as_root apt-get update -q >&2
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -q -y --no-install-recommends "${missing[@]}" >&2
+}
+
+# Run it in the project's root.
+install_rust() {
+    local needed found
+    needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+    PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
+    found=$(rustc --version 2>/dev/null | cut -d' ' -f2) || true
+    if printf '%s\n' "$needed" "${found:-0}" | sort -C -V; then
+        return
+    fi
+    PATH=${CARGO_HOME:-$HOME/.cargo}/bin:$PATH
+    export RUSTUP_TOOLCHAIN=stable
+    if command -v rustup >/dev/null; then
+        confirm "Rust $needed or newer is needed. Installing the stable toolchain with rustup."
+        rustup toolchain install stable >&2
+    else
+        install_packages curl
+        confirm "Rust $needed or newer is needed. Installing it for this user with rustup, from rustup.rs."
+        curl --proto =https --tlsv1.2 -sSf https://sh.rustup.rs | sh -s -- -y --no-modify-path >&2
+    fi
+}
+
+# Makes a Python environment in the build folder from a requirements file, and puts it on the path.
+install_python() {
+    local requirements=$1 folder=$PWD/target/$2
+    if ! cmp -s "$requirements" "$folder/requirements.txt"; then
+        confirm "Installing with pip, into $folder: $(grep -v '^#' "$requirements" | xargs)"
+        python3 -m venv "$folder"
+        "$folder/bin/pip" install -q -r "$requirements" >&2
+        cp "$requirements" "$folder/requirements.txt"
+    fi
+    PATH=$folder/bin:$PATH
+}
