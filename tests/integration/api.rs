@@ -79,7 +79,7 @@ async fn answer(request: RequestBuilder, status: u16) -> Value {
     body
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn every_operation_refuses_a_missing_a_wrong_and_a_revoked_token() {
     let api = Api::start().await;
     let revoked = api.provider.cli("api-token add old").ok().trim().to_owned();
@@ -109,7 +109,7 @@ async fn every_operation_refuses_a_missing_a_wrong_and_a_revoked_token() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_token_is_stored_only_as_a_hash_and_can_expire() {
     let provider = TestProvider::start().await;
     let token = provider.cli("api-token add hr --valid-days 1").ok().trim().to_owned();
@@ -124,7 +124,7 @@ async fn a_token_is_stored_only_as_a_hash_and_can_expire() {
     assert!(!stored.contains(token.trim_start_matches("infocard_")));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_document_is_valid_openapi() {
     needs!(&python());
     let api = Api::start().await;
@@ -145,7 +145,7 @@ async fn the_document_is_valid_openapi() {
     assert!(schema("/relying-parties")["properties"]["cardless"].is_object());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_user_is_added_changed_given_a_card_and_removed() {
     let api = Api::start().await;
     let new = json!({"name": "Ann Å", "password": "the first password", "claims": {"givenname": ["Ann"], "surname": ["Old"]}});
@@ -174,7 +174,7 @@ async fn a_user_is_added_changed_given_a_card_and_removed() {
     api.call("GET /users/ann", 404).await;
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_list_is_imported_and_its_group_gets_links_and_mail() {
     let builder = TestProvider::builder().set("smtp.host", "127.0.0.1").set("smtp.port", free_port());
     let api = Api::on(builder.set("smtp.from", "cards@example.com").start().await).await;
@@ -205,7 +205,7 @@ async fn a_list_is_imported_and_its_group_gets_links_and_mail() {
     api.send("POST /cards", json!({"delivery": "link"}), 422).await;
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn groups_links_and_administrators_are_managed() {
     let api = Api::start().await;
     api.send("POST /groups/Sales/members", json!({"members": ["zoe", "nobody"]}), 404).await;
@@ -227,7 +227,7 @@ async fn groups_links_and_administrators_are_managed() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_patch_keeps_the_other_fields_and_a_change_that_moves_ppids_needs_consent() {
     let api = Api::start().await;
     let mut picture = std::io::Cursor::new(Vec::new());
@@ -259,7 +259,7 @@ async fn a_patch_keeps_the_other_fields_and_a_change_that_moves_ppids_needs_cons
     assert_eq!(api.all("/relying-parties", "uri").await, json!([]));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn pages_give_each_item_once() {
     let api = Api::start().await;
     answer(api.request("POST /staff-list").body("username\na\nb\nc\nd\n"), 200).await;
@@ -276,7 +276,7 @@ async fn pages_give_each_item_once() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn bad_input_gets_a_problem_that_names_the_cause() {
     let api = Api::on(TestProvider::builder().set("limits.import_bytes", 100).start().await).await;
     let cases = [
@@ -303,7 +303,7 @@ async fn bad_input_gets_a_problem_that_names_the_cause() {
     answer(api.request("POST /users").body("{}"), 415).await;
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_password_must_meet_the_portals_rule() {
     let api = Api::start().await;
     let name = "a rather long name";
@@ -316,7 +316,7 @@ async fn a_password_must_meet_the_portals_rule() {
     api.call(&format!("GET /users/{name}"), 404).await;
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_preview_refuses_whom_a_token_would_be_refused() {
     let api = Api::start().await;
     api.provider.template("board", |one| one.groups = ["board".into()].into()).await;

@@ -16,7 +16,7 @@ fn unscoped(request: Request<'_>) -> Request<'_> {
     request.with(|request| request.body.applies_to = None)
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn applies_to_becomes_the_audience() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -30,7 +30,7 @@ async fn applies_to_becomes_the_audience() {
         .assert_refused("InvalidScope", "no URI");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_missing_audience_is_refused_unless_the_template_allows_it() {
     let provider = TestProvider::start().await;
     provider.template("optional", |one| one.applies_to = AppliesTo::Optional).await;
@@ -56,7 +56,7 @@ async fn a_missing_audience_is_refused_unless_the_template_allows_it() {
     provider.request(&never).send().await.assert_refused("InvalidRequest", "takes no AppliesTo");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_request_without_a_card_needs_a_registration_for_that() {
     let provider = TestProvider::start().await;
     provider.cardless().send().await.assert_refused("InvalidScope", "without a card");
@@ -70,7 +70,7 @@ async fn a_request_without_a_card_needs_a_registration_for_that() {
     unscoped(provider.cardless()).send().await.assert_refused("MissingAppliesTo", "without a card");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_registration_matches_exactly_or_up_to_a_path_segment() {
     let provider = TestProvider::start().await;
     provider.cli("rp add https://exact.example/app --cardless --address urn:exact").ok();
@@ -102,7 +102,7 @@ async fn a_registration_matches_exactly_or_up_to_a_path_segment() {
     assert_has(provider.cli("rp add urn:other --address urn:exact").refused(), "already has that address");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_registered_certificate_is_pinned_unless_it_is_unpinned() {
     let provider = TestProvider::start().await;
     let (card, registered) = (provider.card_for("zoe").await, keys::person("zoe"));
@@ -117,7 +117,7 @@ async fn a_registered_certificate_is_pinned_unless_it_is_unpinned() {
     assert_eq!(bringing_another.send().await.claims().len(), 4);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_token_is_encrypted_to_the_end_of_a_chain_in_any_order() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -132,7 +132,7 @@ async fn a_token_is_encrypted_to_the_end_of_a_chain_in_any_order() {
     assert!(!reply.xml.contains("Quist"));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_weak_relying_party_key_needs_a_setting() {
     let weak =
         keys::CA.issue(keys::key_of_size("weak", 1024), &keys::subject("rp.example", Purpose::Encryption)).unwrap();
@@ -148,7 +148,7 @@ async fn a_weak_relying_party_key_needs_a_setting() {
     lenient.request(&lenient.card_for("zoe").await).encrypted_to(&weak).send().await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_registration_admits_only_its_groups_and_credentials() {
     let (provider, zoe, max) = (TestProvider::start().await, keys::person("zoe"), keys::person("max"));
     provider.cli(&format!("rp add {RP} --cardless --group ops --credential certificate")).ok();
@@ -179,7 +179,7 @@ async fn a_registration_admits_only_its_groups_and_credentials() {
     with(&own).await.assert_refused("RequestFailed", "password credential");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_requested_lifetime_can_only_shorten_a_token() {
     let provider = TestProvider::start().await;
     provider.register(|party| (party.cardless, party.lifetime_seconds) = (true, Some(600))).await;
@@ -201,7 +201,7 @@ async fn a_requested_lifetime_can_only_shorten_a_token() {
     ask(-1).await.assert_refused("InvalidTimeRange", "already be over");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_token_type_is_the_requests_else_the_registrations_within_the_cards() {
     let provider = TestProvider::start().await;
     provider.register(|party| (party.cardless, party.token_type) = (true, Some(TokenType::Saml2))).await;
@@ -219,7 +219,7 @@ async fn the_token_type_is_the_requests_else_the_registrations_within_the_cards(
     provider.request(&old).of_type(TokenType::Saml2).send().await.assert_refused("InvalidRequest", "not offered");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn applies_to_may_use_the_older_addressing_namespace() {
     let provider = TestProvider::start().await;
     provider.register_cardless().await;
@@ -231,7 +231,7 @@ async fn applies_to_may_use_the_older_addressing_namespace() {
     assert_eq!(reply.assertion().audiences, [[RP]]);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn another_spelling_does_not_get_round_a_registration() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -247,7 +247,7 @@ async fn another_spelling_does_not_get_round_a_registration() {
     ask("https://app.example/Administer/%61").await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn what_would_be_passed_over_in_applies_to_or_lifetime_is_refused() {
     let provider = TestProvider::start().await;
     provider.register_cardless().await;

@@ -134,7 +134,7 @@ async fn prepare(provider: &TestProvider, capture: &Capture) {
     provider.edit_relying_party(&admin(), RP, Consent::Ask, |party| party.certificate = certificate).await.unwrap();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn every_captured_request_gets_its_expected_answer() {
     needs!("shared");
     let mut captures = Capture::all();
@@ -166,7 +166,7 @@ async fn every_captured_request_gets_its_expected_answer() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn wcfs_entropy_and_ours_give_the_key_in_the_token() {
     needs!("shared");
     let captures = ["wcf-2005-symmetric-proof-key", "wcf-13-symmetric-proof-key"].map(Capture::read);
@@ -202,7 +202,7 @@ fn shape(capture: &Capture, reply: &Element) -> (Vec<String>, Vec<String>) {
     (security.children().map(|child| child.local_name().to_owned()).collect(), covered)
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn our_replies_have_the_shape_of_those_that_wcf_accepted() {
     needs!("shared");
     let captures = ["wcf-2005-certificate-message", "wcf-13-password-message"].map(Capture::read);
@@ -219,7 +219,7 @@ async fn our_replies_have_the_shape_of_those_that_wcf_accepted() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn wcfs_defaults_are_answered_with_derived_keys_and_encrypted_confirmations() {
     needs!("shared");
     let captures = [Capture::read("wcf-defaults-certificate-message")];
@@ -236,7 +236,7 @@ async fn wcfs_defaults_are_answered_with_derived_keys_and_encrypted_confirmation
     assert_has(provider.wsdl(None, SoapVersion::V12).await.unwrap().to_xml(), "RequireSignatureConfirmation");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn wcfs_request_for_metadata_gets_every_endpoint() {
     needs!("shared");
     let capture = Capture::read("wcf-mex");
@@ -252,7 +252,7 @@ async fn wcfs_request_for_metadata_gets_every_endpoint() {
 }
 
 #[cfg(feature = "kerberos")]
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_changed_ap_option_does_not_make_a_ticket_new() {
     needs!("shared");
     let captures = [Capture::read("wss4j-kerberos")];

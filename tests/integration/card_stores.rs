@@ -235,7 +235,7 @@ fn a_pin_protected_card_has_the_profiles_layout_and_is_read_in_either_byte_order
     assert_has(error_of(pin::open(&theirs, &pin::digest("1234"), "1234")), "damaged");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_moved_managed_card_keeps_its_pseudonym_and_finds_its_pin_protected_backing_card() {
     let (provider, folder) = (TestProvider::start().await, Folder::new());
     provider
@@ -263,7 +263,7 @@ async fn a_moved_managed_card_keeps_its_pseudonym_and_finds_its_pin_protected_ba
     assert_eq!(ppids[0], ppids[1]);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_newer_card_in_a_store_replaces_the_older_and_keeps_its_master_key() {
     let provider = TestProvider::start().await;
     let selector = provider.selector();

@@ -17,7 +17,7 @@ async fn edit(provider: &TestProvider, edit: impl FnOnce(&mut Template)) -> u32 
     provider.edit_template(&admin(), "default", Consent::Given, edit).await.unwrap().version
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_foreign_a_revoked_and_an_unknown_card_get_the_same_fault() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -35,7 +35,7 @@ async fn a_foreign_a_revoked_and_an_unknown_card_get_the_same_fault() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_card_is_refused_with_a_credential_that_it_does_not_list() {
     let (provider, zoe) = (TestProvider::start().await, keys::person("zoe"));
     provider.link_certificate("zoe", &zoe).await;
@@ -47,7 +47,7 @@ async fn a_card_is_refused_with_a_credential_that_it_does_not_list() {
     request.send().await.assert_refused(UNKNOWN, "does not list this credential");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn changing_what_a_template_lists_outdates_its_cards_until_they_are_refreshed() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -65,7 +65,7 @@ async fn changing_what_a_template_lists_outdates_its_cards_until_they_are_refres
     assert_eq!(provider.request(&fresh).send().await.claim_names(), ["givenname"]);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn leaving_out_the_version_does_not_get_round_a_change() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -78,7 +78,7 @@ async fn leaving_out_the_version_does_not_get_round_a_change() {
     versioned(None).send().await.assert_refused(UNKNOWN, "does not allow this credential");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_expired_card_must_be_refreshed() {
     let provider = TestProvider::start().await;
     provider.template("short", |template| template.valid_days = Some(1)).await;
@@ -89,7 +89,7 @@ async fn an_expired_card_must_be_refreshed() {
     after(25).send().await.assert_refused(STALE, "expired");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn leaving_a_templates_group_stops_its_card() {
     let provider = TestProvider::start().await;
     let join = async |groups: &[&str]| {
@@ -116,7 +116,7 @@ async fn leaving_a_templates_group_stops_its_card() {
     provider.request(&card).send().await.assert_refused("RequestFailed", "none of the groups");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn each_issue_makes_a_new_card_with_the_templates_signature() {
     let provider = TestProvider::start().await;
     provider.template("modern", |template| template.signature = Hash::Sha256).await;
@@ -126,7 +126,7 @@ async fn each_issue_makes_a_new_card_with_the_templates_signature() {
     assert_has(provider.crd("zoe", "modern", &[]).await, "#rsa-sha256");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_card_that_could_not_work_is_not_issued() {
     let provider = TestProvider::builder().set("endpoints.disabled", "*/password/message").start().await;
     provider.template("narrow", |template| template.credentials = vec![CredentialKind::Certificate]).await;
@@ -149,7 +149,7 @@ async fn a_card_that_could_not_work_is_not_issued() {
     assert!(provider.cards(None, None, Page::ALL).await.unwrap().is_empty() && !provider.folder.path("a.crd").exists());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_change_on_one_node_holds_from_the_next_request_on_another() {
     let provider = TestProvider::start().await;
     let (other, actor) = (provider.another_node().await, admin());
@@ -177,7 +177,7 @@ async fn a_change_on_one_node_holds_from_the_next_request_on_another() {
     request.post(&envelope).await.assert_refused("FailedAuthentication", "password is wrong");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_certificate_that_is_linked_later_needs_a_refreshed_card() {
     let (provider, renewed) = (TestProvider::start().await, keys::person("zoe"));
     provider.link_certificate("zoe", &keys::person("zoe")).await;

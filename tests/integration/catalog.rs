@@ -74,7 +74,7 @@ fn a_value_is_checked_by_its_type() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_catalogs_user_name_and_password_are_refused_with_its_reason() {
     let provider = TestProvider::start().await;
     let by_uri = format!("rp add {RP} --claim {BASE}password/2009-03");
@@ -83,7 +83,7 @@ async fn the_catalogs_user_name_and_password_are_refused_with_its_reason() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_age_turns_on_the_birthday() {
     let provider = TestProvider::start().await;
     provider.template_listing(&["age-18-or-over", "age-21-or-over"]).await;
@@ -102,7 +102,7 @@ async fn an_age_turns_on_the_birthday() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_token_holds_the_digit_and_its_display_token_the_word() {
     let provider = TestProvider::start().await;
     provider.template_listing(&["age-18-or-over"]).await;
@@ -119,7 +119,7 @@ async fn a_token_holds_the_digit_and_its_display_token_the_word() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn verified_claims_lists_only_marked_claims_that_are_in_the_token() {
     let provider = TestProvider::start().await;
     provider
@@ -141,7 +141,7 @@ async fn verified_claims_lists_only_marked_claims_that_are_in_the_token() {
     assert_has(provider.cli("user set zoe --verified country=ssn4").refused(), "no value to verify");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_icam_level_is_asserted_only_for_a_credential_that_has_it() {
     let provider = TestProvider::builder().set("assurance.certificate", 2).start().await;
     let levels = ["icam-assurance-level-1", "icam-assurance-level-2", "icam-assurance-level-3"];
@@ -157,7 +157,7 @@ async fn an_icam_level_is_asserted_only_for_a_credential_that_has_it() {
     demanding.send().await.assert_refused("FailedRequiredClaims", "icam-assurance-level-1");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_operators_own_claim_is_checked_shown_and_released() {
     let provider = TestProvider::start().await;
     provider.cli("claim add hired --uri https://example.com/hired --type date --tag 'Hired on'").ok();

@@ -75,7 +75,7 @@ async fn ask(provider: &TestProvider, identity: &Identity, days_on: i64) -> Repl
     request.with(|one| one.now += SignedDuration::from_hours(24 * days_on)).send().await
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_certificate_must_be_linked_in_date_and_from_our_authority() {
     needs!("openssl");
     let authority = Authority::new();
@@ -97,7 +97,7 @@ async fn a_certificate_must_be_linked_in_date_and_from_our_authority() {
     ask(&provider, &authority.issue("person"), 0).await.assert_refused(FAILED, "linked to no user");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_certificate_without_its_key_is_useless() {
     let (provider, zoe) = (TestProvider::start().await, keys::person("zoe"));
     provider.register_cardless().await;
@@ -114,7 +114,7 @@ async fn a_certificate_without_its_key_is_useless() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn crls_are_read_again_when_they_change_and_a_missing_or_stale_one_refuses() {
     needs!("openssl");
     let authority = Authority::new();
@@ -135,7 +135,7 @@ async fn crls_are_read_again_when_they_change_and_a_missing_or_stale_one_refuses
     ask(&provider, &zoe, 0).await.assert_refused("EndpointUnavailable", "");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn only_a_certificate_for_signing_in_is_linked_and_to_one_user_only() {
     needs!("openssl");
     let authority = Authority::new();
@@ -159,7 +159,7 @@ async fn only_a_certificate_for_signing_in_is_linked_and_to_one_user_only() {
     ask(&provider, &zoe, 0).await.assert_refused(FAILED, "linked to no user");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_selector_takes_pkcs_12_and_the_card_names_the_certificate() {
     needs!("openssl");
     let authority = Authority::new();

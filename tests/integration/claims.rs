@@ -16,7 +16,7 @@ fn shown_in<'a>(request: Request<'a>, language: Option<&str>) -> Request<'a> {
     request.with(|request| request.body.display = Some(DisplayRequest { language: language.map(str::to_owned) }))
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn only_what_is_asked_for_and_listed_is_released() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -33,7 +33,7 @@ async fn only_what_is_asked_for_and_listed_is_released() {
     assert!(provider.request(&card).asking_for(&[]).send().await.claims().is_empty());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_required_claim_that_cannot_be_released_is_named_in_the_fault() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -48,7 +48,7 @@ async fn a_required_claim_that_cannot_be_released_is_named_in_the_fault() {
     assert_eq!(provider.request(&card).send().await.claim_names(), ["givenname"]);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_claim_with_no_slash_is_for_saml_2_only() {
     const OID: &str = "urn:oid:2.5.4.12";
     let provider = TestProvider::start().await;
@@ -63,7 +63,7 @@ async fn a_claim_with_no_slash_is_for_saml_2_only() {
     provider.request(&card).of_type(TokenType::Saml11).asking_for(&[OID]).send().await.assert_refused(FAILED, OID);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_saml_2_token_follows_its_profile() {
     let provider = TestProvider::start().await;
 
@@ -82,7 +82,7 @@ async fn a_saml_2_token_follows_its_profile() {
     assert!(token.attribute("ID").unwrap().starts_with('_'));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn name_identifiers_are_asked_for_as_claims() {
     let provider = TestProvider::start().await;
     let [persistent, transient, email, unspecified] = NameIdFormat::ALL.map(NameIdFormat::uri);
@@ -99,7 +99,7 @@ async fn name_identifiers_are_asked_for_as_claims() {
     provider.request(&card).of_type(TokenType::Saml11).asking_for(&[email]).send().await.assert_refused(FAILED, email);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_registration_renames_adds_and_names() {
     let provider = TestProvider::start().await;
     provider.cli("rp add https://rp.example/ --cardless --claim givenname --rename givenname=urn:app/first --constant urn:app/tenant=7 --name-id unspecified --name-id-source emailaddress").ok();
@@ -120,7 +120,7 @@ async fn a_registration_renames_adds_and_names() {
     );
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_display_token_shows_exactly_the_tokens_claims_and_only_when_asked_for() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -135,7 +135,7 @@ async fn the_display_token_shows_exactly_the_tokens_claims_and_only_when_asked_f
     assert!(provider.request(&card).send().await.response().display.is_none());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_display_token_is_in_the_language_asked_for_where_the_template_has_it() {
     let provider = TestProvider::start().await;
     provider
@@ -154,7 +154,7 @@ async fn the_display_token_is_in_the_language_asked_for_where_the_template_has_i
     assert_eq!((card.language.as_str(), card.claims[0].tag.as_deref()), ("sv", Some("Förnamn")));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn any_legal_claim_text_arrives_unchanged() {
     needs!("xmlsec1", "xmllint");
     let provider = TestProvider::start().await;
@@ -186,7 +186,7 @@ async fn any_legal_claim_text_arrives_unchanged() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn text_that_could_not_arrive_unchanged_is_refused_when_it_is_entered() {
     let provider = TestProvider::start().await;
     for value in ["a\rb", "a\0b", "a\u{FFFF}", "\u{1B}[2J"] {
@@ -196,7 +196,7 @@ async fn text_that_could_not_arrive_unchanged_is_refused_when_it_is_entered() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_registration_cannot_make_a_card_tell_the_user_name() {
     let provider = TestProvider::start().await;
     provider.register(|party| (party.cardless, party.name_id) = (true, Some(NameIdFormat::Unspecified))).await;

@@ -21,7 +21,7 @@ fn python_client(provider: &TestProvider, name: &str, metadata: &str, password: 
     outside::run(provider.folder.command(&line).env("NO_PROXY", "127.0.0.1").env("no_proxy", "127.0.0.1"), password)
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn msal_adal_and_zeep_find_the_endpoint_get_a_token_and_report_our_reason() {
     needs!(&python());
     let provider = TestProvider::start().await;
@@ -39,7 +39,7 @@ async fn msal_adal_and_zeep_find_the_endpoint_get_a_token_and_report_our_reason(
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn msal_and_adal_fall_back_to_the_2005_endpoint_from_the_address_of_ad_fs() {
     needs!(&python());
     let provider =
@@ -72,7 +72,7 @@ async fn wss4j(provider: &TestProvider, krb5: &str, cases: &[&str]) -> Vec<Strin
     replies.lines().map(str::to_owned).collect()
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn wss4j_gets_a_token_with_a_password_and_a_certificate_and_verifies_our_reply() {
     needs!("javac", "openssl", WSS4J);
     let provider = TestProvider::start().await;
@@ -92,7 +92,7 @@ async fn wss4j_gets_a_token_with_a_password_and_a_certificate_and_verifies_our_r
 }
 
 #[cfg(feature = "kerberos")]
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn wss4j_gets_a_token_with_a_kerberos_ticket_and_verifies_our_reply() {
     needs!("javac", "openssl", "krb5kdc", WSS4J);
     let kdc = crate::support::kdc::Kdc::start();

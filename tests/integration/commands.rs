@@ -64,7 +64,7 @@ fn a_failed_init_leaves_nothing_behind() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn sigterm_lets_a_request_finish_and_the_log_holds_no_secret() {
     let (provider, port) = (TestProvider::start().await, free_port());
     provider.register_cardless().await;
@@ -110,7 +110,7 @@ async fn sigterm_lets_a_request_finish_and_the_log_holds_no_secret() {
     assert!(["very-secret", "Zoë", "Assertion", "\nINFO forged"].iter().all(|text| !log.contains(text)), "{log}");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn users_have_claims_with_several_values() {
     let provider = TestProvider::start().await;
     provider.cli("user add Ann --claim emailaddress=a@example.com --claim emailaddress=b@example.com --claim urn:x/role=a=b --claim surname=Lee").ok();
@@ -127,7 +127,7 @@ async fn users_have_claims_with_several_values() {
     assert_eq!(provider.cli("--json user list --search %").json(), json!([]));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_mistake_gets_its_cause_and_its_exit_status_and_changes_nothing() {
     let provider = TestProvider::start().await;
     let entries = provider.audit_log().await.len();
@@ -167,7 +167,7 @@ async fn a_mistake_gets_its_cause_and_its_exit_status_and_changes_nothing() {
     assert_eq!(provider.audit_log().await.len(), entries);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_operators_own_key_and_chain_sign_the_next_card() {
     needs!("openssl");
     let provider = TestProvider::start().await;
@@ -190,7 +190,7 @@ async fn an_operators_own_key_and_chain_sign_the_next_card() {
     assert!(!String::from_utf8_lossy(&database).contains(&hex::encode(&own.key.to_der().unwrap()[400..440])));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn another_master_key_opens_nothing() {
     let provider = TestProvider::start().await;
     provider.folder.write("home/certs/master.key", infocard::internals::xml::base64([1; 32]));
@@ -198,7 +198,7 @@ async fn another_master_key_opens_nothing() {
     assert_has(provider.cli("user list").refused(), "master.key does not open");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn on_a_terminal_removing_a_user_asks_first() {
     needs!("script");
     let provider = TestProvider::start().await;
@@ -210,7 +210,7 @@ async fn on_a_terminal_removing_a_user_asks_first() {
     assert_has(typing("y\n").ok(), "Removed zoe.");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn each_step_to_a_token_says_what_the_next_one_needs() {
     let provider = TestProvider::start().await;
     provider.cli("user add nopass").ok();

@@ -53,7 +53,7 @@ async fn by_certificate(provider: &TestProvider, card: &Card, minutes: i64) -> R
     request.with(|request| request.now = in_minutes(minutes)).send().await
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_user_gets_tokens_until_disabled_there_with_a_password_and_with_a_certificate() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();
@@ -77,7 +77,7 @@ async fn a_user_gets_tokens_until_disabled_there_with_a_password_and_with_a_cert
     by_password().await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_commands_lead_from_a_sync_to_a_token_over_starttls() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();
@@ -96,7 +96,7 @@ async fn the_commands_lead_from_a_sync_to_a_token_over_starttls() {
     assert_has(provider.cli(&format!("{line} --proof none --password-stdin --yes")).ok(), "ada@example.com");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn only_the_present_password_under_the_exact_name_is_taken() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();
@@ -115,7 +115,7 @@ async fn only_the_present_password_under_the_exact_name_is_taken() {
     provider.token_by_password("ada", "another").await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_remembered_password_lapses_with_its_setting() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();
@@ -135,7 +135,7 @@ async fn a_remembered_password_lapses_with_its_setting() {
     provider.token_by_password("ada", "another").await.assert_refused("FailedAuthentication", "refused the password");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn wrong_passwords_are_throttled_and_leave_the_certificate_working() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();
@@ -149,7 +149,7 @@ async fn wrong_passwords_are_throttled_and_leave_the_certificate_working() {
     by_certificate(&provider, &card, 0).await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_directory_that_is_down_is_a_server_fault_and_counts_against_nobody() {
     needs!("slapd", "ldapmodify");
     let mut slapd = Slapd::start();
@@ -167,7 +167,7 @@ async fn a_directory_that_is_down_is_a_server_fault_and_counts_against_nobody() 
     provider.token_by_password("ada", "secret").await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_next_server_stands_in_but_an_untrusted_one_is_never_used() {
     needs!("slapd", "ldapmodify");
     let (mut down, slapd) = (Slapd::start(), Slapd::start());
@@ -182,7 +182,7 @@ async fn the_next_server_stands_in_but_an_untrusted_one_is_never_used() {
     provider.token_by_password("ada", "secret").await.assert_refused("EndpointUnavailable", "");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_rename_keeps_ppids_and_a_reused_name_inherits_nothing() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();
@@ -204,7 +204,7 @@ async fn a_rename_keeps_ppids_and_a_reused_name_inherits_nothing() {
     with_card("lovelace").await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_sync_pages_swaps_names_and_disables_those_who_left() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();
@@ -231,7 +231,7 @@ async fn a_sync_pages_swaps_names_and_disables_those_who_left() {
     assert_has(error_of(provider.sync_directory(&admin(), false, Timestamp::now()).await), "sizeLimitExceeded");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_entry_takes_over_neither_a_local_user_nor_its_namesake() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();
@@ -256,7 +256,7 @@ async fn an_entry_takes_over_neither_a_local_user_nor_its_namesake() {
     provider.token_by_password("twin", "secret").await.assert_refused("FailedAuthentication", "no such user");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn groups_become_a_claim_and_leaving_one_holds_within_a_minute() {
     needs!("slapd", "ldapmodify");
     for filter in ["", "(member={dn})"] {
@@ -279,7 +279,7 @@ async fn groups_become_a_claim_and_leaving_one_holds_within_a_minute() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn what_the_directory_supplies_cannot_be_edited_here_and_the_rest_is_kept() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();
@@ -309,7 +309,7 @@ async fn what_the_directory_supplies_cannot_be_edited_here_and_the_rest_is_kept(
     provider.token_by_password("ada", "secret").await.assert_refused("FailedAuthentication", "disabled");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_session_ends_within_a_minute_of_a_change_there() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();
@@ -330,7 +330,7 @@ async fn a_session_ends_within_a_minute_of_a_change_there() {
 }
 
 #[cfg(feature = "kerberos")]
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_principal_means_whoever_has_its_name_there_now() {
     needs!("slapd", "ldapmodify", "krb5kdc", "kinit");
     let (slapd, kdc) = (Slapd::start(), crate::support::kdc::Kdc::start());
@@ -352,7 +352,7 @@ async fn a_principal_means_whoever_has_its_name_there_now() {
 }
 
 /// This is OpenLDAP with the attributes of Active Directory, not Active Directory.
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_attributes_of_active_directory_identify_disable_and_expire_an_account() {
     needs!("slapd", "ldapmodify");
     let slapd = Slapd::start();

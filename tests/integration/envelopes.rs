@@ -27,7 +27,7 @@ const TIMESTAMP: (&str, &str) = ("<wsu:Timestamp", "</wsu:Timestamp>");
 const TOKEN: (&str, &str) = ("<wsse:UsernameToken", "</wsse:UsernameToken>");
 const REQUEST_TYPE: (&str, &str) = ("<t:RequestType", "</t:RequestType>");
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn each_breach_gets_its_own_fault() {
     let provider = cardless().await;
     let cases = [
@@ -78,7 +78,7 @@ async fn each_breach_gets_its_own_fault() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn what_is_not_offered_gets_a_fault_that_says_so() {
     let provider = cardless().await;
     for verb in ["Validate", "Renew", "Cancel"] {
@@ -99,7 +99,7 @@ async fn what_is_not_offered_gets_a_fault_that_says_so() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn what_real_clients_leave_out_or_add_is_accepted() {
     let provider = cardless().await;
     let claims = "<ClaimType xmlns='http://schemas.xmlsoap.org/ws/2005/05/identity' Uri=' http://schemas.microsoft.com/ws/2005/05/identity/claims/givenname '/>";
@@ -121,7 +121,7 @@ async fn what_real_clients_leave_out_or_add_is_accepted() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_timestamp_must_be_fresh_whatever_it_says() {
     let provider = cardless().await;
     let ask = async |minutes_ago, expires: &str| {
@@ -140,7 +140,7 @@ async fn a_timestamp_must_be_fresh_whatever_it_says() {
     ask(0, "<wsu:Expires>2001-01-01T00:00:00Z</wsu:Expires>").await.assert_refused("MessageExpired", "expired at");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_reply_holds_what_clients_look_for() {
     let provider = cardless().await;
     for (endpoint, action, root) in
@@ -160,7 +160,7 @@ async fn a_reply_holds_what_clients_look_for() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn secondary_parameters_fill_in_what_the_request_leaves_out() {
     let provider = cardless().await;
     let secondary = parse(
@@ -176,7 +176,7 @@ async fn secondary_parameters_fill_in_what_the_request_leaves_out() {
     );
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn soap_1_1_gets_its_own_envelope_and_faults() {
     let provider = cardless().await;
     for endpoint in ["2005/password/transport", "13/password/message"] {

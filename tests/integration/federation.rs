@@ -40,7 +40,7 @@ async fn shop_behind(service: &TestProvider, issuer: &str) -> Site {
 
 const LOGIN: &str = "selector --ca home/certs/ca.crt --ca service.crt --ca ca.crt --yes --password-stdin login";
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_user_signs_in_through_the_provider_and_the_shops_token_service() {
     let (home, service) = two_servers("--claim givenname --claim emailaddress").await;
     let endpoints =
@@ -59,7 +59,7 @@ async fn a_user_signs_in_through_the_provider_and_the_shops_token_service() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_renamed_claim_reaches_the_shop_and_a_card_that_hides_its_use_is_not_offered() {
     let (home, service) = two_servers("--rename surname=givenname").await;
     let shop = shop_behind(&service, &format!("{}/sts/13/issued-token/transport", service.url)).await;
@@ -71,7 +71,7 @@ async fn a_renamed_claim_reaches_the_shop_and_a_card_that_hides_its_use_is_not_o
     assert_has(home.cli(&format!("{LOGIN} {} --optional-claim surname", shop.url)).ok(), "Hello, Quist.");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_chain_of_token_services_is_followed_to_a_bounded_depth_and_not_to_another_site() {
     let service = with_partners().await;
     service.remove_issuer(&admin(), "urn:other").await.unwrap();
@@ -94,7 +94,7 @@ async fn a_chain_of_token_services_is_followed_to_a_bounded_depth_and_not_to_ano
     assert_has(person.shown, "names a token service elsewhere");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_pages_issuer_policy_says_where_the_token_service_is() {
     let (home, service) = two_servers("--claim givenname").await;
     let tag =
@@ -151,7 +151,7 @@ fn guest<'a>(service: &'a TestProvider, signer: &str, edit: impl FnOnce(&mut Ass
     service.cardless().on("13/issued-token/transport").with(|request| request.credential = credential)
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_guest_gets_only_the_claims_allowed_for_its_issuer_and_no_longer_than_its_token() {
     let service = with_partners().await;
 
@@ -163,7 +163,7 @@ async fn a_guest_gets_only_the_claims_allowed_for_its_issuer_and_no_longer_than_
     asking.send().await.assert_refused("FailedRequiredClaims", "emailaddress");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn one_issuers_subjects_are_apart_from_anothers_and_from_local_users() {
     let service = with_partners().await;
     let local = service.cardless().send().await.ppid();
@@ -182,7 +182,7 @@ async fn one_issuers_subjects_are_apart_from_anothers_and_from_local_users() {
     assert_ne!(guest(&service, "partner", |_| {}).send().await.ppid(), partner);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_guest_gets_no_name_group_or_card_of_a_local_user() {
     let service = with_partners().await;
     let posing = |token: &mut Assertion| {
@@ -204,7 +204,7 @@ async fn a_guest_gets_no_name_group_or_card_of_a_local_user() {
     as_zoe().send().await.assert_refused("RequestFailed", "none of the groups");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn only_a_trusted_issuers_holder_of_key_token_for_us_is_a_credential() {
     let service = with_partners().await;
     let send = async |signer: &str, edit: fn(&mut Assertion)| -> Reply { guest(&service, signer, edit).send().await };

@@ -20,7 +20,7 @@ async fn post(provider: &TestProvider, path: &str, media_type: &str, body: impl 
     (response.status().as_u16(), response.text().await.unwrap())
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn any_charset_spelling_and_utf_16_are_read_and_a_fault_comes_with_500() {
     let provider = TestProvider::start().await;
     provider.register_cardless().await;
@@ -51,7 +51,7 @@ fn send_plain(provider: &TestProvider, headers: &str, body: &str) -> String {
     std::io::read_to_string(stream).unwrap()
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_forwarded_address_counts_only_from_a_listed_proxy() {
     let forwarded = "X-Forwarded-For: 203.0.113.1, 198.51.100.7\r\nX-Forwarded-For: 10.1.2.3\r\n";
     for (trusted, expected) in [("", "127.0.0.1"), ("127.0.0.1", "10.1.2.3"), ("127.0.0.1,10.0.0.0/8", "198.51.100.7")]
@@ -66,7 +66,7 @@ async fn a_forwarded_address_counts_only_from_a_listed_proxy() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_addresses_of_ad_fs_work_only_when_they_are_switched_on() {
     const ADFS: &str = "/adfs/services/trust/13/UsernameMixed/";
     for (on, status) in [(true, 200), (false, 404)] {
@@ -87,7 +87,7 @@ async fn the_addresses_of_ad_fs_work_only_when_they_are_switched_on() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_request_may_be_addressed_to_an_alias() {
     let provider = TestProvider::builder().set("endpoints.aliases", "https://old.example/idp/").start().await;
     provider.register_cardless().await;
@@ -100,7 +100,7 @@ async fn a_request_may_be_addressed_to_an_alias() {
         .assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_card_from_before_a_move_works_once_its_address_is_an_alias() {
     let port = free_port();
     let old = format!("https://localhost:{port}");
@@ -119,7 +119,7 @@ async fn a_card_from_before_a_move_works_once_its_address_is_an_alias() {
     assert_has(token_after_move(&old).ok(), "Assertion");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_token_is_issued_through_nginx_under_a_path_prefix() {
     needs!("nginx");
     let (proxy, port) = (Folder::new(), free_port());
@@ -164,7 +164,7 @@ async fn a_token_is_issued_through_nginx_under_a_path_prefix() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_guess_counts_even_if_the_client_stops_listening() {
     let provider = TestProvider::builder().set("tls.offloaded", true).set("limits.account_failures", 1).start().await;
     let guess = provider.cardless().signing_in("zoe", "guess").secure().await.0;

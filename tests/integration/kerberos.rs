@@ -18,7 +18,7 @@ async fn last_cause(provider: &TestProvider) -> String {
     provider.audit_log().await.pop().unwrap().cause.unwrap_or_default()
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_instance_or_an_unlisted_realm_maps_only_by_a_link() {
     needs!("krb5kdc", "kinit");
     let kdc = Kdc::start();
@@ -37,7 +37,7 @@ async fn an_instance_or_an_unlisted_realm_maps_only_by_a_link() {
     assert_has(provider.cli("user link zoe --principal zoe").refused(), "NAME@REALM");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_log_names_a_wrong_principal_and_a_stale_keytab() {
     needs!("krb5kdc", "kinit");
     let kdc = Kdc::start();
@@ -55,7 +55,7 @@ async fn the_log_names_a_wrong_principal_and_a_stale_keytab() {
     assert_has(last_cause(&provider).await, "stale keytab");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_short_session_key_works_only_where_keys_are_derived() {
     needs!("krb5kdc", "kinit");
     let kdc = Kdc::start();
@@ -68,7 +68,7 @@ async fn a_short_session_key_works_only_where_keys_are_derived() {
     assert_has(last_cause(&provider).await, "weak session key");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn without_a_ticket_the_selector_goes_on_to_the_next_credential() {
     needs!("krb5kdc");
     let kdc = Kdc::start();

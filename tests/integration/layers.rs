@@ -1,4 +1,5 @@
-//! The layers of `docs/architecture.md`, and what the library promises beyond its signatures.
+//! Rules for the source: the layers of `docs/architecture.md`, the tests' runtime, and what the library promises
+//! beyond its signatures.
 
 use std::path::{Path, PathBuf};
 
@@ -55,6 +56,17 @@ fn the_wire_formats_know_no_clock_socket_or_file() {
     for layer in ["protocol", "xml"] {
         let found = files_where(layer, |code| outside.iter().any(|name| code.contains(name)));
         assert!(found.is_empty(), "{found:?}");
+    }
+}
+
+/// A dropped connection goes back to the pool in a task of the caller's runtime. On a runtime with one thread, a test
+/// that waits for another program would keep its connections from the server that this program calls.
+#[test]
+fn every_async_test_has_worker_threads() {
+    let attribute = concat!("#[tokio", "::test");
+    for path in sources(&project("tests")) {
+        let source = std::fs::read_to_string(&path).unwrap();
+        assert!(source.split(attribute).skip(1).all(|rest| rest.starts_with("(flavor = \"multi_thread\"")), "{path:?}");
     }
 }
 

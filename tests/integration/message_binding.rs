@@ -106,7 +106,7 @@ impl<'a> Forgery<'a> {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn every_part_that_the_policy_names_must_be_signed() {
     let (provider, _) = with_certificate().await;
     Forgery::by_password(&provider, "2005").send().await.assert_issued();
@@ -120,7 +120,7 @@ async fn every_part_that_the_policy_names_must_be_signed() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn only_the_2005_policy_takes_a_password_that_is_merely_signed() {
     let (provider, _) = with_certificate().await;
 
@@ -132,7 +132,7 @@ async fn only_the_2005_policy_takes_a_password_that_is_merely_signed() {
     Forgery::by_password(&provider, "13").send().await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_certificates_key_must_endorse_the_primary_signature() {
     let ((provider, zoe), max) = (with_certificate().await, keys::person("max"));
     let endorsed = async |endorsement| Forgery { endorsement, ..Forgery::by_certificate(&provider, &zoe) }.send().await;
@@ -143,7 +143,7 @@ async fn the_certificates_key_must_endorse_the_primary_signature() {
     endorsed(Some((&max, "Signature"))).await.assert_refused(CHECK, "not made with the credential's key");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_request_in_the_clear_or_under_a_weaker_cipher_is_refused() {
     let (provider, _) = with_certificate().await;
     let request = provider.cardless().on("2005/password/message");
@@ -169,7 +169,7 @@ async fn a_request_in_the_clear_or_under_a_weaker_cipher_is_refused() {
         .assert_refused("UnsupportedAlgorithm", "Basic256");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn algorithms_and_references_come_from_a_fixed_list() {
     let (provider, _) = with_certificate().await;
     let request = provider.cardless().on("2005/password/message");
@@ -214,7 +214,7 @@ fn flipped(xml: &str, after: &str, from_end: usize) -> String {
     replaced(xml, old, &base64(bytes))
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn bad_padding_bad_xml_a_bad_key_and_a_bad_signature_cannot_be_told_apart() {
     let (provider, _) = with_certificate().await;
     let request = provider.cardless().on("2005/password/message");
@@ -241,7 +241,7 @@ async fn bad_padding_bad_xml_a_bad_key_and_a_bad_signature_cannot_be_told_apart(
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_signed_element_that_is_moved_aside_for_a_forged_one_is_not_found() {
     let (provider, zoe) = with_certificate().await;
     for endpoint in ["2005/certificate/message", "2005/certificate/transport"] {
@@ -265,7 +265,7 @@ async fn a_signed_element_that_is_moved_aside_for_a_forged_one_is_not_found() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn over_transport_the_endorsement_covers_the_timestamp_and_the_address() {
     let (provider, zoe) = with_certificate().await;
     let request = provider.cardless().on("2005/certificate/transport").with_certificate(&zoe);
@@ -287,7 +287,7 @@ async fn over_transport_the_endorsement_covers_the_timestamp_and_the_address() {
     request.send_edited(undated).await.assert_refused("InvalidSecurity", "no Timestamp");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_signed_request_works_once_however_it_is_encoded_and_after_a_restart() {
     let (provider, zoe) = with_certificate().await;
     let requests = [
@@ -307,7 +307,7 @@ async fn a_signed_request_works_once_however_it_is_encoded_and_after_a_restart()
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_refused_request_cannot_be_replayed_once_it_would_pass() {
     let provider = TestProvider::start().await;
     let request = provider.cardless().on("2005/password/message");
@@ -319,7 +319,7 @@ async fn a_refused_request_cannot_be_replayed_once_it_would_pass() {
     request.post(&envelope).await.assert_refused("InvalidSecurity", "replay");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_fault_after_verification_is_protected_like_a_token() {
     let (provider, _) = with_certificate().await;
 
@@ -329,7 +329,7 @@ async fn a_fault_after_verification_is_protected_like_a_token() {
     assert!(!reply.xml.contains("FailedAuthentication") && reply.xml.contains("EncryptedKeySHA1"));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_reply_follows_the_requests_keys_and_algorithms() {
     let provider = TestProvider::builder().set("message.signature_confirmation", true).start().await;
     provider.register_cardless().await;
@@ -348,7 +348,7 @@ async fn the_reply_follows_the_requests_keys_and_algorithms() {
     assert!(derived.is_issued() && derived.xml.contains("DerivedKeyToken") && !derived.xml.contains("SignatureValue"));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_sha256_suite_is_advertised_and_alone_accepted() {
     let (provider, zoe) =
         (TestProvider::builder().set("endpoints.suite", "Basic256Sha256").start().await, keys::person("zoe"));
@@ -365,7 +365,7 @@ async fn the_sha256_suite_is_advertised_and_alone_accepted() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_selector_refuses_a_reply_that_was_changed_or_is_anothers() {
     let (provider, _) = with_certificate().await;
     let request = provider.cardless().on("2005/password/message");

@@ -61,7 +61,7 @@ fn policies(wsdl: &Element) -> BTreeMap<String, (Vec<String>, Option<String>)> {
 }
 
 #[cfg(feature = "kerberos")]
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn our_policies_are_equivalent_to_those_that_wcf_imported() {
     needs!("shared");
     let provider = with_every_endpoint().start().await;
@@ -83,7 +83,7 @@ async fn transfer_get(provider: &TestProvider, path: &str) -> String {
     request.body(get).send().await.unwrap().text().await.unwrap()
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_whole_reply_validates_and_fits_wcfs_limit_with_rsa_4096() {
     needs!("shared", "xmllint");
     let provider = with_every_endpoint().start().await;
@@ -115,7 +115,7 @@ async fn the_whole_reply_validates_and_fits_wcfs_limit_with_rsa_4096() {
     provider.folder.validate(&provider.get("/sts/2005/password/transport/mex").await);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn what_is_advertised_reads_back_as_what_is_enforced() {
     let provider = with_every_endpoint()
         .set("message.signature_confirmation", true)
@@ -138,7 +138,7 @@ async fn what_is_advertised_reads_back_as_what_is_enforced() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_endpoint_that_is_off_is_in_no_metadata_and_answers_nothing() {
     let provider = TestProvider::builder().set("endpoints.disabled", "2005/password/transport").start().await;
     provider.register_cardless().await;
@@ -160,7 +160,7 @@ async fn an_endpoint_that_is_off_is_in_no_metadata_and_answers_nothing() {
     );
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn message_endpoints_can_publish_and_use_the_tls_key() {
     let provider = TestProvider::builder().set("message.use_tls_key", true).start().await;
     let selector = provider.selector();
@@ -178,7 +178,7 @@ async fn message_endpoints_can_publish_and_use_the_tls_key() {
     assert_has(provider.cli(&line).ok(), "Zoë");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn both_metadata_documents_are_signed_and_the_saml_one_validates() {
     needs!("shared", "xmlsec1", "xmllint", "samlsign");
     let provider = TestProvider::start().await;
@@ -207,7 +207,7 @@ async fn both_metadata_documents_are_signed_and_the_saml_one_validates() {
     assert_has(federation, "fed:SecurityTokenServiceType");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_relying_party_is_imported_from_either_kind_of_metadata() {
     let provider = TestProvider::start().await;
     let (certificate, surname) = (base64(keys::SITE.certificate.der()), claim("surname"));
@@ -242,7 +242,7 @@ async fn a_relying_party_is_imported_from_either_kind_of_metadata() {
     assert_has(provider.cli("rp import ours.xml").refused(), "does not describe a relying party");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn metadata_changes_no_certificate_or_address_unasked() {
     let provider = TestProvider::start().await;
     provider.register(|party| party.addresses = vec!["https://rp.example/old".into()]).await;
@@ -295,7 +295,7 @@ fn metadata_with_endless_addresses_is_refused() {
     assert_has(error_of(read(1025)), "limit of 1024");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_endless_policy_is_refused() {
     let wsdl = TestProvider::start().await.get("/sts/2005/password/transport/mex").await;
     let port = |wsdl: &str| read_ports(&parse(wsdl)).unwrap().remove(0).port;

@@ -51,12 +51,12 @@ fn exercise(provider: &TestProvider, credential: &str, context: &str, kdc: Optio
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_password_gets_every_kind_of_token() {
     exercise(&TestProvider::start().await, "password", "PasswordProtectedTransport", None);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_certificate_gets_every_kind_of_token() {
     let provider = TestProvider::start().await;
     provider.folder.write("zoe.pem", keys::pem(&keys::person("zoe")));
@@ -65,7 +65,7 @@ async fn a_certificate_gets_every_kind_of_token() {
     exercise(&provider, "certificate", "X509", None);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_self_issued_card_gets_every_kind_of_token() {
     let provider = TestProvider::start().await;
     provider.cli("selector new Mine").ok();
@@ -79,7 +79,7 @@ async fn a_self_issued_card_gets_every_kind_of_token() {
 }
 
 #[cfg(feature = "kerberos")]
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_kerberos_ticket_gets_every_kind_of_token() {
     needs!("krb5kdc", "kinit");
     let kdc = Kdc::start();

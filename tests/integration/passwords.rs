@@ -16,7 +16,7 @@ async fn throttling_at(account: u32, address: u32) -> TestProvider {
     provider
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_unknown_user_a_wrong_password_and_a_disabled_user_get_the_same_fault() {
     let provider = throttling_at(10, 100).await;
     provider.set_disabled(&admin(), "max", true).await.unwrap();
@@ -36,7 +36,7 @@ async fn an_unknown_user_a_wrong_password_and_a_disabled_user_get_the_same_fault
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_name_ignores_letter_case_and_a_password_is_taken_as_it_is() {
     let provider = throttling_at(10, 100).await;
     provider.add_user(&admin(), "Åsa", Some(" p<&w "), |_, _| Ok(())).await.unwrap();
@@ -46,7 +46,7 @@ async fn a_name_ignores_letter_case_and_a_password_is_taken_as_it_is() {
     assert_has(provider.cli("user add ÅSA").refused(), "already is a user Åsa");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn only_configured_domains_may_stand_in_a_name() {
     let provider = throttling_at(10, 100).await;
     for name in ["corp\\zoe", "zoe@Corp.Example"] {
@@ -57,7 +57,7 @@ async fn only_configured_domains_may_stand_in_a_name() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_account_is_throttled_under_all_its_names_but_its_certificate_is_not() {
     let (provider, zoe) = (throttling_at(3, 100).await, keys::person("zoe"));
     provider.link_certificate("zoe", &zoe).await;
@@ -78,7 +78,7 @@ async fn an_account_is_throttled_under_all_its_names_but_its_certificate_is_not(
     provider.cardless().with(|one| one.now += SignedDuration::from_mins(6)).send().await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_unknown_name_is_throttled_like_a_known_one() {
     let provider = throttling_at(1, 100).await;
     for name in ["zoe", "nobody"] {
@@ -87,7 +87,7 @@ async fn an_unknown_name_is_throttled_like_a_known_one() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_address_is_throttled_with_its_whole_ipv6_network() {
     let provider = throttling_at(10, 2).await;
     let from = |address: &str| provider.cardless().with(|one| one.from = address.parse().unwrap());
@@ -100,7 +100,7 @@ async fn an_address_is_throttled_with_its_whole_ipv6_network() {
     from("2001:db8:0:1::9").send().await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn guesses_that_come_at_once_cannot_outrun_the_count() {
     let provider = throttling_at(2, 100).await;
     let guess = async |password| provider.cardless().signing_in("zoe", password).send().await.cause;
@@ -111,7 +111,7 @@ async fn guesses_that_come_at_once_cannot_outrun_the_count() {
     assert_eq!(causes.iter().filter(|cause| cause.contains("is wrong")).count(), 2, "{causes:?}");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_change_stops_a_request_whose_password_is_still_being_checked() {
     let provider = TestProvider::builder().set("passwords.remember_seconds", 0).start().await;
     let (revoked, card, admin) = (provider.card_for("zoe").await, provider.card_for("zoe").await, admin());
@@ -137,7 +137,7 @@ async fn a_change_stops_a_request_whose_password_is_still_being_checked() {
         .assert_refused(FAILED, "changed while");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_nonce_works_once_and_a_bare_password_again() {
     let provider = throttling_at(10, 100).await;
     let request = provider.cardless();
@@ -152,7 +152,7 @@ async fn a_nonce_works_once_and_a_bare_password_again() {
     request.post(&with("bm9u\n Y2Ux")).await.assert_refused("InvalidSecurity", "replay");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_audit_log_names_claim_types_and_holds_no_value_or_password() {
     let provider = throttling_at(10, 100).await;
     let token = provider.cardless().send().await.assertion();

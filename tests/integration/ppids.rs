@@ -22,7 +22,7 @@ fn the_computation_is_pinned() {
     );
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn it_differs_by_user_template_and_host() {
     let provider = TestProvider::start().await;
     provider.register_cardless().await;
@@ -44,7 +44,7 @@ async fn it_differs_by_user_template_and_host() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_new_card_name_path_certificate_or_key_changes_nothing() {
     let (provider, actor) = (TestProvider::start().await, admin());
     let before = provider.request(&provider.card_for("zoe").await).send().await.ppid();
@@ -59,7 +59,7 @@ async fn a_new_card_name_path_certificate_or_key_changes_nothing() {
     assert_eq!(request.send().await.ppid(), before);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_name_that_is_used_again_inherits_nothing() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -72,7 +72,7 @@ async fn a_name_that_is_used_again_inherits_nothing() {
     assert_ne!(provider.request(&provider.card_for("zoe").await).send().await.ppid(), before);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn without_an_audience_it_follows_the_pseudonym_which_cannot_pose_as_a_site() {
     let provider = TestProvider::start().await;
     provider.template("private", |one| (one.applies_to, one.allow_unscoped_bearer) = (AppliesTo::Optional, true)).await;
@@ -91,7 +91,7 @@ async fn without_an_audience_it_follows_the_pseudonym_which_cannot_pose_as_a_sit
     ask(None, false).await.assert_refused("FailedRequiredClaims", "privatepersonalidentifier");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_edit_that_would_move_it_says_so_and_asks_first() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;

@@ -15,7 +15,7 @@ fn wrapped_key(reply: &Reply) -> Vec<u8> {
     key.unwrap(std::slice::from_ref(&keys::SITE.key)).unwrap().to_vec()
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_symmetric_key_comes_from_both_entropies_or_from_ours_alone() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -31,7 +31,7 @@ async fn a_symmetric_key_comes_from_both_entropies_or_from_ours_alone() {
     assert_eq!((wrapped_key(&alone), alone.response().key_size), (given.to_vec(), Some(256)));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_symmetric_key_needs_a_recipient_and_a_sound_size() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -54,7 +54,7 @@ async fn a_symmetric_key_needs_a_recipient_and_a_sound_size() {
         .assert_refused(INVALID, "entropy");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn without_a_key_type_the_request_says_which() {
     let provider = TestProvider::start().await;
     provider.register(|party| (party.cardless, party.certificate) = (true, Some(keys::SITE.certificate.clone()))).await;
@@ -71,7 +71,7 @@ async fn without_a_key_type_the_request_says_which() {
     assert_eq!(wrapped_key(&provider.cardless().with(|one| one.body.key_type = None).send().await).len(), 32);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_public_key_needs_proof_of_possession_on_both_bindings() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -104,7 +104,7 @@ async fn a_public_key_needs_proof_of_possession_on_both_bindings() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn use_key_may_hold_a_certificate_or_name_one() {
     let (provider, zoe) = (TestProvider::start().await, keys::person("zoe"));
     provider.register_cardless().await;

@@ -25,7 +25,7 @@ async fn subject(provider: &TestProvider, token: &str) -> Subject {
     subject
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_person_sees_the_party_and_the_claims_and_can_decline() {
     let provider = TestProvider::start().await;
     let selector = provider.selector();
@@ -41,7 +41,7 @@ async fn the_person_sees_the_party_and_the_claims_and_can_decline() {
     ));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_card_needs_a_right_signature_a_trusted_signer_and_consent() {
     let provider = TestProvider::start().await;
     let crd = provider.crd("zoe", "default", &[]).await;
@@ -67,7 +67,7 @@ async fn a_card_needs_a_right_signature_a_trusted_signer_and_consent() {
     assert_has(provider.cli("selector show 'Example Corp'").refused(), "has no card");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_card_replaces_another_only_from_the_same_issuer_and_signer() {
     let provider = TestProvider::start().await;
     let selector = provider.selector();
@@ -85,7 +85,7 @@ async fn a_card_replaces_another_only_from_the_same_issuer_and_signer() {
     assert_eq!(selector.wallet.read().unwrap().cards.len(), 1);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn nothing_is_sent_where_the_policy_does_not_match_the_card_or_tls_is_missing() {
     let provider = TestProvider::start().await;
     let selector = provider.selector();
@@ -111,7 +111,7 @@ async fn nothing_is_sent_where_the_policy_does_not_match_the_card_or_tls_is_miss
     assert!(provider.audit_log().await.iter().all(|entry| entry.endpoint.is_none()));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn endpoints_are_tried_in_order_but_a_wrong_password_only_once() {
     let provider = TestProvider::start().await;
     provider.link_certificate("zoe", &keys::person("zoe")).await;
@@ -128,7 +128,7 @@ async fn endpoints_are_tried_in_order_but_a_wrong_password_only_once() {
     assert_eq!(used, ["2005/password/message", "2005/password/message"]);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_client_pseudonym_follows_the_site_the_rules_and_the_wallets_copy() {
     let provider = TestProvider::start().await;
     provider.template("private", |one| (one.applies_to, one.allow_unscoped_bearer) = (AppliesTo::Never, true)).await;
@@ -149,7 +149,7 @@ async fn the_client_pseudonym_follows_the_site_the_rules_and_the_wallets_copy() 
     assert_ne!(ppid(&selector, &card, selector.party("http://other.example/", &[]).unwrap()).await, first);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_wallet_is_its_owners_alone_and_a_newer_or_damaged_one_is_left_alone() {
     let provider = TestProvider::start().await;
     provider.cli("selector new Mine").ok();
@@ -167,7 +167,7 @@ async fn the_wallet_is_its_owners_alone_and_a_newer_or_damaged_one_is_left_alone
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn text_from_a_card_cannot_drive_the_terminal() {
     let provider = TestProvider::start().await;
     let mut card = provider.card_for("zoe").await;

@@ -60,7 +60,7 @@ async fn ask(provider: &TestProvider, binding: &str, credential: ClientCredentia
         .await
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_credential_must_match_in_ppid_key_audience_and_time() {
     let (provider, zoe) = (linked().await, keys::key("zoe"));
     for binding in ["transport", "message"] {
@@ -99,7 +99,7 @@ async fn the_credential_must_match_in_ppid_key_audience_and_time() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_credential_may_be_encrypted_and_hold_a_symmetric_key() {
     let provider = linked().await;
     let (ours, secret) = (provider.setup().await.unwrap().keys.encryption.clone(), [9; 32]);
@@ -123,7 +123,7 @@ async fn the_credential_may_be_encrypted_and_hold_a_symmetric_key() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn enrolment_takes_only_a_current_token_for_this_provider_and_for_one_user() {
     let provider = TestProvider::start().await;
     let link = |user: &str, edit: &dyn Fn(&mut Assertion)| {
@@ -142,7 +142,7 @@ async fn token(selector: &Selector, card: &StoredCard) -> Result<String, infocar
     Ok(selector.token(card, &site(selector), &policy, &mut Script::default()).await?.token.to_xml())
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_backed_card_survives_a_foreign_tls_certificate_and_renewed_keys() {
     let (provider, actor) = (TestProvider::start().await, admin());
     let hosts = ["127.0.0.1".into()];
@@ -171,7 +171,7 @@ async fn a_backed_card_survives_a_foreign_tls_certificate_and_renewed_keys() {
     assert_has(error_of(token(&selector, &before).await), "not in the wallet");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_site_gets_all_fifteen_claims_with_each_proof_type() {
     needs!("xmlsec1", "xmllint", "shared");
     let provider = TestProvider::start().await;
@@ -208,7 +208,7 @@ async fn a_site_gets_all_fifteen_claims_with_each_proof_type() {
     assert_eq!(identities.len(), 1);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn each_site_sees_another_ppid_and_another_key() {
     let provider = TestProvider::start().await;
     let selector = provider.selector();
@@ -233,7 +233,7 @@ async fn each_site_sees_another_ppid_and_another_key() {
     assert!(first.0 != other.0 && first.1 != other.1);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_self_issued_card_takes_only_the_profiles_claims() {
     let provider = TestProvider::start().await;
     let cases = [

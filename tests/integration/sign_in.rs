@@ -70,7 +70,7 @@ fn a_self_issued_card_signs_in_to_the_shop_in_both_syntaxes() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_auditing_card_signs_in_to_the_shop_in_both_syntaxes() {
     let provider = TestProvider::start().await;
     let metadata = provider.folder.write("metadata.xml", provider.get("/saml/metadata").await);
@@ -87,7 +87,7 @@ async fn an_auditing_card_signs_in_to_the_shop_in_both_syntaxes() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_non_auditing_card_signs_in_and_leaves_no_trace_of_the_shop() {
     // The real program serves behind a proxy, so that its log and every request can be read.
     let (port, client) = (outside::free_port(), std::sync::Arc::new(std::sync::OnceLock::<reqwest::Client>::new()));
@@ -136,7 +136,7 @@ async fn a_non_auditing_card_signs_in_and_leaves_no_trace_of_the_shop() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_token_posted_twice_is_refused() {
     let (_folder, selector) = wallet();
     let shop = Site::start(None, |url| site::shop_router(url, ""));
@@ -151,7 +151,7 @@ async fn a_token_posted_twice_is_refused() {
     assert_has(again.text().await.unwrap(), "presented before");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_replay_guard_forgets_a_token_only_when_it_can_no_longer_be_presented() {
     let (_folder, selector) = wallet();
     let site = Site::https(|_| form("/in", &any_card()));
@@ -171,7 +171,7 @@ async fn the_replay_guard_forgets_a_token_only_when_it_can_no_longer_be_presente
     );
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_cancel_posts_an_empty_token_with_the_other_fields() {
     let (_folder, selector) = wallet();
     let shop = Site::shop("");
@@ -183,7 +183,7 @@ async fn a_cancel_posts_an_empty_token_with_the_other_fields() {
     assert!(selector.wallet.read().unwrap().visits.is_empty());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_person_picks_a_card_and_optional_claims_and_sees_the_values() {
     let (_folder, selector) = wallet();
     let card = new_card(&selector, "Max");
@@ -200,7 +200,7 @@ async fn the_person_picks_a_card_and_optional_claims_and_sees_the_values() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_first_visit_and_a_changed_privacy_notice_are_pointed_out() {
     let (_folder, selector) = wallet();
     let mut shown = Vec::new();
@@ -217,7 +217,7 @@ async fn a_first_visit_and_a_changed_privacy_notice_are_pointed_out() {
     assert_eq!(shown, [[true, false, false], [false, true, false], [false, true, true], [true, false, false]]);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn only_cards_that_match_by_issuer_token_type_and_claims_are_offered() {
     let provider = TestProvider::start().await;
     let selector = provider.selector();
@@ -241,7 +241,7 @@ async fn only_cards_that_match_by_issuer_token_type_and_claims_are_offered() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_page_that_asks_for_no_claim_gets_only_the_ppid_and_its_query_is_no_audience() {
     let (_folder, selector) = wallet();
     let site = Site::https(|_| form("/in?basket=7", &any_card()));
@@ -253,7 +253,7 @@ async fn a_page_that_asks_for_no_claim_gets_only_the_ppid_and_its_query_is_no_au
     assert_has(&site.seen()[1].head, "POST /in?basket=7");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_form_action_or_a_redirect_to_another_site_needs_new_consent() {
     let (folder, selector) = wallet();
     let other = Site::start(Some(&keys::pem(&site::identity("Other"))), |_| form("/in", &any_card()));
@@ -273,7 +273,7 @@ async fn a_form_action_or_a_redirect_to_another_site_needs_new_consent() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_token_follows_no_redirect_to_another_site_and_no_form_down_to_http() {
     let (_folder, selector) = wallet();
     let other = Site::start(None, |_| form("/in", &any_card()));
@@ -313,7 +313,7 @@ fn a_site_that_cannot_be_used_gets_a_clear_error() {
     assert_has(login("--ca ca.crt --yes", "/").refused(), "name one with --card");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_form_is_posted_in_its_pages_character_set() {
     let (_folder, selector) = wallet();
     let page =

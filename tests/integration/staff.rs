@@ -55,7 +55,7 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(bytes).collect()
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_clean_list_gives_its_users_and_can_be_repeated() {
     let provider = TestProvider::start().await;
     provider.import_list(CLEAN).await;
@@ -69,7 +69,7 @@ async fn a_clean_list_gives_its_users_and_can_be_repeated() {
     assert_eq!(provider.user("anna").await.unwrap().id, anna.id);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn each_way_of_saving_text_gives_the_same_users() {
     let provider = TestProvider::start().await;
     let expected = provider.staff_from(CLEAN).await;
@@ -109,7 +109,7 @@ async fn each_way_of_saving_text_gives_the_same_users() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_workbook_gives_the_same_users_with_its_dates_and_leading_zeros() {
     needs!(&python());
     let provider = TestProvider::start().await;
@@ -120,7 +120,7 @@ async fn a_workbook_gives_the_same_users_with_its_dates_and_leading_zeros() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_workbook_that_is_ambiguous_damaged_or_too_large_is_refused() {
     needs!(&python());
     let provider = TestProvider::builder().set("limits.import_bytes", 1_000_000).start().await;
@@ -135,7 +135,7 @@ async fn a_workbook_that_is_ambiguous_damaged_or_too_large_is_refused() {
     assert_eq!(provider.import_list_with(twice, options).await.unwrap().added, 2);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn another_code_page_is_asked_for_and_not_guessed() {
     let provider = TestProvider::start().await;
     for (label, name) in [
@@ -162,7 +162,7 @@ async fn another_code_page_is_asked_for_and_not_guessed() {
     );
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_date_that_reads_two_ways_needs_the_option() {
     let provider = TestProvider::start().await;
     let file = "username,dob\nanna,01/02/1990\n";
@@ -180,7 +180,7 @@ async fn a_date_that_reads_two_ways_needs_the_option() {
     assert_eq!(provider.user("anna").await.unwrap().standard_claim("dateofbirth"), Some("1990-02-01"));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn every_bad_row_is_listed_and_nothing_is_stored() {
     let provider = TestProvider::start().await;
     let before = provider.staff().await;
@@ -205,7 +205,7 @@ async fn every_bad_row_is_listed_and_nothing_is_stored() {
     assert_eq!(provider.staff().await, before);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_dry_run_counts_and_stores_nothing() {
     let provider = TestProvider::start().await;
     let (before, log) = (provider.staff().await, provider.audit_log().await.len());
@@ -221,7 +221,7 @@ async fn a_dry_run_counts_and_stores_nothing() {
     assert_eq!((provider.staff().await, provider.audit_log().await.len()), (before, log));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_import_changes_only_its_columns_and_holds_from_the_next_request() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -239,7 +239,7 @@ async fn an_import_changes_only_its_columns_and_holds_from_the_next_request() {
     provider.request(&card).send().await.assert_refused("FailedAuthentication", "disabled");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_heading_can_be_given_a_meaning() {
     let provider = TestProvider::start().await;
     provider.folder.write("staff.csv", "E-mail;Dept;Status\nanna@example.com;Sales;Married\n");
@@ -255,7 +255,7 @@ async fn a_heading_can_be_given_a_meaning() {
     assert_eq!(json!([anna.standard_claim("emailaddress"), anna.groups]), json!(["anna@example.com", ["sales"]]));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_export_runs_no_formula_and_imports_back_to_the_same_users() {
     let (provider, other) = (TestProvider::start().await, TestProvider::start().await);
     provider.import_list(CLEAN).await;
@@ -279,7 +279,7 @@ async fn an_export_runs_no_formula_and_imports_back_to_the_same_users() {
     assert_eq!(provider.import_list(&list).await.unchanged, 5);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_long_list_is_stored_in_postgres_and_reports_its_progress() {
     needs!(&postgres::program("postgres"));
     let database = Postgres::start();
@@ -296,7 +296,7 @@ async fn a_long_list_is_stored_in_postgres_and_reports_its_progress() {
     assert_eq!(provider.import_list(file).await.unchanged, 1500);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_import_enables_whom_an_import_disabled_but_not_whom_an_administrator_did() {
     let provider = TestProvider::start().await;
     let disabled = async |name| provider.user(name).await.unwrap().disabled;
@@ -313,7 +313,7 @@ async fn an_import_enables_whom_an_import_disabled_but_not_whom_an_administrator
     assert!(!disabled("max").await);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_audit_log_names_each_imported_user_and_field_but_no_value() {
     let provider = TestProvider::start().await;
 
@@ -327,7 +327,7 @@ async fn the_audit_log_names_each_imported_user_and_field_but_no_value() {
     assert!(["Nyman", "Altman", "board"].iter().all(|value| !log.contains(value)));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_distinguished_name_gives_the_group_of_its_first_cn() {
     let provider = TestProvider::start().await;
     for (cell, groups) in [
@@ -341,7 +341,7 @@ async fn a_distinguished_name_gives_the_group_of_its_first_cn() {
     assert_has(&provider.import_list("username,groups\nanna,\"OU=a,DC=x\"\n").await.problems[0], "has no CN");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn placeholders_and_totals_do_not_become_values_or_users() {
     let provider = TestProvider::start().await;
 
@@ -354,7 +354,7 @@ async fn placeholders_and_totals_do_not_become_values_or_users() {
     assert_eq!(json!(provider.user("anna").await.unwrap().claims), json!({claim("gender"): ["0"]}));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_stricter_of_two_status_columns_wins() {
     let provider = TestProvider::start().await;
 

@@ -84,7 +84,7 @@ fn generous() -> Script {
     Script { adds_optional_claims: true, ..Script::default() }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_service_is_called_with_a_symmetric_and_a_public_proof_key_on_both_bindings() {
     let provider = TestProvider::start().await;
     let (selector, metadata) = (provider.selector(), provider.get("/saml/metadata").await);
@@ -113,7 +113,7 @@ async fn a_service_is_called_with_a_symmetric_and_a_public_proof_key_on_both_bin
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_missing_and_an_invalid_claim_get_the_profiles_faults() {
     let folder = Folder::new();
     let selector = selector_in(&folder);
@@ -134,7 +134,7 @@ async fn a_missing_and_an_invalid_claim_get_the_profiles_faults() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_service_refuses_a_sender_without_the_key_a_bearer_token_and_a_replay() {
     let folder = Folder::new();
     let selector = selector_in(&folder);
@@ -178,7 +178,7 @@ async fn a_service_refuses_a_sender_without_the_key_a_bearer_token_and_a_replay(
     assert_has(error_of(guard(RP, Binding::Message, None).accept(weaker.as_bytes())), "needs an EncryptedKey");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn trust_is_read_from_either_metadata_document() {
     let (provider, other) = (TestProvider::start().await, TestProvider::builder().named("Shop Accounts").start().await);
     let token = provider.request(&provider.card_for("zoe").await).send().await.response().token.to_xml();
@@ -192,7 +192,7 @@ async fn trust_is_read_from_either_metadata_document() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_policy_that_names_another_audience_needs_new_consent() {
     let folder = Folder::new();
     let selector = selector_in(&folder);
@@ -229,37 +229,37 @@ async fn audience_told(mode: AppliesTo, policy_names_one: bool) -> Result<Option
     Ok(entry.audience.map(|audience| audience.replace(&service.url, "")))
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_mandatory_card_sends_the_policys_applies_to() {
     assert_eq!(audience_told(AppliesTo::Required, true).await, Ok(Some("/named".into())));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_mandatory_card_sends_the_endpoint_if_the_policy_has_no_applies_to() {
     assert_eq!(audience_told(AppliesTo::Required, false).await, Ok(Some("/orders".into())));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_optional_card_sends_the_policys_applies_to() {
     assert_eq!(audience_told(AppliesTo::Optional, true).await, Ok(Some("/named".into())));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_optional_card_sends_nothing_if_the_policy_has_no_applies_to() {
     assert_eq!(audience_told(AppliesTo::Optional, false).await, Ok(None));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_non_auditing_card_fails_if_the_policy_has_an_applies_to() {
     assert_has(audience_told(AppliesTo::Never, true).await.unwrap_err(), "this card never names one");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_non_auditing_card_sends_nothing_if_the_policy_has_no_applies_to() {
     assert_eq!(audience_told(AppliesTo::Never, false).await, Ok(None));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_request_copies_the_cards_reference_and_the_policys_parameters() {
     let provider = TestProvider::start().await;
     let wsdl = provider.wsdl(Some(route("2005/password/transport")), SoapVersion::V12).await.unwrap().to_xml();
@@ -288,7 +288,7 @@ async fn a_request_copies_the_cards_reference_and_the_policys_parameters() {
 }
 
 #[cfg(feature = "kerberos")]
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_kerberos_principal_of_another_host_needs_new_consent() {
     needs!("shared");
     let keytab = crate::support::outside::shared("captures/keys/sts.keytab");
@@ -310,7 +310,7 @@ async fn a_kerberos_principal_of_another_host_needs_new_consent() {
     [person.shown, declining.shown].iter().for_each(|shown| assert_has(shown, "for another host: host/sts.peer.test"));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_policy_without_a_key_type_gets_a_public_key() {
     let folder = Folder::new();
     let selector = selector_in(&folder);

@@ -21,7 +21,7 @@ fn decrypt(folder: &Folder, xml: &str) -> String {
     plain.descendants().find(|element| element.local_name() != "EncryptedAssertion").unwrap().detached().to_xml()
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn xmlsec1_decrypts_and_verifies_every_kind_of_token() {
     needs!("xmlsec1", "xmllint", "shared");
     let provider = TestProvider::start().await;
@@ -46,7 +46,7 @@ async fn xmlsec1_decrypts_and_verifies_every_kind_of_token() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_registration_chooses_sha1_and_gcm() {
     needs!("xmlsec1", "samlsign");
     let provider = TestProvider::start().await;
@@ -73,7 +73,7 @@ async fn a_registration_chooses_sha1_and_gcm() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_card_with_every_element_verifies_and_validates() {
     needs!("xmlsec1", "xmllint", "shared");
     let provider = TestProvider::start().await;
@@ -118,7 +118,7 @@ async fn a_card_with_every_element_verifies_and_validates() {
     assert_has(provider.get(&signed.card.privacy.unwrap().url.replace(&provider.url, "")).await, "Example Corp");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn faults_and_protected_replies_validate() {
     needs!("xmllint", "shared");
     let provider = TestProvider::start().await;

@@ -115,7 +115,7 @@ async fn a_move_to_postgres_keeps_every_row_card_and_ppid() {
     assert_has(provider.cli(&command).refused(), "on PostgreSQL already");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_backup_names_every_table_and_column_that_the_database_has() {
     needs!("python3");
     let provider = TestProvider::start().await;
@@ -130,7 +130,7 @@ async fn a_backup_names_every_table_and_column_that_the_database_has() {
     assert_eq!(super::crashes::sqlite(&provider.folder.path("home/infocard.db"), sql), format!("[({count},)]\n"));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_bad_backup_is_refused_and_nothing_is_left() {
     let provider = TestProvider::start().await;
     provider.cli("backup good.backup").ok();
@@ -166,7 +166,7 @@ async fn a_bad_backup_is_refused_and_nothing_is_left() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_backup_replaces_only_a_backup_and_a_restore_nothing() {
     let provider = TestProvider::start().await;
     provider.cli("backup all.backup").ok();

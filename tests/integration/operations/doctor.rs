@@ -29,7 +29,7 @@ pub fn write_authority(folder: &Folder) {
     folder.write("ca.key", keys::CA.0.key.to_pem().unwrap());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_new_provider_is_sound_until_its_certificates_run_out() {
     let provider = TestProvider::start().await;
     assert_has(provider.folder.run("infocard doctor").err, "Nothing is wrong");
@@ -43,7 +43,7 @@ async fn a_new_provider_is_sound_until_its_certificates_run_out() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn mistakes_in_the_tls_files_are_found() {
     needs!("openssl");
     let provider = TestProvider::start().await;
@@ -65,7 +65,7 @@ async fn mistakes_in_the_tls_files_are_found() {
     assert_has(fault(doctor(&["right.crt", "middle.crt"], "wrong.key")), "does not match");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn loose_permissions_a_wrong_master_key_and_a_misspelt_setting_are_found() {
     let provider = TestProvider::start().await;
     let folder = &provider.folder;
@@ -81,7 +81,7 @@ async fn loose_permissions_a_wrong_master_key_and_a_misspelt_setting_are_found()
     assert_has(fault(provider.cli("--json doctor")), "nearest known one is listen");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_missing_or_stale_crl_is_found() {
     needs!("openssl");
     let provider = TestProvider::builder().set("certificate.crls", "crls").start().await;
@@ -114,7 +114,7 @@ async fn a_missing_or_stale_crl_is_found() {
     assert_has(fault(provider.cli("--json doctor")), "ca.crl: the file is not a CRL");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn every_file_of_a_home_is_read_as_people_save_it() {
     let provider = TestProvider::start().await;
     let folder = &provider.folder;
@@ -137,7 +137,7 @@ fn as_people_save(text: &str) -> [Vec<u8>; 4] {
 }
 
 #[cfg(feature = "kerberos")]
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_keytab_without_the_principal_is_found() {
     needs!("krb5kdc");
     let kdc = crate::support::kdc::Kdc::start();

@@ -9,7 +9,7 @@ use super::node::{MEMORY_CAP, Node, Wire, under};
 use crate::support::outside::{self, Output};
 use crate::support::{RP, TestProvider, assert_has, between, keys, replaced};
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn each_limit_on_a_request_is_named_and_the_server_goes_on() {
     needs!("prlimit");
     let provider = TestProvider::start().await;
@@ -56,7 +56,7 @@ async fn each_limit_on_a_request_is_named_and_the_server_goes_on() {
     assert!(password.ask(node.port).await.is_token());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_huge_body_is_refused_before_it_ends_and_its_sender_hears_why() {
     needs!("prlimit");
     let provider = TestProvider::start().await;
@@ -68,7 +68,7 @@ async fn a_huge_body_is_refused_before_it_ends_and_its_sender_hears_why() {
     assert_has(answer, "limits.request_bytes");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn wrong_passwords_close_an_account_at_ten_and_an_address_at_a_hundred() {
     needs!("prlimit");
     let provider = TestProvider::start().await;
@@ -95,7 +95,7 @@ async fn wrong_passwords_close_an_account_at_ten_and_an_address_at_a_hundred() {
     assert!(matches!(certificate.ask(node.port).await, Outcome::Token { .. }));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn each_limit_on_a_file_is_named() {
     needs!("prlimit");
     let provider = TestProvider::start().await;

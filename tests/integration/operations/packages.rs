@@ -44,7 +44,7 @@ fn systemd_accepts_the_unit_and_finds_it_well_confined() {
     folder.run("systemd-analyze security --offline=true --threshold=20 ./infocard.service").ok();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_compose_file_is_valid_and_it_and_the_image_name_only_real_settings() {
     needs!("docker-compose");
     let provider = TestProvider::start().await;
@@ -59,7 +59,7 @@ async fn the_compose_file_is_valid_and_it_and_the_image_name_only_real_settings(
     outside::run(provider.command("doctor").envs(settings), "").ok();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_alert_rules_are_valid_and_name_only_real_metrics() {
     needs!("promtool");
     let provider = TestProvider::start().await;
@@ -75,7 +75,7 @@ async fn the_alert_rules_are_valid_and_name_only_real_metrics() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_proxy_passes_on_the_clients_address_and_outlives_a_node() {
     needs!("nginx");
     let provider = TestProvider::start().await;
@@ -102,7 +102,7 @@ async fn the_proxy_passes_on_the_clients_address_and_outlives_a_node() {
     assert_eq!(provider.audit_log().await.last().unwrap().address, Some([127, 0, 0, 7].into()));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn certificates_from_the_request_templates_can_be_used() {
     needs!("openssl");
     let provider = TestProvider::builder().url("https://sts.example.com").start().await;

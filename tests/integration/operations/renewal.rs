@@ -9,7 +9,7 @@ use super::eventually;
 use super::node::Node;
 use crate::support::{RP, TestProvider, admin, assert_has, keys};
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn new_tls_files_are_served_and_bad_ones_leave_the_old_in_use() {
     needs!("openssl");
     let provider = TestProvider::start().await;
@@ -34,7 +34,7 @@ async fn new_tls_files_are_served_and_bad_ones_leave_the_old_in_use() {
     assert_has(served(), "subject=CN=renewed");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_first_tls_certificate_is_renewed_while_serving_and_another_authoritys_is_left_alone() {
     needs!("openssl");
     let provider = TestProvider::builder().set("endpoints.aliases", "https://old.example").start().await;
@@ -54,7 +54,7 @@ async fn the_first_tls_certificate_is_renewed_while_serving_and_another_authorit
     assert_eq!(folder.read("home/certs/tls.crt"), folder.read("bought.crt"));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_old_encryption_key_decrypts_only_for_the_grace_period() {
     let provider = TestProvider::start().await;
     let card = provider.card_for("zoe").await;
@@ -73,7 +73,7 @@ async fn an_old_encryption_key_decrypts_only_for_the_grace_period() {
     late.send().await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_self_issued_link_and_its_card_outlive_both_rotations() {
     let provider = TestProvider::start().await;
     let selector = |arguments: &str| provider.cli(&format!("selector --ca home/certs/ca.crt {arguments}")).ok();

@@ -52,7 +52,7 @@ async fn a_lost_revision_does_not_come_again(database: Database) {
     assert_ne!(undone().await, undone().await);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn sqlite_keeps_its_checkpoints_small() {
     let provider = TestProvider::builder().start().await;
     let card = provider.card_for("zoe").await;
@@ -241,7 +241,7 @@ async fn only_expired_rows_are_cleaned_up(database: Database) {
     assert_eq!(provider.audit_log().await[0].id, entries[1].id);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_audit_log_is_kept_for_good_unless_a_retention_is_set() {
     let provider = TestProvider::start().await;
 
@@ -250,7 +250,7 @@ async fn the_audit_log_is_kept_for_good_unless_a_retention_is_set() {
     assert_eq!(provider.audit_log().await.len(), 2);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_schema_from_a_newer_release_is_refused() {
     needs!("python3");
     let provider = TestProvider::start().await;

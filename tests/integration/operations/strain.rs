@@ -103,7 +103,7 @@ async fn requests_that_wait_do_not_keep_their_xml_in_memory() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_head_or_a_body_that_does_not_come_in_time_is_cut_off() {
     needs!("prlimit");
     let provider = TestProvider::start().await;

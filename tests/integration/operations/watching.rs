@@ -5,7 +5,7 @@ use super::node::Node;
 use crate::support::outside::Folder;
 use crate::support::{TestProvider, assert_has};
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn metrics_count_by_endpoint_and_hold_nothing_that_a_client_chose() {
     let provider = TestProvider::start().await;
     let (node, right) = (Node::start(&provider, &[]), Client::with_password(&provider).await);
@@ -30,7 +30,7 @@ async fn metrics_count_by_endpoint_and_hold_nothing_that_a_client_chose() {
     assert!(!node.manage("/metrics").contains("chosen"));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_json_log_line_has_the_requests_id_and_no_password() {
     let provider = TestProvider::start().await;
     let node = Node::start(&provider, &["log.format=json", "log.level=debug"]);

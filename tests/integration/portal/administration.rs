@@ -37,7 +37,7 @@ async fn edit(visitor: &mut Visitor, path: &str, changes: &[(&str, &str)]) -> Se
     save(visitor, path, &page, changes).await
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn saving_a_form_as_it_stands_changes_nothing() {
     let provider = TestProvider::start().await;
     provider
@@ -71,7 +71,7 @@ async fn saving_a_form_as_it_stands_changes_nothing() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_bad_claim_is_named_beside_its_field_and_a_mark_lapses_with_its_value() {
     let provider = TestProvider::start().await;
     let (mut boss, path) = (Visitor::administrator(&provider).await, "/admin/user?name=zoe");
@@ -87,7 +87,7 @@ async fn a_bad_claim_is_named_beside_its_field_and_a_mark_lapses_with_its_value(
     assert!(provider.user("zoe").await.unwrap().verified.is_empty());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_change_that_moves_ppids_asks_first_and_keeps_the_uploaded_certificate() {
     let provider = TestProvider::start().await;
     let (mut boss, path) = (Visitor::administrator(&provider).await, "/admin/relying-party");
@@ -101,7 +101,7 @@ async fn a_change_that_moves_ppids_asks_first_and_keeps_the_uploaded_certificate
     assert!(provider.setup().await.unwrap().relying_parties.all[0].certificate == Some(keys::SITE.certificate.clone()));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_uploaded_chain_gives_its_end_certificate_even_if_the_root_comes_first() {
     let provider = TestProvider::start().await;
     let chain = keys::CA.0.certificate.to_pem() + &keys::SITE.certificate.to_pem();
@@ -113,7 +113,7 @@ async fn an_uploaded_chain_gives_its_end_certificate_even_if_the_root_comes_firs
     assert!(provider.setup().await.unwrap().relying_parties.all[0].certificate == Some(keys::SITE.certificate.clone()));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_administrator_cannot_lock_themself_out_or_skip_their_own_checks() {
     let provider = TestProvider::start().await;
     let mut boss = Visitor::administrator(&provider).await;
@@ -128,7 +128,7 @@ async fn an_administrator_cannot_lock_themself_out_or_skip_their_own_checks() {
     assert!(boss.is_signed_in().await);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_audit_page_reads_as_sentences() {
     let provider = TestProvider::start().await;
     Visitor::stranger(&provider).sign_in("nobody", "wrong").await;
@@ -140,7 +140,7 @@ async fn the_audit_page_reads_as_sentences() {
     assert_has(&page, "test appointed an administrator: max");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_group_gets_its_cards_as_an_archive_and_a_repeat_issues_nothing() {
     let provider = TestProvider::start().await;
     provider.add_user(&admin(), "left", None, |_, _| Ok(())).await.unwrap();
@@ -170,7 +170,7 @@ async fn a_group_gets_its_cards_as_an_archive_and_a_repeat_issues_nothing() {
     assert_has(boss.get("/admin/audit?user=zoe").await.text, "card.distribute");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn lists_are_paged_and_the_audit_export_is_whole_and_runs_no_formula() {
     let provider = TestProvider::start().await;
     let mut boss = Visitor::administrator(&provider).await;
@@ -193,7 +193,7 @@ async fn lists_are_paged_and_the_audit_export_is_whole_and_runs_no_formula() {
     assert_eq!(boss.get("/admin/audit.csv?to=2001-01-01").await.text.lines().count(), 1);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_dashboard_counts_tokens_and_failures_and_warns_of_an_expiring_certificate() {
     let provider = TestProvider::start().await;
     provider.register(|party| party.certificate = Some(keys::SITE.certificate.clone())).await;

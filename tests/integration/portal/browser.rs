@@ -5,7 +5,7 @@ use serde_json::json;
 use super::NEW_PASSWORD;
 use crate::support::{RP, TestProvider, assert_has, claim, outside};
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn chromium_goes_from_recovery_to_a_card_that_gets_a_token_and_axe_finds_nothing() {
     needs!("chromium", "oathtool", &outside::python());
     let provider = TestProvider::builder().prefix("/idp").start().await;

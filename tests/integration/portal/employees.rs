@@ -14,7 +14,7 @@ pub async fn link_for(provider: &TestProvider, name: &str) -> String {
     path_of(provider, url).into()
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_employee_gets_downloads_uses_and_revokes_a_card() {
     let provider = TestProvider::start().await;
     let mut zoe = Visitor::user(&provider, "zoe").await;
@@ -36,7 +36,7 @@ async fn an_employee_gets_downloads_uses_and_revokes_a_card() {
     zoe.post("/", "take", &order).await.assert_done();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_employee_reaches_neither_anothers_cards_nor_a_template_of_other_groups() {
     let provider = TestProvider::start().await;
     provider.template("board", |template| template.groups = ["board".into()].into()).await;
@@ -57,7 +57,7 @@ async fn an_employee_reaches_neither_anothers_cards_nor_a_template_of_other_grou
     provider.request(&card).by("max").send().await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_use_of_a_non_auditing_card_is_shown_without_a_site() {
     let provider = TestProvider::start().await;
     provider.template("private", |one| (one.applies_to, one.allow_unscoped_bearer) = (AppliesTo::Never, true)).await;
@@ -67,7 +67,7 @@ async fn the_use_of_a_non_auditing_card_is_shown_without_a_site() {
     assert_has(Visitor::user(&provider, "zoe").await.get("/activity").await.text, "Not told to us");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_link_survives_a_scanner_sets_a_first_password_and_works_once() {
     let provider = TestProvider::start().await;
     provider.add_user(&admin(), "new", None, |_, _| Ok(())).await.unwrap();
@@ -87,7 +87,7 @@ async fn a_link_survives_a_scanner_sets_a_first_password_and_works_once() {
     assert!(!visitor.is_signed_in().await);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_link_replaces_no_password_and_gives_an_administrator_none() {
     let provider = TestProvider::start().await;
     provider.recover_administrator(&admin(), "boss", false, Timestamp::now()).await.unwrap();
@@ -100,7 +100,7 @@ async fn a_link_replaces_no_password_and_gives_an_administrator_none() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_link_ends_with_its_time_its_card_and_its_user() {
     let provider = TestProvider::start().await;
     let (zoes, maxs, mut visitor) =

@@ -37,19 +37,19 @@ async fn issuing_again_ends_earlier_links_and_mails(builder: Builder) {
     assert!(!works(&provider, &second).await);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn issuing_again_on_sqlite_ends_earlier_links_and_mails() {
     issuing_again_ends_earlier_links_and_mails(TestProvider::builder()).await;
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn issuing_again_on_postgresql_ends_earlier_links_and_mails() {
     needs!(&postgres::program("initdb"));
     let database = Postgres::start();
     issuing_again_ends_earlier_links_and_mails(TestProvider::builder().database(database.url())).await;
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_link_ends_for_good_when_the_email_address_changes() {
     let provider = TestProvider::start().await;
     let (zoes, maxs) = (link_for(&provider, "zoe").await, link_for(&provider, "max").await);
@@ -65,7 +65,7 @@ async fn a_link_ends_for_good_when_the_email_address_changes() {
     assert_eq!(to_everyone(&provider, Delivery::Link, 0).await.unwrap().issued.len(), 2);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_repeated_issue_sends_an_uncollected_card_again_once_its_link_is_dead() {
     let provider = TestProvider::start().await;
     let first = to_everyone(&provider, Delivery::Link, 0).await.unwrap().issued;
@@ -82,7 +82,7 @@ async fn a_repeated_issue_sends_an_uncollected_card_again_once_its_link_is_dead(
     assert_eq!(provider.count_cards(None).await.unwrap(), 2);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_download_skips_whoever_has_no_password_for_the_card() {
     let provider = TestProvider::start().await;
     provider.add_user(&admin(), "new", None, |_, _| Ok(())).await.unwrap();

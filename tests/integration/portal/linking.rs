@@ -37,7 +37,7 @@ async fn link_through_the_page(provider: &TestProvider, visitor: &mut Visitor) -
     (card, token)
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_card_that_was_linked_through_the_page_signs_in_and_each_token_works_once() {
     let provider = TestProvider::start().await;
     let mut zoe = Visitor::user(&provider, "zoe").await;
@@ -74,7 +74,7 @@ async fn a_card_that_was_linked_through_the_page_signs_in_and_each_token_works_o
     assert!(!by_card.is_signed_in().await);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_selector_signs_in_on_the_sign_in_page() {
     let provider = TestProvider::builder().prefix("/idp").start().await;
     link_through_the_page(&provider, &mut Visitor::user(&provider, "zoe").await).await;
@@ -85,7 +85,7 @@ async fn the_selector_signs_in_on_the_sign_in_page() {
     assert_has(page.ok(), "zoe@example.com");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_card_that_was_linked_through_the_page_backs_a_managed_card_until_a_reset() {
     let provider = TestProvider::start().await;
     link_through_the_page(&provider, &mut Visitor::user(&provider, "zoe").await).await;
@@ -103,7 +103,7 @@ async fn a_card_that_was_linked_through_the_page_backs_a_managed_card_until_a_re
     assert_has(provider.audit_log().await.pop().unwrap().cause.unwrap(), "linked to no user");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_card_does_not_get_an_administrator_round_the_code() {
     needs!("oathtool");
     let provider = TestProvider::start().await;
@@ -123,7 +123,7 @@ async fn a_card_does_not_get_an_administrator_round_the_code() {
     assert_eq!(by_card.get("/admin").await.location(), "/sign-in/code");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn where_a_page_would_see_another_identifier_only_the_token_file_links() {
     let provider = TestProvider::start().await;
     let other = keys::person("site");
@@ -142,7 +142,7 @@ async fn where_a_page_would_see_another_identifier_only_the_token_file_links() {
     provider.card("zoe", "default", &["self-issued"]).await;
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_certificate_is_linked_only_with_its_key_and_counts_no_more_than_the_password() {
     needs!("openssl");
     let provider = TestProvider::builder().set("assurance.password", 1).set("assurance.certificate", 3).start().await;

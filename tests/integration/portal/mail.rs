@@ -45,7 +45,7 @@ fn in_minutes(minutes: i64) -> impl Fn() -> Timestamp {
     move || Timestamp::now() + SignedDuration::from_mins(minutes)
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_server_that_starts_later_sends_the_queued_mail_whose_link_gives_the_card() {
     needs!(&outside::python());
     let (provider, port) = start(trusting()).await;
@@ -83,7 +83,7 @@ async fn a_server_that_starts_later_sends_the_queued_mail_whose_link_gives_the_c
     provider.request(&SignedCard::read(&file.bytes).unwrap().card).send().await.assert_issued();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn mail_waits_for_a_server_that_is_down_or_busy_and_gives_up_on_a_missing_mailbox() {
     needs!(&outside::python());
     let (provider, port) = start(trusting()).await;
@@ -108,7 +108,7 @@ async fn mail_waits_for_a_server_that_is_down_or_busy_and_gives_up_on_a_missing_
     assert_eq!(provider.send_due_mail(in_minutes(0)).await.unwrap(), 1);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn nothing_goes_to_a_mail_server_whose_certificate_is_not_trusted() {
     needs!(&outside::python());
     let (provider, port) = start(TestProvider::builder()).await;
@@ -141,13 +141,13 @@ async fn two_nodes_send_each_mail_once(builder: Builder) {
     assert_eq!((queue.waiting.0, queue.given_up.0), (0, 1));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn two_nodes_on_sqlite_send_each_mail_once() {
     needs!(&outside::python());
     two_nodes_send_each_mail_once(trusting()).await;
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn two_nodes_on_postgresql_send_each_mail_once() {
     needs!(&outside::python(), &postgres::program("initdb"));
     let database = Postgres::start();

@@ -30,7 +30,7 @@ async fn address(provider: &TestProvider, path: &str, user: &str) -> String {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn every_route_admits_only_those_whom_it_is_for() {
     let provider = TestProvider::start().await;
     let (mut employee, mut boss) = (Visitor::user(&provider, "zoe").await, Visitor::administrator(&provider).await);
@@ -63,7 +63,7 @@ async fn every_route_admits_only_those_whom_it_is_for() {
     assert_eq!(provider.administrators().await.unwrap().len(), 1);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn no_route_changes_anything_without_the_sessions_own_csrf_token() {
     let provider = TestProvider::start().await;
     let (mut employee, mut boss) = (Visitor::user(&provider, "zoe").await, Visitor::administrator(&provider).await);
@@ -90,7 +90,7 @@ async fn no_route_changes_anything_without_the_sessions_own_csrf_token() {
     boss.post("/admin/user?name=zoe", "disable", &[]).await.assert_done();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_name_that_holds_markup_stays_text_on_every_page() {
     const MARKUP: &str = "\"'><xmp id=planted>";
     let provider = TestProvider::builder().set("organization", MARKUP).start().await;
@@ -139,7 +139,7 @@ async fn a_name_that_holds_markup_stays_text_on_every_page() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn links_redirects_and_the_cookie_follow_the_public_url_whether_or_not_a_proxy_cuts_its_prefix() {
     let provider = TestProvider::builder().url("https://sts.example/idp").set("tls.offloaded", true).start().await;
     for prefix in ["/idp", ""] {
@@ -165,7 +165,7 @@ async fn links_redirects_and_the_cookie_follow_the_public_url_whether_or_not_a_p
     }
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_form_that_is_too_large_is_refused_with_the_limit() {
     let provider = TestProvider::builder().set("limits.request_bytes", 4096).start().await;
 

@@ -21,7 +21,7 @@ fn after(seconds: i64) -> Timestamp {
     Timestamp::now() + SignedDuration::from_secs(seconds)
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn signing_in_renews_the_cookie_and_signing_out_ends_it() {
     let provider = TestProvider::start().await;
     let mut visitor = Visitor::stranger(&provider);
@@ -36,7 +36,7 @@ async fn signing_in_renews_the_cookie_and_signing_out_ends_it() {
     assert!(!copy.is_signed_in().await);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_session_ends_when_it_is_idle_or_old_and_is_then_cleaned_up() {
     let provider = TestProvider::builder().set("portal.session_seconds", 4000).start().await;
     let secret = provider.sign_in("zoe", PASSWORD, at(after(0))).await.unwrap();
@@ -50,7 +50,7 @@ async fn a_session_ends_when_it_is_idle_or_old_and_is_then_cleaned_up() {
     assert_eq!(provider.clean_up(after(4001)).await.unwrap(), 1);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_reset_a_disabling_and_a_loss_of_rights_each_end_the_session_for_good() {
     let provider = TestProvider::start().await;
 
@@ -69,7 +69,7 @@ async fn a_reset_a_disabling_and_a_loss_of_rights_each_end_the_session_for_good(
     assert!(!boss.is_signed_in().await);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn changing_the_password_needs_the_present_one_and_ends_the_other_sessions() {
     let provider = TestProvider::start().await;
     let (mut here, mut elsewhere) = (Visitor::user(&provider, "zoe").await, Visitor::user(&provider, "zoe").await);
@@ -88,7 +88,7 @@ async fn changing_the_password_needs_the_present_one_and_ends_the_other_sessions
     assert!(!provider.request(&card).send().await.is_issued());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_recovery_link_survives_a_scanner_works_once_and_expires() {
     let provider = TestProvider::start().await;
     let (earlier, link) = (provider.cli("admin recover boss").ok(), provider.cli("admin recover boss").ok());
@@ -104,7 +104,7 @@ async fn a_recovery_link_survives_a_scanner_works_once_and_expires() {
     Visitor::stranger(&provider).sign_in("boss", "").await.assert_refused("is wrong");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_demo_ends_with_a_link_that_signs_an_administrator_in() {
     let folder = Folder::new();
     let mut demo = folder.command("infocard demo");
@@ -124,7 +124,7 @@ async fn the_demo_ends_with_a_link_that_signs_an_administrator_in() {
     assert_has(visitor.get("/admin").await.text, "1 token and 0 failures");
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn the_setting_demands_a_code_after_a_password_and_after_a_recovery_link() {
     needs!("oathtool");
     let provider = TestProvider::builder().set("portal.require_totp", true).start().await;
@@ -156,7 +156,7 @@ async fn the_setting_demands_a_code_after_a_password_and_after_a_recovery_link()
     by_link.post("/sign-in/code", "code", &[("code", &code(&provider, &key, after(0)))]).await.assert_done();
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn neither_enrolling_nor_a_code_makes_a_session_last_longer() {
     needs!("oathtool");
     let provider = TestProvider::builder().set("portal.session_seconds", 1000).start().await;
@@ -206,14 +206,14 @@ async fn codes_work_once_and_count_with_passwords(provider: TestProvider) {
     assert!(!provider.request(&provider.card_for("max").await).by("max").send().await.is_issued());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_code_works_once_and_wrong_ones_count_with_wrong_passwords() {
     needs!("oathtool");
     codes_work_once_and_count_with_passwords(TestProvider::builder().set("limits.account_failures", 3).start().await)
         .await;
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn codes_sessions_and_every_page_work_on_postgresql() {
     needs!("oathtool", &postgres::program("initdb"));
     let database = Postgres::start();
