@@ -71,6 +71,9 @@ impl Builder {
     }
 
     pub async fn start(mut self) -> TestProvider {
+        // A client is not told why the server failed, so a failed test shows the server's log.
+        let log = tracing_subscriber::fmt().with_max_level(tracing::Level::ERROR).with_ansi(false);
+        drop(log.with_test_writer().try_init());
         let folder = Folder::new();
         let socket = server::bind("127.0.0.1:0".parse().unwrap()).await.unwrap();
         let port = socket.local_addr().unwrap().port();
