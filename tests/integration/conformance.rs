@@ -14,8 +14,9 @@ fn every_row_names_tests_that_exist_or_a_reason() {
             let (module, name) = test.trim_matches('`').split_once("::").unwrap();
             // The source is read because a build without Kerberos has fewer tests.
             let source = std::fs::read_to_string(project(&format!("tests/integration/{module}.rs"))).unwrap();
-            let is_test = |start: &str| source.contains(&format!("test]\n{start} {name}()"));
-            assert!(is_test("fn") || is_test("async fn"), "{section} names {test}, which is no test");
+            let is_test = |start: &str| source.contains(&format!("{start} {name}()"));
+            let found = is_test("#[test]\nfn") || is_test("::test(flavor = \"multi_thread\")]\nasync fn");
+            assert!(found, "{section} names {test}, which is no test");
         }
     }
 }
