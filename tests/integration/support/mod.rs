@@ -3,6 +3,7 @@
 #[macro_use]
 pub mod outside;
 
+pub mod elements;
 pub mod kdc;
 pub mod keys;
 pub mod postgres;
@@ -10,6 +11,7 @@ pub mod provider;
 pub mod request;
 pub mod site;
 pub mod slapd;
+pub mod stand_in;
 pub mod wallet;
 
 pub use infocard::internals::protocol::endpoint::{Binding, Route, TrustVersion};
