@@ -4,6 +4,7 @@
 pub mod outside;
 
 pub mod elements;
+pub mod foreign_token;
 pub mod kdc;
 pub mod keys;
 pub mod postgres;
@@ -13,6 +14,7 @@ pub mod site;
 pub mod slapd;
 pub mod stand_in;
 pub mod wallet;
+pub mod wss4j;
 
 pub use infocard::internals::protocol::endpoint::{Binding, Route, TrustVersion};
 pub use provider::{TestProvider, admin};
