@@ -170,3 +170,21 @@ async fn an_operators_own_claim_is_checked_shown_and_released() {
     assert_eq!(provider.card("zoe", "listed", &[]).await.claims[0].tag.as_deref(), Some("Hired on"));
     assert_eq!(provider.listed_claims().await["https://example.com/hired"], ["2020-03-24"]);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn stored_tri_booleans_and_a_resource_reference_are_released_under_the_catalogs_uris() {
+    let provider = TestProvider::start().await;
+    let stored = [
+        ("coppa-certified-adult", "2008-12", "1"),
+        ("us-registered-voter", "2008-12", "0"),
+        ("us-resident", "2008-12", "2"),
+        ("resource-udr", "2009-03", "urn:example:records:7"),
+    ];
+    provider.template_listing(&stored.map(|(name, ..)| name)).await;
+    for (name, _, value) in stored {
+        provider.set_claim("zoe", name, &[value]).await;
+    }
+
+    let expected = stored.map(|(name, date, value)| (format!("{BASE}{name}/{date}"), vec![value.to_owned()]));
+    assert_eq!(provider.listed_claims().await, Claims::from(expected));
+}

@@ -5,8 +5,9 @@ use infocard::internals::protocol::saml::Confirmation;
 use infocard::internals::protocol::trust::{KeyType, ProofToken};
 use infocard::internals::xml::base64;
 
+use crate::support::elements::{all, only, text_of};
 use crate::support::request::Reply;
-use crate::support::{TestProvider, between, keys, replaced};
+use crate::support::{RP, TestProvider, between, keys, replaced};
 
 const INVALID: &str = "InvalidProofKey";
 
@@ -141,4 +142,15 @@ async fn use_key_may_hold_a_certificate_or_name_one() {
             Confirmation::Public(zoe.key.public().clone())
         );
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_saml_1_1_token_without_a_proof_key_is_a_bearer_token_for_the_site() {
+    let provider = TestProvider::start().await;
+
+    let token = provider.request(&provider.card_for("zoe").await).send().await.response().token;
+
+    let methods: Vec<_> = all(&token, "ConfirmationMethod").iter().map(|one| one.text().unwrap()).collect();
+    assert_eq!(methods, ["urn:oasis:names:tc:SAML:1.0:cm:bearer"; 2], "one for each statement");
+    assert_eq!(text_of(only(&token, "AudienceRestrictionCondition"), "Audience"), RP);
 }

@@ -360,3 +360,19 @@ fn on_a_terminal_the_person_is_asked_for_the_card_each_optional_claim_and_consen
     }
     assert_eq!((typing("1\nn\nn\n").code, shop.token().as_str()), (Some(1), ""));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn either_older_name_of_the_self_issuer_gets_a_self_issued_token() {
+    let (_folder, selector) = wallet();
+    for issuer in [
+        "urn:schemas-microsoft-com:ws:2005:05:identity:issuer:self",
+        "http://schemas.microsoft.com/ws/2005/05/identity/issuer/self",
+    ] {
+        let site = Site::https(|_| form("/in", &any_card().issuer(issuer)));
+
+        selector.login(&site.url, None, &mut Script::default()).await.unwrap();
+
+        let subject = subject(&site.token(), &format!("{}/in", site.url));
+        assert_eq!(subject.issuer(), "http://schemas.xmlsoap.org/ws/2005/05/identity/issuer/self");
+    }
+}

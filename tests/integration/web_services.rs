@@ -322,3 +322,57 @@ async fn a_policy_without_a_key_type_gets_a_public_key() {
 
     assert_has(service.seen().pop().unwrap().body, "#rsa-sha1");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_policy_without_an_issuer_lets_the_person_choose_among_all_cards() {
+    let provider = TestProvider::start().await;
+    let selector = provider.selector();
+    own_card(&selector, "Zoë");
+    provider.import(&selector, "default", &[]).await;
+    let without = |wsdl: String, _: &str| replaced(&wsdl, between(&wsdl, "<sp:Issuer>", "</sp:Issuer>"), "");
+    let offered = async |service: Site| {
+        let mut person = generous();
+        order(&selector, &service, &mut person).await.unwrap();
+        ["(self-issued", "(from "].map(|kind| person.shown.contains(kind))
+    };
+
+    assert_eq!(offered(service(Binding::Transport, SELF_ISSUER, None, without)).await, [true, true]);
+    assert_eq!(offered(service(Binding::Transport, SELF_ISSUER, None, |wsdl, _| wsdl)).await, [true, false]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_issuers_policy_is_fetched_from_the_metadata_reference_in_the_services_policy() {
+    let folder = Folder::new();
+    let selector = selector_in(&folder);
+    let issuer = Site::https(|_| Router::new());
+    let reference =
+        EndpointReference { metadata: Some(format!("{}/policy", issuer.url)), ..EndpointReference::new("") };
+    let reference = reference.to_element().children().last().unwrap().detached().to_xml();
+    let service = service(Binding::Transport, &format!("{}/sts", issuer.url), None, |wsdl, _| {
+        replaced(&wsdl, "</sp:Issuer>", &format!("{reference}</sp:Issuer>"))
+    });
+
+    assert_has(error_of(order(&selector, &service, &mut generous()).await), "its policy cannot be read");
+
+    let [asked] = issuer.seen().try_into().unwrap();
+    assert_has(asked.head, "POST /policy ");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_services_policy_is_fetched_with_transfer_get_and_only_over_https() {
+    let folder = Folder::new();
+    let selector = selector_in(&folder);
+    own_card(&selector, "Zoë");
+    let secure = service(Binding::Transport, SELF_ISSUER, None, |wsdl, _| {
+        let section = format!("<MetadataSection Dialect='http://schemas.xmlsoap.org/wsdl/'>{wsdl}</MetadataSection>");
+        let metadata = format!("<Metadata xmlns='http://schemas.xmlsoap.org/ws/2004/09/mex'>{section}</Metadata>");
+        format!("<Envelope xmlns='http://www.w3.org/2003/05/soap-envelope'><Body>{metadata}</Body></Envelope>")
+    });
+    let plain = Site::start(None, |_| Router::new());
+
+    order(&selector, &secure, &mut generous()).await.unwrap();
+
+    assert_has(&secure.seen()[0].body, ">http://schemas.xmlsoap.org/ws/2004/09/transfer/Get</");
+    assert_has(error_of(order(&selector, &plain, &mut generous()).await), "not an https address");
+    assert!(plain.seen().is_empty());
+}
