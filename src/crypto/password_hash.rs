@@ -14,11 +14,15 @@ const RESERVED_BLOCKS: usize = 33 * 1024;
 
 /// Holds the working memory, so that one hash after another can use the same. It comes from
 /// the system's allocator, because the program's own would keep it on an idle server.
-pub struct PasswordHasher(Vec<Block, System>);
+pub struct PasswordHasher {
+    memory: Vec<Block, System>,
+    /// How many hashes it has finished.
+    pub finished: u64,
+}
 
 impl Default for PasswordHasher {
     fn default() -> Self {
-        Self(Vec::new_in(System))
+        Self { memory: Vec::new_in(System), finished: 0 }
     }
 }
 
@@ -47,15 +51,17 @@ impl PasswordHasher {
     }
 
     fn run(&mut self, password: &str, salt: &[u8], costs: Params) -> password_hash::Result<Output> {
-        if self.0.is_empty() {
-            self.0.reserve_exact(RESERVED_BLOCKS);
+        if self.memory.is_empty() {
+            self.memory.reserve_exact(RESERVED_BLOCKS);
         }
-        self.0.resize(costs.block_count(), Block::new());
+        self.memory.resize(costs.block_count(), Block::new());
         let length = costs.output_len().unwrap_or(Params::DEFAULT_OUTPUT_LEN);
         let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, costs);
-        Output::init_with(length, |out| {
-            Ok(argon2.hash_password_into_with_memory(password.as_bytes(), salt, out, self.0.as_mut_slice())?)
-        })
+        let output = Output::init_with(length, |out| {
+            Ok(argon2.hash_password_into_with_memory(password.as_bytes(), salt, out, self.memory.as_mut_slice())?)
+        })?;
+        self.finished += 1;
+        Ok(output)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use prometheus_client::metrics::counter::Counter;
 use tokio::sync::{Semaphore, SemaphorePermit};
 use zeroize::Zeroizing;
 
@@ -33,6 +34,7 @@ struct Spare {
     hashers: Mutex<Vec<PasswordHasher>>,
     /// Jobs that have no worker yet.
     waiting: AtomicUsize,
+    finished: Counter,
 }
 
 impl HashPool {
@@ -75,6 +77,11 @@ impl HashPool {
         .await
     }
 
+    /// Counts the hashes that were worked out.
+    pub fn finished(&self) -> Counter {
+        self.spare.finished.clone()
+    }
+
     pub fn load(&self) -> Load {
         let (workers, capacity) = (self.worker_count, self.capacity);
         let (busy, queued) = (workers - self.workers.available_permits(), capacity - self.queue.available_permits());
@@ -97,6 +104,7 @@ impl Spare {
     fn lend<T>(&self, job: impl FnOnce(&mut PasswordHasher) -> T) -> T {
         let mut hasher = lock(&self.hashers).pop().unwrap_or_default();
         let outcome = job(&mut hasher);
+        self.finished.inc_by(std::mem::take(&mut hasher.finished));
         let mut hashers = lock(&self.hashers);
         hashers.push(hasher);
         hashers.truncate(self.waiting.load(Relaxed));

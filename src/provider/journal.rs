@@ -7,7 +7,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::Error;
 use super::audit::AuditEntry;
-use super::store::{Connection, PATIENCE, Revision, Store};
+use super::store::{Connection, FailureCounter, PATIENCE, Revision, Store};
 
 const MOST_IN_BATCH: usize = 64;
 /// How long a connection is kept for the next batch. The pool checks that it is alive only when it hands it out.
@@ -23,6 +23,14 @@ pub struct Submission {
     pub keep_until: Timestamp,
     /// The revision on which the outcome rests, if nobody has checked that it is current.
     pub assumes: Option<Revision>,
+    /// The counters that must be under their limits, if nobody has checked that they are.
+    pub counters: Vec<FailureCounter>,
+}
+
+impl From<AuditEntry> for Submission {
+    fn from(entry: AuditEntry) -> Self {
+        Self { keep_until: entry.time, entry, replay_keys: Vec::new(), assumes: None, counters: Vec::new() }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +38,7 @@ pub enum Recorded {
     Durably,
     /// Its row was not written, because one of its keys is known.
     Replay,
-    /// Nothing was written, because the database has changed.
+    /// Nothing was written, because the revision has changed or one of its counters is closed.
     Outdated,
 }
 
@@ -92,19 +100,27 @@ impl Writer {
         };
         let assumed = batch.first().and_then(|first| first.assumes);
         let is_usual = batch.iter().all(|one| one.assumes == assumed && one.replay_keys.is_empty());
-        let Some(revision) = assumed.filter(|_| is_usual) else {
-            return commit_mixed(&self.store, connection, batch).await;
-        };
-        let written =
-            connection.append_audit_at(revision, &batch.iter().map(|one| &one.entry).collect::<Vec<_>>()).await?;
-        self.kept = Some(connection);
-        Ok(vec![if written { Recorded::Durably } else { Recorded::Outdated }; batch.len()])
+        if let Some(revision) = assumed.filter(|_| is_usual) {
+            let entries: Vec<_> = batch.iter().map(|one| &one.entry).collect();
+            if connection.append_audit_at(revision, &counters_of(batch), &entries).await? {
+                self.kept = Some(connection);
+                return Ok(vec![Recorded::Durably; batch.len()]);
+            }
+        }
+        commit_mixed(&self.store, connection, batch).await
     }
 }
 
+fn counters_of(batch: &[Submission]) -> Vec<&FailureCounter> {
+    batch.iter().flat_map(|one| &one.counters).collect()
+}
+
 async fn commit_mixed(store: &Store, mut connection: Connection, batch: &[Submission]) -> Result<Vec<Recorded>, Error> {
-    let revision = connection.revision().await?;
-    let holds = |one: &Submission| one.assumes.is_none_or(|assumed| assumed == revision);
+    let (revision, closed) = (connection.revision().await?, connection.closed_counters(&counters_of(batch)).await?);
+    let holds = |one: &Submission| {
+        one.assumes.is_none_or(|assumed| assumed == revision)
+            && one.counters.iter().all(|counter| !closed.contains(&counter.name))
+    };
     let keys = batch
         .iter()
         .filter(|one| holds(one))

@@ -105,6 +105,7 @@ impl Provider {
             "Connections and requests turned away at a limit",
             metrics.turned_away.clone(),
         );
+        registry.register("password_hashes", "Argon2id hashes worked out", self.hashing.finished());
         registry.register("connections", "Open connections", metrics.connections.clone());
         registry.register("requests", "Requests in progress", metrics.requests.clone());
 

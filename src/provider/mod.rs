@@ -60,6 +60,8 @@ pub struct Provider {
     journal: journal::Journal,
     hashing: hashing::HashPool,
     passwords: passwords::Passwords,
+    /// Counters of failures that were at their limit when this node last asked.
+    closed_counters: memo::Memo<()>,
     directory: Option<directory::Directory>,
     user_certificates: watched::Watched<certificates::Authorities>,
     tls: watched::Watched<tls::TlsIdentity>,
@@ -78,6 +80,7 @@ impl Provider {
             journal: journal::Journal::start(store.clone()),
             hashing: hashing::HashPool::new(&settings.passwords),
             passwords: passwords::Passwords::new()?,
+            closed_counters: memo::Memo::new(),
             directory: directory::Directory::new(&settings),
             user_certificates: watched::Watched::default(),
             tls: watched::Watched::default(),

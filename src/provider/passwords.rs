@@ -10,6 +10,8 @@ use tokio::sync::Mutex;
 use super::directory::Directory;
 use super::memo::Memo;
 use super::settings::seconds;
+use super::store::FailureCounter;
+use super::throttle::{Guess, Throttle};
 use super::users::{User, name_key};
 use super::view::View;
 use super::{Error, Provider};
@@ -25,6 +27,15 @@ pub struct Attempt<'a> {
     pub password: &'a str,
     pub address: IpAddr,
     pub now: Timestamp,
+    /// Whether a remembered password may pass. That writes nothing, so the caller must record every outcome
+    /// before it answers.
+    pub may_recall: bool,
+}
+
+/// A user whose password was right a moment ago. It counts only if the counters are still under their limits.
+pub struct Recalled {
+    pub user: Arc<User>,
+    pub counters: Vec<FailureCounter>,
 }
 
 pub enum Verdict {
@@ -40,11 +51,13 @@ pub enum Verdict {
 }
 
 impl Provider {
-    /// The quick way: the user, if this very password was right a moment ago and nothing forbids it since.
-    pub(super) async fn recall_password(&self, view: &View, attempt: &Attempt<'_>) -> Result<Option<Arc<User>>, Error> {
+    /// The quick way: no hash, and no query once the view knows the user.
+    pub(super) async fn recall_password(&self, view: &View, attempt: &Attempt<'_>) -> Result<Option<Recalled>, Error> {
         let (account, user) = self.account(view, attempt.login).await?;
-        let closed = self.throttle(&view.setup, account, attempt.address, attempt.now).is_closed_in(view).await?;
-        Ok(user.filter(|user| !closed && !user.disabled && self.passwords.recalls(user, attempt)))
+        let throttle = self.password_throttle(view, account, attempt);
+        let user =
+            user.filter(|user| !throttle.was_closed() && !user.disabled && self.passwords.recalls(user, attempt));
+        Ok(user.map(|user| Recalled { user, counters: throttle.counters }))
     }
 
     /// The full check. `view` must be current.
@@ -62,8 +75,8 @@ impl Provider {
 
     async fn check_in_turn(&self, view: &View, attempt: &Attempt<'_>) -> Result<Verdict, Error> {
         let (account, user) = self.account(view, attempt.login).await?;
-        let throttle = self.throttle(&view.setup, account, attempt.address, attempt.now);
-        if throttle.is_closed_in(view).await? {
+        let throttle = self.password_throttle(view, account, attempt);
+        if throttle.is_closed().await? {
             return Ok(Verdict::Throttled { user });
         }
         let directory = self.directory_for(user.as_deref());
@@ -73,7 +86,7 @@ impl Provider {
         if throttle.is_closed().await? {
             return Ok(Verdict::Throttled { user });
         }
-        if let Some(user) = user.clone().filter(|user| self.passwords.recalls(user, attempt)) {
+        if let Some(user) = user.clone().filter(|user| attempt.may_recall && self.passwords.recalls(user, attempt)) {
             let user = self.confirmed(user, attempt.now).await?;
             if !user.disabled {
                 return Ok(Verdict::Right(user));
@@ -85,16 +98,22 @@ impl Provider {
             }
             None => (self.check_by_hash(user, attempt).await?, self.settings.passwords.remember_seconds),
         };
+        throttle.count(!matches!(verdict, Verdict::Right(_))).await?;
         if let Verdict::Right(user) = &verdict {
             self.passwords.remember(user, attempt, seconds(span));
             return Ok(verdict);
         }
-        throttle.count_failure().await?;
+        // If this failure reached a limit, the quick way must compare no more guesses.
+        throttle.is_closed().await?;
         if directory.is_some() {
             // A local user's wrong password costs a hash, so this one must too.
             self.hashing.verify(None, attempt.password).await?;
         }
         Ok(verdict)
+    }
+
+    fn password_throttle(&self, view: &View, account: &str, attempt: &Attempt<'_>) -> Throttle<'_> {
+        self.throttle(Guess::Password, attempt.address, attempt.now).and_account(&view.setup, account)
     }
 
     async fn check_by_hash(&self, user: Option<Arc<User>>, attempt: &Attempt<'_>) -> Result<Verdict, Error> {

@@ -1,81 +1,113 @@
-//! Counts wrong passwords and codes by account and by client address, across all nodes.
+//! Counts failed guesses by account and by client address, across all nodes.
 
 use std::net::IpAddr;
 
 use jiff::Timestamp;
 
 use super::settings::seconds;
+use super::store::{Connection, FailureCounter};
 use super::users::name_key;
-use super::view::View;
 use super::{Error, Provider, Setup};
 use crate::crypto::Hash;
 use crate::protocol::later;
 
-/// The two counters on which an attempt counts.
+pub(super) const THROTTLED: &str = "there were too many wrong attempts; wait a few minutes and try again";
+
+/// Each kind has counters of its own, so that none locks out another.
+#[derive(Clone, Copy)]
+pub(super) enum Guess {
+    Password,
+    Code,
+    /// A token that does not decrypt or verify.
+    Token,
+}
+
+/// The counters on which an attempt counts.
 pub(super) struct Throttle<'a> {
     provider: &'a Provider,
-    counters: [(String, u32); 2],
+    guess: Guess,
+    pub counters: Vec<FailureCounter>,
     now: Timestamp,
 }
 
 impl Provider {
-    pub(super) fn throttle(&self, setup: &Setup, account: &str, address: IpAddr, now: Timestamp) -> Throttle<'_> {
+    /// With the counter of the client's address.
+    pub(super) fn throttle(&self, guess: Guess, address: IpAddr, now: Timestamp) -> Throttle<'_> {
         // One subscriber has a whole /64.
         let network = match address.to_canonical() {
             IpAddr::V4(address) => address.to_string(),
             IpAddr::V6(address) => format!("{:x}", address.to_bits() >> 64),
         };
-        let limits = &self.settings.limits;
-        let by_address = (format!("address {network}"), limits.address_failures);
-        Throttle {
-            provider: self,
-            counters: [(account_counter(setup, account), limits.account_failures), by_address],
-            now,
-        }
+        let throttle = Throttle { provider: self, guess, counters: Vec::with_capacity(2), now };
+        throttle.with(format!("{}address {network}", guess.prefix()), self.settings.limits.address_failures)
     }
 }
 
-/// Hashed, because people type passwords into the name field.
-pub(super) fn account_counter(setup: &Setup, account: &str) -> String {
-    hex::encode(Hash::Sha256.hmac(&setup.hashing_secret, &[b"account ", name_key(account).as_bytes()]))
+impl Guess {
+    fn prefix(self) -> &'static str {
+        match self {
+            Self::Password => "",
+            Self::Code => "code ",
+            Self::Token => "token ",
+        }
+    }
+
+    /// Hashed, because people type passwords into the name field.
+    pub fn account_counter(self, setup: &Setup, account: &str) -> String {
+        let name = name_key(account);
+        hex::encode(Hash::Sha256.hmac(&setup.hashing_secret, &[self.prefix().as_bytes(), b"account ", name.as_bytes()]))
+    }
 }
 
 impl Throttle<'_> {
-    /// Asks the database.
+    pub fn and_account(self, setup: &Setup, account: &str) -> Self {
+        let (name, limit) =
+            (self.guess.account_counter(setup, account), self.provider.settings.limits.account_failures);
+        self.with(name, limit)
+    }
+
+    fn with(mut self, name: String, limit: u32) -> Self {
+        let since = later(self.now, -seconds(self.provider.settings.limits.failure_window_seconds));
+        self.counters.push(FailureCounter { name, limit, since });
+        self
+    }
+
+    /// Whether a counter has reached its limit, by the database.
     pub async fn is_closed(&self) -> Result<bool, Error> {
-        for (counter, limit) in &self.counters {
-            if self.has_reached(counter, *limit).await? {
-                return Ok(true);
+        let counters: Vec<_> = self.counters.iter().collect();
+        let closed = self.provider.store.connect().await?.closed_counters(&counters).await?;
+        for FailureCounter { name, .. } in counters {
+            if closed.contains(name) {
+                self.provider.closed_counters.insert(name, ());
+            } else {
+                self.provider.closed_counters.remove(name);
             }
         }
-        Ok(false)
+        Ok(!closed.is_empty())
     }
 
-    /// Asks the database only about counters that the view does not know to be under their limit.
-    pub async fn is_closed_in(&self, view: &View) -> Result<bool, Error> {
-        for (counter, limit) in &self.counters {
-            let read = async { Ok((!self.has_reached(counter, *limit).await?).then_some(())) };
-            if view.unthrottled.get_or(counter, read).await?.is_none() {
-                return Ok(true);
-            }
-        }
-        Ok(false)
+    /// Whether a counter was at its limit when this node last asked. Another node may have closed one since.
+    pub fn was_closed(&self) -> bool {
+        self.counters.iter().any(|counter| self.provider.closed_counters.get(&counter.name).is_some())
     }
 
-    pub async fn count_failure(&self) -> Result<(), Error> {
+    /// [`Self::count_in`] a transaction of its own.
+    pub async fn count(&self, failed: bool) -> Result<(), Error> {
         let mut transaction = self.provider.store.transaction().await?;
-        for (counter, _) in &self.counters {
-            transaction.add_failure(counter, self.now).await?;
-        }
-        transaction.commit().await?;
-        if self.is_closed().await? {
-            self.provider.store.connect().await?.replace_revision().await?;
+        self.count_in(&mut transaction, failed).await?;
+        transaction.commit().await
+    }
+
+    /// A right guess writes the same rows as a wrong one, and takes them back before the commit. So while
+    /// wrong guesses cannot be counted, the right one gets the same error as they do.
+    pub async fn count_in(&self, transaction: &mut Connection, failed: bool) -> Result<(), Error> {
+        for FailureCounter { name, .. } in &self.counters {
+            if failed {
+                transaction.add_failure(name, self.now).await?;
+            } else {
+                transaction.add_and_remove_failure(name).await?;
+            }
         }
         Ok(())
-    }
-
-    async fn has_reached(&self, counter: &str, limit: u32) -> Result<bool, Error> {
-        let since = later(self.now, -seconds(self.provider.settings.limits.failure_window_seconds));
-        Ok(self.provider.store.connect().await?.count_failures(counter, since).await? >= limit.into())
     }
 }

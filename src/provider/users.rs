@@ -6,10 +6,11 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
+use super::audit::AuditEntry;
 use super::catalog::{Catalog, VerificationMethod};
 use super::change::Change;
 use super::directory::Origin;
-use super::throttle::account_counter;
+use super::throttle::Guess;
 use super::{Actor, Error, Page, Provider, checked_name, distinct};
 use crate::protocol::claims::{self, Claims};
 use crate::xml::quoted;
@@ -118,18 +119,15 @@ impl Provider {
         save(change, user).await
     }
 
-    /// An administrator's reset. It lifts the account's throttle, and undoes the links that the user
-    /// made, since whoever knew the old password could have made them.
+    /// An administrator's reset. It lifts the account's throttle.
     pub async fn reset_password(&self, actor: &Actor, name: &str, password: &str) -> Result<User, Error> {
         let password = Some(self.hashing.hash(password).await?);
         let mut change = self.begin(actor, "user.passwd").await?;
         let user = change.user(name).await?;
         user.check_password_is_ours()?;
-        for link in change.store.links_of(&user.id).await?.iter().filter(|link| link.vouched_by.is_some()) {
-            change.store.remove_link(link).await?;
-        }
+        change.end_password(&user).await?;
         change.store.remove_passes_of(&[&user.id]).await?;
-        change.store.clear_failures(&account_counter(&change.setup, &user.name)).await?;
+        change.store.clear_failures(&Guess::Password.account_counter(&change.setup, &user.name)).await?;
         save(change, User { password, ..user }).await
     }
 
@@ -140,6 +138,19 @@ impl Provider {
         user.check_removable()?;
         change.store.remove_user(&user.id).await?;
         change.commit(&user.name).await
+    }
+}
+
+impl Change {
+    /// Undoes the links that the user made, since whoever knew the old password could have made them. Every
+    /// change of a password calls this, whoever makes it and wherever the password is kept.
+    pub async fn end_password(&mut self, user: &User) -> Result<(), Error> {
+        for link in self.store.links_of(&user.id).await?.iter().filter(|link| link.vouched_by.is_some()) {
+            self.store.remove_link(link).await?;
+            let entry = self.entry_about(user, &format!("{} {}", link.credential.kind(), link.credential.identifier()));
+            self.store.append_audit(&[&AuditEntry { action: Some("user.unlink".into()), ..entry }]).await?;
+        }
+        self.store.set_code_alert(&user.id, Default::default()).await
     }
 }
 

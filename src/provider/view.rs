@@ -21,8 +21,6 @@ pub struct View {
     users: Memo<User>,
     links: Memo<(Link, Arc<User>)>,
     cards: Memo<IssuedCard>,
-    /// Counters of failures that are under their limit. Reaching one replaces the revision.
-    pub unthrottled: Memo<()>,
 }
 
 impl Provider {
@@ -60,8 +58,7 @@ impl View {
     }
 
     fn new(store: &Store, revision: Revision, setup: Arc<Setup>) -> Self {
-        let (users, links, cards, unthrottled) = (Memo::new(), Memo::new(), Memo::new(), Memo::new());
-        Self { revision, setup, store: store.clone(), users, links, cards, unthrottled }
+        Self { revision, setup, store: store.clone(), users: Memo::new(), links: Memo::new(), cards: Memo::new() }
     }
 
     pub async fn user(&self, name: &str) -> Result<Option<Arc<User>>, Error> {

@@ -2,6 +2,7 @@
 
 use infocard::internals::crypto::Identity;
 use infocard::internals::protocol::card::Card;
+use infocard::internals::protocol::endpoint::CredentialKind;
 use infocard::internals::provider::directory::SyncReport;
 use infocard::internals::provider::links::Linked;
 use infocard::internals::provider::portal::Occasion;
@@ -375,5 +376,47 @@ async fn the_attributes_of_active_directory_identify_disable_and_expire_an_accou
     for ((attribute, value, is_issued), minute) in steps.into_iter().zip(1..) {
         slapd.set("ada", attribute, Some(value));
         assert_eq!(by_certificate(&provider, &card, minute).await.is_issued(), is_issued, "{attribute}: {value}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_password_change_there_ends_the_links_made_with_it_whether_a_request_or_a_sync_notices() {
+    needs!("slapd", "ldapmodify");
+    for syncs in [false, true] {
+        let (slapd, identity) = (Slapd::start(), keys::person("zoe"));
+        let provider = cardless(slapd.provider()).await;
+        provider.synced().await;
+        let certificate = Linked::Certificate { certificate: identity.certificate.clone() };
+        provider.link(&admin(), "ada", certificate, Some(CredentialKind::Password)).await.unwrap();
+        provider.cli("user link ada --principal ada@EXAMPLE.TEST").ok();
+        let ask = |minutes| {
+            let request = provider.cardless().on("2005/certificate/message").with_certificate(&identity);
+            request.with(|request| request.now = in_minutes(minutes))
+        };
+        ask(0).send().await.assert_issued();
+
+        // The directory dates a change to the second.
+        tokio::time::sleep(std::time::Duration::from_millis(1100)).await;
+        slapd.set("ada", "userPassword", Some("another"));
+        if syncs {
+            provider.synced().await;
+        }
+
+        ask(1).send().await.assert_refused("FailedAuthentication", "linked");
+        let links = provider.links(&provider.user("ada").await.unwrap()).await.unwrap();
+        assert_eq!(links.iter().map(|link| link.credential.kind()).collect::<Vec<_>>(), [CredentialKind::Kerberos]);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_refused_password_costs_one_hash_whether_its_user_is_here_there_or_nowhere() {
+    needs!("slapd", "ldapmodify");
+    let slapd = Slapd::start();
+    let provider = cardless(slapd.provider()).await;
+
+    for name in ["zoe", "ada", "nobody"] {
+        let before = provider.hashes().await;
+        provider.token_by_password(name, "guess").await.assert_refused("FailedAuthentication", "");
+        assert_eq!(provider.hashes().await - before, 1, "{name}");
     }
 }

@@ -2,6 +2,7 @@
 
 use futures_util::future::{FutureExt, LocalBoxFuture};
 use infocard::internals::protocol::card::Card;
+use infocard::internals::provider::portal::Occasion;
 use jiff::SignedDuration;
 
 use crate::support::{TestProvider, admin, assert_has, between, keys, replaced};
@@ -171,4 +172,22 @@ async fn the_audit_log_names_claim_types_and_holds_no_value_or_password() {
         provider.cli(&format!("audit --search {}", fault.reason.rsplit(' ').next().unwrap())).ok(),
         "there is no such user",
     );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn every_refused_password_costs_one_hash_like_a_right_one() {
+    let provider = throttling_at(10, 100).await;
+    provider.set_disabled(&admin(), "max", true).await.unwrap();
+    provider.cli("user add nopass").ok();
+    let occasion = Occasion { address: [127, 0, 0, 1].into(), now: jiff::Timestamp::now() };
+
+    for (user, password) in
+        [("zoe", "pw"), ("zoe", "guess"), ("nobody", "guess"), ("max", "pw"), ("nopass", "guess"), ("nobody", "")]
+    {
+        let before = provider.hashes().await;
+        provider.cardless().signing_in(user, password).send().await;
+        assert_eq!(provider.hashes().await - before, 1, "{user} at the token service");
+        drop(provider.sign_in(user, password, occasion).await);
+        assert_eq!(provider.hashes().await - before, 2, "{user} at the portal");
+    }
 }

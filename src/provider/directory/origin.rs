@@ -41,6 +41,12 @@ impl User {
         self.id.strip_prefix(ID_PREFIX)?.parse().ok()
     }
 
+    /// Whether the directory says that the password is another than it was for `before`.
+    pub(in crate::provider) fn has_newer_password_than(&self, before: &User) -> bool {
+        let changed = |user: &User| user.directory.as_ref().and_then(|origin| origin.password_changed.clone());
+        changed(self).is_some_and(|time| Some(time) != changed(before))
+    }
+
     /// An administrator's wish, which neither the directory nor an import can undo.
     pub fn set_disabled(&mut self, disabled: bool) -> Result<(), Error> {
         self.set_disabled_here(disabled)?;

@@ -157,6 +157,11 @@ impl Plan {
         let mut only_displaced = self.with_before(&self.displaced);
         only_displaced.retain(|(_, user)| !altered.contains(&user.id));
         change.record_users(&only_displaced).await?;
+        for (before, user) in self.with_before(&self.altered) {
+            if before.is_some_and(|before| user.has_newer_password_than(before)) {
+                change.end_password(user).await?;
+            }
+        }
         change.store.save_users(&self.displaced).await?;
         change.store.save_users(&self.altered).await
     }

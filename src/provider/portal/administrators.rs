@@ -2,10 +2,11 @@
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::WrongCodes;
 use super::invitations::{Invitation, Purpose};
 use crate::protocol::later;
 use crate::provider::setup::Sealed;
-use crate::provider::throttle::account_counter;
+use crate::provider::throttle::Guess;
 use crate::provider::users::User;
 use crate::provider::{Actor, Error, Provider};
 
@@ -13,6 +14,7 @@ const RECOVERY_TIME: SignedDuration = SignedDuration::from_hours(1);
 
 pub struct Administrator {
     pub(in crate::provider) authenticator: Option<Sealed>,
+    pub(in crate::provider) code_alert: WrongCodes,
 }
 
 impl Administrator {
@@ -49,8 +51,8 @@ impl Provider {
         change.commit(&user.name).await
     }
 
-    /// Makes the user if need be, makes it an enabled administrator, and ends its sessions and earlier
-    /// links. Gives a link that signs it in once, and the time at which that expires.
+    /// Makes the user if need be, makes it an enabled administrator, ends its sessions and earlier links,
+    /// and lifts its throttles. Gives a link that signs it in once, and the time at which that expires.
     pub async fn recover_administrator(
         &self,
         actor: &Actor,
@@ -69,7 +71,8 @@ impl Provider {
             change.store.remove_authenticator(&user.id).await?;
         }
         change.store.remove_passes_of(&[&user.id]).await?;
-        change.store.clear_failures(&account_counter(&change.setup, &user.name)).await?;
+        change.store.clear_failures(&Guess::Password.account_counter(&change.setup, &user.name)).await?;
+        change.store.set_wrong_codes(&user.id, WrongCodes::default()).await?;
         let expires = later(now, RECOVERY_TIME);
         let (invitation, link) = Invitation::new(&self.settings, &user, Purpose::SignIn, expires)?;
         change.store.add_pass(&invitation).await?;

@@ -1,6 +1,7 @@
 //! What people do in the portal: sign in, look after their own cards, and hand cards out to others.
 
 mod administrators;
+mod code_guessing;
 mod distribution;
 mod groups;
 mod invitations;
@@ -12,6 +13,7 @@ mod sign_in;
 pub mod totp;
 
 pub use administrators::Administrator;
+pub use code_guessing::WrongCodes;
 pub use distribution::{Batch, Delivered, Delivery, Outcome, Receipt, Recipients};
 pub use groups::Group;
 pub(super) use invitations::Invitation;

@@ -57,8 +57,8 @@ impl Provider {
         card.filter(|card| card.user_id == session.user.id).ok_or_else(|| Error::not_found("you have no such card"))
     }
 
-    /// Ends all the user's sessions, and gives the secret of a new one. After a recovery link it needs no
-    /// present password, and counts as an administrator's reset.
+    /// Ends all the user's sessions and own links, and gives the secret of a new session. After a recovery link
+    /// it needs no present password, and counts as an administrator's reset.
     pub async fn change_password(
         &self,
         session: &Session,
@@ -81,6 +81,7 @@ impl Provider {
             }
             let user = User { password, ..before };
             change.store.save_users(std::slice::from_ref(&user)).await?;
+            change.end_password(&user).await?;
             change.store.remove_passes_of(&[&user.id]).await?;
             change.commit(&user.name).await?;
             user
@@ -112,7 +113,7 @@ impl Provider {
         format!("link-my-certificate-{}", hex::encode(mac.get(..16).unwrap_or_default()))
     }
 
-    /// The link rests on the password, so it never counts for more, and an administrator's reset undoes it.
+    /// The link rests on the password, so it never counts for more, and ends when the password is changed.
     pub async fn link_own(
         &self,
         session: &Session,

@@ -10,13 +10,11 @@ use crate::protocol::later;
 use crate::protocol::saml::{Confirmation, ValidAssertion};
 use crate::protocol::site::{Rules, Site};
 use crate::provider::audit::{AuditEntry, Event};
-use crate::provider::journal::Submission;
 use crate::provider::links::Linked;
 use crate::provider::passwords::{Attempt, Verdict};
+use crate::provider::throttle::THROTTLED;
 use crate::provider::users::User;
 use crate::provider::{Error, ErrorKind, Provider, Setup};
-
-pub(super) const THROTTLED: &str = "there were too many wrong attempts; wait a few minutes and try again";
 
 impl Provider {
     pub async fn sign_in(&self, login: &str, password: &str, occasion: Occasion) -> Result<String, Error> {
@@ -52,7 +50,7 @@ impl Provider {
         password: &str,
         occasion: Occasion,
     ) -> Result<Option<Arc<User>>, Error> {
-        let attempt = Attempt { login, password, address: occasion.address, now: occasion.now };
+        let attempt = Attempt { login, password, address: occasion.address, now: occasion.now, may_recall: false };
         match self.check_password(&*self.view().await?, &attempt).await? {
             Verdict::Right(user) => Ok(Some(user)),
             Verdict::Wrong { user, cause } => {
@@ -72,15 +70,17 @@ impl Provider {
             return Err(Error::invalid("the self-issued token is no bearer token"));
         }
         let credential = Linked::of_token(&token)?;
-        let link = self.store.connect().await?.link(CredentialKind::SelfIssued, &credential.identifier()).await?;
-        let link = link.filter(|link| link.credential == credential);
-        let link = link.ok_or_else(|| Error::invalid("the self-issued card is linked to no user"))?;
+        let linked_user = async || {
+            let link = self.store.connect().await?.link(CredentialKind::SelfIssued, &credential.identifier()).await?;
+            let link = link.filter(|link| link.credential == credential);
+            link.map(|link| link.user_id).ok_or_else(|| Error::invalid("the self-issued card is linked to no user"))
+        };
+        let user_id = linked_user().await?;
         self.use_up(&token).await?;
-        let user = self
-            .enabled_user(&link.user_id, occasion.now)
-            .await?
-            .ok_or_else(|| Error::invalid("the user is disabled"))?;
-        Ok((user, credential.identifier()))
+        let user = self.enabled_user(&user_id, occasion.now).await?;
+        // Asking the directory may have shown a change of password, which ends the user's own links.
+        linked_user().await?;
+        Ok((user.ok_or_else(|| Error::invalid("the user is disabled"))?, credential.identifier()))
     }
 
     /// The key is made of signed values only, so encrypting the token anew does not change it.
@@ -126,7 +126,6 @@ impl Provider {
             ..AuditEntry::new(event, occasion.now)
         };
         user.inspect(|user| entry.about(user));
-        let submission = Submission { entry, replay_keys: Vec::new(), keep_until: occasion.now, assumes: None };
-        self.journal.record(submission).await.map(drop)
+        self.journal.record(entry.into()).await.map(drop)
     }
 }

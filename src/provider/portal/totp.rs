@@ -2,7 +2,6 @@
 
 use jiff::Timestamp;
 
-use super::sign_in::THROTTLED;
 use super::{Occasion, Session};
 use crate::crypto::{self, Hash, Secret};
 use crate::provider::audit::Event;
@@ -64,24 +63,9 @@ impl Provider {
         self.continue_with_code(session, occasion.now).await
     }
 
-    /// A right code is used up. A wrong one counts as a wrong password does.
-    pub async fn check_code(&self, session: &Session, code: &str, occasion: Occasion) -> Result<(), Error> {
-        let user = &session.user;
+    pub(super) fn authenticator_secret(&self, session: &Session) -> Result<Secret, Error> {
         let sealed = session.administrator.as_ref().and_then(|one| one.authenticator.as_ref());
-        let sealed = sealed.ok_or_else(|| Error::conflict("you have no authenticator"))?;
-        let throttle = self.throttle(&*self.setup().await?, &user.name, occasion.address, occasion.now);
-        let _turn = self.passwords.turn_of(&user.name).await;
-        if throttle.is_closed().await? {
-            return Err(Error::invalid(THROTTLED).field("code"));
-        }
-        if let Some(step) = matching_step(&sealed.open(&self.master_key, &label(session))?, code, occasion.now)
-            && self.store.connect().await?.use_time_step(&user.id, step).await?
-        {
-            return Ok(());
-        }
-        throttle.count_failure().await?;
-        self.record_turned_away(Some(user), "the one-time code is wrong or used", occasion).await?;
-        Err(wrong_code())
+        sealed.ok_or_else(|| Error::conflict("you have no authenticator"))?.open(&self.master_key, &label(session))
     }
 
     async fn offered_secret(&self, session: &Session) -> Result<Secret, Error> {
@@ -96,12 +80,12 @@ fn label(session: &Session) -> String {
     format!("authenticator {}", session.user.id)
 }
 
-fn wrong_code() -> Error {
+pub(super) fn wrong_code() -> Error {
     Error::invalid("the code is wrong or was used before; type the next one that the app shows").field("code")
 }
 
 /// The steps before and after count too, for a slow typist and a clock that is a little off.
-fn matching_step(secret: &[u8], typed: &str, now: Timestamp) -> Option<i64> {
+pub(super) fn matching_step(secret: &[u8], typed: &str, now: Timestamp) -> Option<i64> {
     let (typed, present) = (typed.replace(' ', ""), now.as_second() / STEP_SECONDS);
     (present - 1..=present + 1).rev().find(|step| crypto::same(code(secret, *step).as_bytes(), typed.as_bytes()))
 }

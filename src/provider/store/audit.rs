@@ -2,6 +2,7 @@
 
 use sqlx::AssertSqlSafe;
 
+use super::guards::{FailureCounter, bind_counters, select_closed};
 use super::{
     Conditions, Connection, Page, Query, ROWS_AT_ONCE, Revision, containing, placeholders, to_json, with_rows,
 };
@@ -17,16 +18,26 @@ impl Connection {
         Ok(())
     }
 
-    /// In one statement, writes all the entries if the database is at that revision, and otherwise none.
-    pub async fn append_audit_at(&mut self, revision: Revision, entries: &[&AuditEntry]) -> Result<bool, Error> {
+    /// In one statement, writes all the entries if the database is at that revision and none of the counters is
+    /// closed, and otherwise none.
+    pub async fn append_audit_at(
+        &mut self,
+        revision: Revision,
+        counters: &[&FailureCounter],
+        entries: &[&AuditEntry],
+    ) -> Result<bool, Error> {
         let (rows, last) = (placeholders(entries.len(), 4), entries.len() * 4);
-        let append = sqlx::query(AssertSqlSafe(format!(
+        let mut sql = format!(
             "INSERT INTO audit (id, event, user_id, data) SELECT * FROM (VALUES {rows}) AS entries \
              WHERE EXISTS (SELECT 1 FROM revision WHERE data = ${} AND setup = ${})",
             last + 1,
             last + 2
-        )));
-        Ok(self.run(bind_entries(append, entries)?.bind(revision.data).bind(revision.setup)).await? > 0)
+        );
+        if !counters.is_empty() {
+            sql += &format!(" AND NOT EXISTS ({})", select_closed(counters.len(), last + 2));
+        }
+        let append = bind_entries(sqlx::query(AssertSqlSafe(sql)), entries)?.bind(revision.data).bind(revision.setup);
+        Ok(self.run(bind_counters(append, counters)).await? > 0)
     }
 
     /// The entries that follow the one with the id `after`, in that order.

@@ -3,10 +3,33 @@
 use std::collections::HashSet;
 
 use jiff::Timestamp;
-use sqlx::{Row, query};
+use sqlx::{AssertSqlSafe, Row, query};
 
-use super::{Connection, ROWS_AT_ONCE, with_rows};
+use super::{Connection, Query, ROWS_AT_ONCE, placeholders_after, with_rows};
 use crate::provider::Error;
+
+/// It is closed while it has `limit` failures after `since`.
+#[derive(Clone)]
+pub struct FailureCounter {
+    pub name: String,
+    pub limit: u32,
+    pub since: Timestamp,
+}
+
+/// A query for the names of the closed ones among `count` counters, whose parameters follow `before` others.
+pub(super) fn select_closed(count: usize, before: usize) -> String {
+    format!(
+        "SELECT column1 FROM (VALUES {}) AS counters \
+         WHERE column2 <= (SELECT COUNT(*) FROM failures WHERE counter = column1 AND happened > column3)",
+        placeholders_after(before, count, 3)
+    )
+}
+
+pub(super) fn bind_counters<'q>(query: Query<'q>, counters: &[&FailureCounter]) -> Query<'q> {
+    counters.iter().fold(query, |query, counter| {
+        query.bind(counter.name.clone()).bind(i64::from(counter.limit)).bind(counter.since.as_millisecond())
+    })
+}
 
 impl Connection {
     /// Inserts the keys, and gives those that were new. Of two transactions with one key, one gets it.
@@ -31,9 +54,21 @@ impl Connection {
         self.run(add.bind(counter.to_owned()).bind(now.as_millisecond())).await.map(drop)
     }
 
-    pub async fn count_failures(&mut self, counter: &str, since: Timestamp) -> Result<u64, Error> {
-        let count = query("SELECT COUNT(*) FROM failures WHERE counter = $1 AND happened > $2");
-        self.count(count.bind(counter.to_owned()).bind(since.as_millisecond())).await
+    /// In a transaction, this fails whenever [`Self::add_failure`] would, and leaves nothing.
+    pub async fn add_and_remove_failure(&mut self, counter: &str) -> Result<(), Error> {
+        self.add_failure(counter, Timestamp::UNIX_EPOCH).await?;
+        self.run(query("DELETE FROM failures WHERE counter = $1 AND happened = 0").bind(counter.to_owned()))
+            .await
+            .map(drop)
+    }
+
+    /// The names of those that have reached their limit.
+    pub async fn closed_counters(&mut self, counters: &[&FailureCounter]) -> Result<HashSet<String>, Error> {
+        if counters.is_empty() {
+            return Ok(HashSet::new());
+        }
+        let select = bind_counters(query(AssertSqlSafe(select_closed(counters.len(), 0))), counters);
+        self.rows(select).await?.iter().map(|row| Ok(row.try_get(0)?)).collect()
     }
 
     pub async fn clear_failures(&mut self, counter: &str) -> Result<(), Error> {

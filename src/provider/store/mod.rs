@@ -22,6 +22,7 @@ use sqlx::pool::PoolConnection;
 use sqlx::{Any, AnyConnection, AssertSqlSafe, Row, Transaction};
 
 pub use copy::{Cell, Filling, Table};
+pub use guards::FailureCounter;
 pub use passes::Pass;
 pub use pool::{PATIENCE, Store};
 pub use setup::{Record, Records, Revision};
@@ -102,8 +103,12 @@ fn among<'q>(sql: &'static str, keys: &[&str]) -> Query<'q> {
 }
 
 fn placeholders(rows: usize, columns: usize) -> String {
+    placeholders_after(0, rows, columns)
+}
+
+fn placeholders_after(before: usize, rows: usize, columns: usize) -> String {
     let row = |row: usize| {
-        let places: Vec<_> = (1..=columns).map(|column| format!("${}", row * columns + column)).collect();
+        let places: Vec<_> = (1..=columns).map(|column| format!("${}", before + row * columns + column)).collect();
         format!("({})", places.join(","))
     };
     (0..rows).map(row).collect::<Vec<_>>().join(",")

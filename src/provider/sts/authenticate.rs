@@ -4,14 +4,13 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Basis, Incoming, Refusal};
+use super::{Basis, Exchange, Incoming, Refusal};
 use crate::protocol;
 use crate::protocol::endpoint::CredentialKind;
 use crate::protocol::fault::Subcode;
 use crate::protocol::saml::{Audience, SignedAssertion, ValidAssertion};
 use crate::protocol::wss::Credential;
 use crate::provider::Provider;
-use crate::provider::audit::AuditEntry;
 use crate::provider::links::Linked;
 use crate::provider::passwords::{Attempt, Verdict};
 use crate::provider::users::User;
@@ -52,29 +51,34 @@ impl Provider {
         request: &Incoming<'_>,
         view: &View,
         basis: Basis,
-        entry: &mut AuditEntry,
+        exchange: &mut Exchange,
     ) -> Result<Subject, Refusal> {
         let now = request.now;
         let subject = match credential {
             Credential::Password { user, password } => {
-                let attempt = Attempt { login: &user, password: &password, address: request.address, now };
-                Subject::new(self.by_password(&attempt, view, basis, entry).await?, CredentialKind::Password)
+                let attempt =
+                    Attempt { login: &user, password: &password, address: request.address, now, may_recall: true };
+                Subject::new(self.by_password(&attempt, view, basis, exchange).await?, CredentialKind::Password)
             }
             Credential::Kerberos { principal } => self.by_principal(principal, view, now).await?,
             Credential::Certificate(certificate) => {
                 let subject = by_link(Linked::Certificate { certificate: certificate.clone() }, view).await?;
-                entry.about(&subject.user);
+                exchange.entry.about(&subject.user);
                 self.check_certificate(&certificate, now)?;
                 subject
             }
             Credential::Token(token) => self.by_token(*token, view, now).await?,
         };
-        entry.about(&subject.user);
-        let subject = Subject { user: self.confirmed(subject.user, now).await?, ..subject };
-        if subject.user.disabled {
+        exchange.entry.about(&subject.user);
+        let user = self.confirmed(subject.user.clone(), now).await?;
+        if user.disabled {
             return Err(Refusal::unauthenticated("the user is disabled"));
         }
-        Ok(subject)
+        // The directory has only now told of the change, which ended the link.
+        if subject.vouched_by.is_some() && user.has_newer_password_than(&subject.user) {
+            return Err(Refusal::unauthenticated("the credential was linked with a password that has been changed"));
+        }
+        Ok(Subject { user, ..subject })
     }
 
     async fn by_password(
@@ -82,10 +86,12 @@ impl Provider {
         attempt: &Attempt<'_>,
         view: &View,
         basis: Basis,
-        entry: &mut AuditEntry,
+        exchange: &mut Exchange,
     ) -> Result<Arc<User>, Refusal> {
         if basis == Basis::Recalled {
-            return self.recall_password(view, attempt).await?.ok_or_else(Refusal::provisional);
+            let recalled = self.recall_password(view, attempt).await?.ok_or_else(Refusal::provisional)?;
+            exchange.unchecked_counters = recalled.counters;
+            return Ok(recalled.user);
         }
         let (user, refusal) = match Box::pin(self.check_password(view, attempt)).await? {
             Verdict::Right(user) => return Ok(user),
@@ -93,7 +99,7 @@ impl Provider {
             Verdict::Throttled { user } => (user, Refusal::throttled()),
         };
         // A name that is no user's stays out of the log: it may be a mistyped password.
-        user.inspect(|user| entry.about(user));
+        user.inspect(|user| exchange.entry.about(user));
         Err(refusal)
     }
 

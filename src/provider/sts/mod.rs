@@ -14,8 +14,9 @@ use jiff::Timestamp;
 use self::refusal::Refusal;
 use super::audit::{AuditEntry, Event};
 use super::journal::{Recorded, Submission};
+use super::store::FailureCounter;
 use super::view::View;
-use super::{Provider, Setup};
+use super::{Error, Provider, Setup};
 use crate::crypto::kerberos::Acceptor;
 use crate::protocol::endpoint::{CredentialKind, Route, TrustVersion};
 use crate::protocol::fault::Subcode;
@@ -58,6 +59,8 @@ struct Exchange {
     protection: Protection,
     entry: AuditEntry,
     replay_keys: Vec<Vec<u8>>,
+    /// Those of a remembered password, which only the journal has a chance to check.
+    unchecked_counters: Vec<FailureCounter>,
 }
 
 impl Provider {
@@ -68,8 +71,10 @@ impl Provider {
         let recalled = self.last_view();
         let mut outcome = self.attempt(route, request, &recalled, Basis::Recalled, &mut exchange).await;
         if let Some(refusal) = outcome.as_ref().err().filter(|refusal| !refusal.is_ours()) {
+            // A refusal that comes after a remembered password shows that it is right, even to a throttled client.
+            let is_final = !refusal.is_provisional() && exchange.unchecked_counters.is_empty();
             match self.view().await {
-                Ok(view) if view.revision == recalled.revision && !refusal.is_provisional() => {}
+                Ok(view) if view.revision == recalled.revision && is_final => {}
                 Ok(view) => {
                     exchange = Exchange::new(route.to_string(), request);
                     outcome = Box::pin(self.attempt(route, request, &view, Basis::Current, &mut exchange)).await;
@@ -83,8 +88,11 @@ impl Provider {
                 exchange.finish(message, None, request.now)
             }
             Err(refusal) => {
-                let refusal = exchange.note(refusal);
-                self.record_refusal(&exchange, &refusal, request.now).await;
+                let mut refusal = exchange.note(refusal);
+                // A verdict that cannot be recorded is not given.
+                if let Err(error) = self.record_refusal(&exchange, &refusal, request.now).await {
+                    refusal = exchange.note(error.into());
+                }
                 exchange.refuse(refusal, route.trust, request.now)
             }
         }
@@ -107,7 +115,7 @@ impl Provider {
         let asked = TokenRequest::read(&message.content, route.trust);
         // A tree can take forty times its text, and from here on a stranger's request may have to wait.
         drop((envelope, message.content));
-        let subject = self.authenticate(message.credential, request, view, basis, &mut exchange.entry).await?;
+        let subject = self.authenticate(message.credential, request, view, basis, exchange).await?;
         let asked = asked?;
         // A card may have been revoked while the password waited for its turn.
         let newer = if basis == Basis::Current { Some(Box::pin(self.view()).await?) } else { None };
@@ -117,7 +125,9 @@ impl Provider {
             self.mint(grant, &asked, &view.setup, request.now, &mut exchange.entry).map_err(doubt)?;
         let entry = AuditEntry { token_id: Some(token_id), ..exchange.entry.clone() };
         let assumes = (basis == Basis::Recalled).then_some(view.revision);
-        match self.journal.record(Submission { entry, assumes, ..self.submission(exchange, request.now) }).await? {
+        let counters = exchange.unchecked_counters.clone();
+        let submission = Submission { entry, assumes, counters, ..self.submission(exchange, request.now) };
+        match self.journal.record(submission).await? {
             Recorded::Durably => Ok(response.into_element(route.trust)),
             Recorded::Replay => {
                 Err(Refusal::told(Subcode::InvalidSecurity, "the request is a replay of an earlier one"))
@@ -154,33 +164,18 @@ impl Provider {
     }
 
     /// A refused request uses up its replay keys too, or it could be sent again when it would pass.
-    async fn record_refusal(&self, exchange: &Exchange, refusal: &Refusal, now: Timestamp) {
-        if refusal.is_ours() {
-            return;
+    async fn record_refusal(&self, exchange: &Exchange, refusal: &Refusal, now: Timestamp) -> Result<(), Error> {
+        if !refusal.is_ours() && self.journal.record(self.submission(exchange, now)).await? == Recorded::Replay {
+            self.journal.record(exchange.entry.clone().into()).await?;
         }
-        let mut recorded = self.journal.record(self.submission(exchange, now)).await;
-        if matches!(recorded, Ok(Recorded::Replay)) {
-            recorded =
-                self.journal.record(Submission { replay_keys: Vec::new(), ..self.submission(exchange, now) }).await;
-        }
-        if let Err(error) = recorded {
-            tracing::error!(
-                reference = exchange.entry.id,
-                cause = error.message,
-                "a refusal is missing from the audit log"
-            );
-        }
+        Ok(())
     }
 
     fn submission(&self, exchange: &Exchange, now: Timestamp) -> Submission {
         // A Timestamp may lie in the future, another node's clock may lag, and Kerberos has a skew of its own.
         let span = self.limits.timestamp_age + self.limits.clock_skew * 2 + jiff::SignedDuration::from_mins(10);
-        Submission {
-            entry: exchange.entry.clone(),
-            replay_keys: exchange.replay_keys.clone(),
-            keep_until: later(now, span),
-            assumes: None,
-        }
+        let (replay_keys, keep_until) = (exchange.replay_keys.clone(), later(now, span));
+        Submission { replay_keys, keep_until, ..exchange.entry.clone().into() }
     }
 
     /// Answers a WS-Transfer Get for the WSDL of one endpoint, or of all.
@@ -221,6 +216,7 @@ impl Exchange {
                 ..AuditEntry::new(Event::Token, request.now)
             },
             replay_keys: Vec::new(),
+            unchecked_counters: Vec::new(),
         }
     }
 

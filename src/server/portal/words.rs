@@ -24,7 +24,9 @@ pub fn notice(key: &str) -> Option<&'static str> {
         "removed" => "Removed.",
         "card" => "Your card is ready. Download it, and open the file with your card selector.",
         "revoked" => "The card is revoked. It gets no more tokens.",
-        "password" => "The password is changed, and every session that began with the old one has ended.",
+        "password" => {
+            "The password is changed. The sessions and the linked credentials that rested on the old one have ended."
+        }
         "linked" => "Linked.",
         "unlinked" => "The link is removed.",
         "authenticator" => "Your authenticator app is set up. Each sign-in now asks for its code.",

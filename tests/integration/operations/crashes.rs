@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::client::{Client, Load, Outcome, assert_recorded};
 use super::node::{Node, under};
 use super::{Database, eventually};
-use crate::support::{TestProvider, assert_has, outside};
+use crate::support::{PASSWORD, RP, TestProvider, assert_has, between, outside};
 
 on_both_databases!(twenty_kills_under_load_lose_no_token_and_no_change);
 
@@ -48,13 +48,22 @@ async fn a_full_disk_gives_faults_and_leaves_the_database_whole() {
     needs!("unshare", "python3");
     let provider = TestProvider::start().await;
     let client = Arc::new(Client::with_certificate(&provider).await);
+    let card = provider.card_for("zoe").await;
+    let with_password = async |password, audience| {
+        Arc::new(
+            Client::new(&provider, provider.request(&card).signing_in("zoe", password).for_audience(audience)).await,
+        )
+    };
+    // The last would be refused for its audience, which only a right password gets to hear.
+    let passwords =
+        [with_password("guess", RP).await, with_password(PASSWORD, RP).await, with_password(PASSWORD, "a b").await];
     provider.close().await;
     // A small disk that only the server has mounted. We reach it through the server's view of the files.
     let mount = r#"mkdir disk && mount -t tmpfs -o size=6m tmpfs disk && cp -a home/. disk && exec "$0" "$@""#;
     let node = Node::run(
         &provider,
         under(&["unshare", "-rm", "sh", "-c", mount], &provider.command("--home disk serve")),
-        &[],
+        &["limits.account_failures=1000", "limits.address_failures=1000"],
     );
     let disk = format!("/proc/{}/root{}", node.daemon.0.id(), provider.folder.path("disk").display());
     let filler = Path::new(&disk).join("filler");
@@ -65,10 +74,21 @@ async fn a_full_disk_gives_faults_and_leaves_the_database_whole() {
     load.sees(20, Outcome::is_server_fault).await;
     let mut outcomes = load.stop().await;
     assert!(client.ask(node.port).await.is_server_fault());
+    // A smaller commit may still fit where a token's did not.
+    let guessing = Load::start(&passwords[0], &[node.port]);
+    guessing.sees(10, Outcome::is_server_fault).await;
+    guessing.stop().await;
+    for client in &passwords {
+        assert_eq!(client.ask(node.port).await, Outcome::Fault("EndpointUnavailable".into()));
+    }
+    let page = sign_in(&provider, node.port, PASSWORD).await;
+    assert_eq!((page.0, &page), (503, &sign_in(&provider, node.port, "guess").await));
     assert_has(node.log(), "disk is full");
     std::fs::remove_file(&filler).unwrap();
     eventually("tokens came again", async || client.ask(node.port).await.is_token()).await;
-    outcomes.push(client.ask(node.port).await);
+    outcomes.extend([client.ask(node.port).await, passwords[1].ask(node.port).await]);
+    assert_eq!(passwords[0].ask(node.port).await, Outcome::Fault("FailedAuthentication".into()));
+    assert_eq!(sign_in(&provider, node.port, PASSWORD).await.0, 303);
 
     assert_eq!(outcomes.iter().find(|one| !one.is_token() && !one.is_server_fault()), None);
     for name in ["infocard.db", "infocard.db-wal"] {
@@ -76,6 +96,18 @@ async fn a_full_disk_gives_faults_and_leaves_the_database_whole() {
     }
     assert_eq!(sqlite(&provider.folder.path("home/infocard.db"), "PRAGMA integrity_check"), "[('ok',)]\n");
     assert_recorded(&provider.another_node().await, &outcomes).await;
+}
+
+/// The status and the page with which the portal answers zoe's password.
+async fn sign_in(provider: &TestProvider, port: u16, password: &str) -> (u16, String) {
+    let (http, url) = (provider.http(), format!("https://127.0.0.1:{port}/sign-in"));
+    let form = http.get(&url).send().await.unwrap();
+    let cookie = form.headers()["set-cookie"].to_str().unwrap().split(';').next().unwrap().to_owned();
+    let form = form.text().await.unwrap();
+    let csrf = between(&form, "name=\"csrf\" value=\"", "\"").split('"').nth(3).unwrap();
+    let fields = [("csrf", csrf), ("do", "password"), ("username", "zoe"), ("password", password)];
+    let response = http.post(&url).header("cookie", cookie).form(&fields).send().await.unwrap();
+    (response.status().as_u16(), response.text().await.unwrap())
 }
 
 /// Runs a statement with Python's SQLite instead of ours.

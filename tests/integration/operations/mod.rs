@@ -32,6 +32,7 @@ mod packages;
 mod renewal;
 mod store;
 mod strain;
+mod unwritable;
 mod watching;
 
 use crate::support::TestProvider;

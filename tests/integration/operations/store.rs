@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use infocard::internals::provider::audit::{AuditEntry, AuditFilter, Event, Order};
 use infocard::internals::provider::portal::{Mail, Occasion};
-use infocard::internals::provider::store::{Page, Store};
+use infocard::internals::provider::store::{FailureCounter, Page, Store};
 use infocard::internals::provider::users::UserFilter;
 use infocard::internals::provider::{ErrorKind, now};
 use jiff::SignedDuration;
@@ -237,7 +237,10 @@ async fn only_expired_rows_are_cleaned_up(database: Database) {
 
     assert!(provider.session(&session, now).await.unwrap().is_some());
     assert!(store.claim_replay_keys(vec![(b"current", now)]).await.unwrap().is_empty());
-    assert_eq!(store.count_failures("counter", ago(60)).await.unwrap(), 1);
+    for (limit, closed) in [(1, 1), (2, 0)] {
+        let counter = FailureCounter { name: "counter".into(), limit, since: ago(60) };
+        assert_eq!(store.closed_counters(&[&counter]).await.unwrap().len(), closed);
+    }
     assert_eq!(provider.audit_log().await[0].id, entries[1].id);
 }
 

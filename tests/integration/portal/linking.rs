@@ -5,12 +5,12 @@ use infocard::internals::protocol::trust::{KeyType, TokenRequest};
 use infocard::internals::selector::wallet::StoredCard;
 use jiff::Timestamp;
 
-use super::{Visitor, sessions};
+use super::{NEW_PASSWORD, Visitor, sessions};
 use crate::support::wallet::Script;
 use crate::support::{PASSWORD, TestProvider, admin, assert_has, keys};
 
 /// What a selector posts to a page of this site.
-async fn page_token(provider: &TestProvider, card: &StoredCard, site: &str) -> String {
+pub async fn page_token(provider: &TestProvider, card: &StoredCard, site: &str) -> String {
     let selector = provider.selector();
     let party = selector.party(site, &provider.tls().unwrap().chain).unwrap();
     let claims = Some(vec![Wanted::required(PPID)]);
@@ -18,14 +18,14 @@ async fn page_token(provider: &TestProvider, card: &StoredCard, site: &str) -> S
     selector.token(card, &party, &policy, &mut Script::default()).await.unwrap().token.to_xml()
 }
 
-async fn sign_in(provider: &TestProvider, token: &str) -> (Visitor, super::Seen) {
+pub async fn sign_in(provider: &TestProvider, token: &str) -> (Visitor, super::Seen) {
     let mut visitor = Visitor::stranger(provider);
     let seen = visitor.post("/sign-in", "card", &[("xmlToken", token)]).await;
     (visitor, seen)
 }
 
 /// Gives the card, and the token that linked it.
-async fn link_through_the_page(provider: &TestProvider, visitor: &mut Visitor) -> (StoredCard, String) {
+pub async fn link_through_the_page(provider: &TestProvider, visitor: &mut Visitor) -> (StoredCard, String) {
     let card = provider.selector().new_card("Mine", Default::default()).unwrap();
     let token = page_token(provider, &card, &provider.url).await;
     assert_has(visitor.get("/account").await.text, "application/x-informationCard");
@@ -166,4 +166,21 @@ async fn a_certificate_is_linked_only_with_its_key_and_counts_no_more_than_the_p
     let card = provider.card("zoe", "assured", &["certificate"]).await;
     let claims = provider.request(&card).on("2005/certificate/message").with_certificate(&own).send().await.claims();
     assert!(claims.len() == 1 && claims.keys().all(|uri| uri.contains(levels[0])), "{claims:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn changing_ones_own_password_ends_the_links_made_with_it_and_the_form_says_so() {
+    let provider = TestProvider::start().await;
+    let mut zoe = Visitor::user(&provider, "zoe").await;
+    let (card, _) = link_through_the_page(&provider, &mut zoe).await;
+    provider.link_certificate("zoe", &keys::person("zoe")).await;
+    let form = zoe.get("/account").await.inside("name=\"do\" value=\"password\"", "</form>");
+
+    let fields = [("present", PASSWORD), ("password", NEW_PASSWORD), ("again", NEW_PASSWORD)];
+    zoe.post("/account", "password", &fields).await.assert_done();
+
+    sign_in(&provider, &page_token(&provider, &card, &provider.url).await).await.1.assert_refused("cannot sign you in");
+    let links = provider.links(&provider.user("zoe").await.unwrap()).await.unwrap();
+    assert_eq!(links.iter().map(|link| link.credential.kind().name()).collect::<Vec<_>>(), ["certificate"]);
+    assert_has(form, "unlinks");
 }

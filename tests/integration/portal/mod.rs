@@ -2,6 +2,7 @@
 
 mod administration;
 mod browser;
+pub mod codes;
 mod employees;
 mod handing_out;
 mod linking;

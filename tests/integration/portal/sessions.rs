@@ -179,7 +179,7 @@ async fn neither_enrolling_nor_a_code_makes_a_session_last_longer() {
     }
 }
 
-async fn codes_work_once_and_count_with_passwords(provider: TestProvider) {
+async fn codes_work_once_and_count_apart_from_passwords(provider: TestProvider) {
     provider.set_administrator(&admin(), "max", true).await.unwrap();
     let now = after(0);
     let sign_in = async || {
@@ -200,17 +200,22 @@ async fn codes_work_once_and_count_with_passwords(provider: TestProvider) {
     let raced = tokio::join!(provider.enter_code(&one, &next, at(now)), other_node.enter_code(&other, &next, at(now)));
     assert_ne!(raced.0.is_ok(), raced.1.is_ok());
 
-    let soon = at(now + SignedDuration::from_secs(60));
-    assert_has(error_of(provider.enter_code(&one, &late, soon).await), "too many wrong attempts");
-    assert_has(error_of(provider.sign_in("max", PASSWORD, soon).await), "too many wrong attempts");
-    assert!(!provider.request(&provider.card_for("max").await).by("max").send().await.is_issued());
+    let (soon, third) = (at(now + SignedDuration::from_secs(60)), sign_in().await);
+    for _ in 0..3 {
+        provider.enter_code(&third, "guess", soon).await.unwrap_err();
+    }
+    assert_has(error_of(provider.enter_code(&third, &late, soon).await), "too many wrong codes");
+    provider.sign_in("max", PASSWORD, soon).await.unwrap();
+    provider.request(&provider.card_for("max").await).by("max").send().await.assert_issued();
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_code_works_once_and_wrong_ones_count_with_wrong_passwords() {
+async fn a_code_works_once_and_wrong_ones_lock_out_no_password() {
     needs!("oathtool");
-    codes_work_once_and_count_with_passwords(TestProvider::builder().set("limits.account_failures", 3).start().await)
-        .await;
+    codes_work_once_and_count_apart_from_passwords(
+        TestProvider::builder().set("limits.account_failures", 3).start().await,
+    )
+    .await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -224,5 +229,5 @@ async fn codes_sessions_and_every_page_work_on_postgresql() {
         let seen = boss.get(&format!("{}?search=%00s&user=zoe&name=zoe", page.path)).await;
         assert!(seen.status < 500, "{}", page.path);
     }
-    codes_work_once_and_count_with_passwords(provider).await;
+    codes_work_once_and_count_apart_from_passwords(provider).await;
 }

@@ -212,6 +212,12 @@ impl TestProvider {
         self.audit(&AuditFilter::default(), Order::OldestFirst, None, u32::MAX).await.unwrap()
     }
 
+    /// How many Argon2id hashes this node has finished.
+    pub async fn hashes(&self) -> u64 {
+        let metrics = self.metrics_text().await.unwrap();
+        metrics.lines().find_map(|line| line.strip_prefix("infocard_password_hashes_total ")).unwrap().parse().unwrap()
+    }
+
     /// An HTTPS client that trusts this provider and follows no redirect.
     pub fn http(&self) -> reqwest::Client {
         let builder = reqwest::Client::builder().tls_backend_preconfigured(tls::client_config(&[self.root()]).unwrap());

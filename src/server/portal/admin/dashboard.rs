@@ -4,7 +4,7 @@ use askama::Template;
 use jiff::SignedDuration;
 
 use crate::provider::Page;
-use crate::provider::portal::{Activity, Expiry};
+use crate::provider::portal::{Activity, Expiry, WrongCodes};
 use crate::provider::users::UserFilter;
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 
@@ -31,6 +31,8 @@ struct Dashboard<'a> {
     range: &'a Range,
     chart: Chart,
     expiring: Vec<Expiry>,
+    /// By user name.
+    code_alerts: Vec<(String, WrongCodes)>,
     undelivered: u64,
     /// The administrator came by a recovery link, and could not come back without another.
     lacks_password: bool,
@@ -47,6 +49,7 @@ pub async fn show(page: &Visit) -> Reply {
         range,
         chart: Chart::new(&activity, range),
         expiring: provider.expiring_certificates(&page.setup, now),
+        code_alerts: provider.code_alerts(now).await?,
         undelivered: provider.mail_queue(Page::first(0)).await?.given_up.0,
         lacks_password: !page.session()?.user.has_password(),
     })
