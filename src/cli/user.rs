@@ -13,7 +13,7 @@ use crate::protocol::claims::Claims;
 use crate::provider::catalog::{Catalog, VerificationMethod};
 use crate::provider::links::Linked;
 use crate::provider::users::{User, UserFilter};
-use crate::provider::{self, Page, Provider};
+use crate::provider::{self, Actor, Page, Provider};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -166,14 +166,14 @@ impl Command {
             Self::Import(import) => import.run(provider, context).await,
             Self::Export(export) => export.run(provider).await,
             Self::Link { name, credential } => {
-                let link = provider.link(actor, &name, credential.read(provider).await?, None).await?;
+                let link = provider.link(actor, &name, credential.read(provider, actor).await?, None).await?;
                 let (label, kind) = (link.credential.label(), link.credential.kind());
                 console.done(&link, format!("Linked {label} to {name}.\nNext: infocard card issue {name} --credential {kind} --out {name}.crd"))
             }
             Self::Unlink { name, credential, id } => {
                 let which = match id {
                     Some(id) => id,
-                    None => credential.read(provider).await?.identifier(),
+                    None => credential.read(provider, actor).await?.identifier(),
                 };
                 let link = provider.unlink(actor, &name, &which).await?;
                 console.done(&link, format!("Unlinked {} from {name}.", link.credential.label()))
@@ -234,11 +234,11 @@ fn verification(text: &str) -> Result<(String, Option<VerificationMethod>), Stri
 }
 
 impl Credential {
-    async fn read(self, provider: &Provider) -> Result<Linked> {
+    async fn read(self, provider: &Provider, actor: &Actor) -> Result<Linked> {
         Ok(match (self.certificate, self.principal, self.self_issued) {
             (Some(path), ..) => Linked::Certificate { certificate: files::certificate(&path)? },
             (_, Some(principal), _) => Linked::Kerberos { principal },
-            (.., Some(path)) => provider.read_enrolment(&files::read(&path)?, provider::now()).await?,
+            (.., Some(path)) => provider.read_enrolment(actor, &files::read(&path)?, provider::now()).await?,
             _ => bail!("name a credential"),
         })
     }

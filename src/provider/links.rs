@@ -8,7 +8,7 @@ use super::users::User;
 use super::{Actor, Error, Provider};
 use crate::crypto::Certificate;
 use crate::protocol::endpoint::CredentialKind;
-use crate::protocol::saml::{SignedAssertion, Trust, ValidAssertion};
+use crate::protocol::saml::ValidAssertion;
 use crate::protocol::site::site_specific_id;
 use crate::xml::{base64, parse_base64, quoted};
 
@@ -87,20 +87,6 @@ impl Linked {
 impl Provider {
     pub async fn links(&self, user: &User) -> Result<Vec<Link>, Error> {
         self.store.connect().await?.links_of(&user.id).await
-    }
-
-    /// What a current self-issued token for this provider would link.
-    pub async fn read_enrolment(&self, token: &[u8], now: Timestamp) -> Result<Linked, Error> {
-        Linked::of_token(&self.verify_self_issued(token, now).await?)
-    }
-
-    /// Checks a self-issued token that came outside a SOAP message, plain or encrypted to one of our certificates.
-    pub(super) async fn verify_self_issued(&self, token: &[u8], now: Timestamp) -> Result<ValidAssertion, Error> {
-        let mut decryption = self.decryption_keys(&*self.setup().await?, now);
-        decryption.extend(self.tls().ok().and_then(|tls| tls.rsa.clone()));
-        let trust = Trust { self_issued: true, decryption: &decryption, ..Trust::default() };
-        let token = SignedAssertion::verify(&self.limits.parse(token)?, trust, &self.limits)?;
-        Ok(self.check_token(token, now)?)
     }
 
     pub async fn link(

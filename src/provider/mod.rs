@@ -25,6 +25,7 @@ pub mod metrics;
 mod new_files;
 mod passwords;
 pub mod portal;
+mod posted_tokens;
 pub mod relying_parties;
 pub mod settings;
 mod setup;

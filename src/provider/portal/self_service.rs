@@ -6,6 +6,7 @@ use crate::crypto::{Hash, read_certificate};
 use crate::protocol::endpoint::CredentialKind;
 use crate::provider::cards::{CardFile, CardOrder, IssuedCard};
 use crate::provider::links::{Link, Linked};
+use crate::provider::posted_tokens::Sender;
 use crate::provider::templates::Template;
 use crate::provider::users::{User, name_key};
 use crate::provider::{Error, Page, Provider, Setup};
@@ -124,7 +125,7 @@ impl Provider {
         self.confirm_password(session, password, occasion).await.map_err(|error| error.field("password"))?;
         let credential = match evidence {
             Evidence::SelfIssued { token } => {
-                self.held_card(token, occasion).await.map_err(|error| error.field("token"))
+                self.held_card(session, token, occasion).await.map_err(|error| error.field("token"))
             }
             Evidence::Certificate { file, signature } => {
                 self.held_certificate(session, file, signature, occasion).await
@@ -163,8 +164,9 @@ impl Provider {
     }
 
     /// The token is used up, or a bearer token that linked a card could then sign in with it.
-    async fn held_card(&self, token: &[u8], occasion: Occasion) -> Result<Linked, Error> {
-        let token = self.verify_self_issued(token, occasion.now).await?;
+    async fn held_card(&self, session: &Session, token: &[u8], occasion: Occasion) -> Result<Linked, Error> {
+        let sender = Sender::Visitor(Some(&session.user), occasion.address);
+        let token = self.verify_posted(token, sender, occasion.now).await??;
         let credential = Linked::of_token(&token)?;
         self.use_up(&token).await?;
         Ok(credential)

@@ -12,6 +12,7 @@ use crate::protocol::site::{Rules, Site};
 use crate::provider::audit::{AuditEntry, Event};
 use crate::provider::links::Linked;
 use crate::provider::passwords::{Attempt, Verdict};
+use crate::provider::posted_tokens::{Refused, Sender};
 use crate::provider::throttle::THROTTLED;
 use crate::provider::users::User;
 use crate::provider::{Error, ErrorKind, Provider, Setup};
@@ -25,11 +26,17 @@ impl Provider {
 
     /// With the bearer token that a selector posts to the sign-in page.
     pub async fn sign_in_with_card(&self, token: &[u8], occasion: Occasion) -> Result<String, Error> {
-        match self.card_holder(token, occasion).await {
+        let refused = || Error::invalid("this card cannot sign you in; sign in with your password and link the card");
+        let token = match self.verify_posted(token, Sender::Visitor(None, occasion.address), occasion.now).await? {
+            Ok(token) => token,
+            Err(Refused::Invalid(_)) => return Err(refused()),
+            Err(throttled) => return Err(throttled.into()),
+        };
+        match self.card_holder(&token, occasion).await {
             Ok((user, identifier)) => self.admit(&user, Way::SelfIssued(identifier), occasion).await,
             Err(error) if error.kind == ErrorKind::Invalid => {
                 self.record_turned_away(None, &error.message, occasion).await?;
-                Err(Error::invalid("this card cannot sign you in; sign in with your password and link the card"))
+                Err(refused())
             }
             Err(error) => Err(error),
         }
@@ -63,20 +70,19 @@ impl Provider {
         }
     }
 
-    async fn card_holder(&self, token: &[u8], occasion: Occasion) -> Result<(User, String), Error> {
-        let token = self.verify_self_issued(token, occasion.now).await?;
+    async fn card_holder(&self, token: &ValidAssertion, occasion: Occasion) -> Result<(User, String), Error> {
         // An enrolment token, or one from a token request, is worthless without its key. A form proves no key.
         if !matches!(token.confirmation, Confirmation::Bearer) {
             return Err(Error::invalid("the self-issued token is no bearer token"));
         }
-        let credential = Linked::of_token(&token)?;
+        let credential = Linked::of_token(token)?;
         let linked_user = async || {
             let link = self.store.connect().await?.link(CredentialKind::SelfIssued, &credential.identifier()).await?;
             let link = link.filter(|link| link.credential == credential);
             link.map(|link| link.user_id).ok_or_else(|| Error::invalid("the self-issued card is linked to no user"))
         };
         let user_id = linked_user().await?;
-        self.use_up(&token).await?;
+        self.use_up(token).await?;
         let user = self.enabled_user(&user_id, occasion.now).await?;
         // Asking the directory may have shown a change of password, which ends the user's own links.
         linked_user().await?;

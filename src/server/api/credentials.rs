@@ -91,7 +91,7 @@ pub async fn add_link(
     let credential = match new {
         NewLink::Certificate(text) => Linked::Certificate { certificate: certificate(&text)? },
         NewLink::Principal(principal) => Linked::Kerberos { principal },
-        NewLink::SelfIssued(token) => provider.read_enrolment(token.as_bytes(), provider::now()).await?,
+        NewLink::SelfIssued(token) => provider.read_enrolment(&actor, token.as_bytes(), provider::now()).await?,
     };
     created(provider.link(&actor, &name, credential, None).await?.into())
 }

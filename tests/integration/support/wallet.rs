@@ -90,7 +90,7 @@ impl TestProvider {
     pub async fn enrol(&self, selector: &Selector) -> StoredCard {
         let card = selector.new_card("Mine", Default::default()).unwrap();
         let token = selector.enrol(&self.url, &card, &mut Script::default()).await.unwrap().to_xml();
-        let credential = self.read_enrolment(token.as_bytes(), jiff::Timestamp::now()).await.unwrap();
+        let credential = self.read_enrolment(&admin(), token.as_bytes(), jiff::Timestamp::now()).await.unwrap();
         self.link(&admin(), "zoe", credential, None).await.unwrap();
         card
     }

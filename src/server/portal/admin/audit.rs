@@ -62,6 +62,9 @@ fn sentence(entry: &AuditEntry) -> String {
     match entry.event {
         Event::SignIn => format!("Signed in{}", part(" ", &entry.cause)),
         Event::Refusal if entry.endpoint.as_deref() == Some("portal") => format!("Turned away at the portal{cause}"),
+        Event::Refusal if entry.endpoint.as_deref() == Some("enrolment") => {
+            format!("Refused a self-issued token{}{cause}", part(" from ", &entry.actor))
+        }
         Event::Refusal => format!("Refused a token{audience}{endpoint}{}{cause}", part(" with ", &entry.fault)),
         Event::Token => format!("Issued a token{audience}{endpoint}"),
         Event::Change => {
