@@ -44,8 +44,15 @@ pub enum Managing {
         #[arg(long, value_name = "FILE")]
         out: PathBuf,
     },
-    /// End a card
+    /// End a card. Its user cannot take another of that template in the portal until one is issued or allowed
     Revoke { card_id: String },
+    /// Let a user take a card in the portal again, after an administrator revoked one
+    Allow {
+        user: String,
+        /// The revoked card's template
+        #[arg(long, default_value = templates::DEFAULT, value_name = "NAME")]
+        template: String,
+    },
     /// List cards, the newest first
     List {
         /// Only this user's
@@ -97,8 +104,13 @@ impl Managing {
                 written(&file, &out)
             }
             Self::Revoke { card_id } => {
-                console.done(&provider.revoke_card(actor, &card_id).await?, format!("Revoked {card_id}."))
+                let next = "Its user gets another only after: infocard card issue, or infocard card allow";
+                console.done(&provider.revoke_card(actor, &card_id).await?, format!("Revoked {card_id}.\n{next}"))
             }
+            Self::Allow { user, template } => console.done(
+                &provider.allow_card(actor, &user, &template).await?,
+                format!("{user} can take a card of the template {template} in the portal again."),
+            ),
             Self::List { user, template } => list(provider, user, template, context).await,
         }
     }

@@ -1,8 +1,9 @@
-//! Issues, refreshes and revokes cards.
+//! Issues and refreshes cards.
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::change::Change;
 use super::links::{Link, Linked};
 use super::settings::days;
 use super::templates::{Template, claim_type};
@@ -23,12 +24,19 @@ pub struct IssuedCard {
     pub endpoints: Vec<Route>,
     /// The identifiers of the certificates and self-issued cards that it names.
     pub links: Vec<String>,
+    /// The URIs of the claims that its latest file lists. None if an earlier release wrote that file, and the
+    /// audit log did not show what it listed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub claims: Option<Vec<String>>,
     pub issued: Timestamp,
     pub expires: Option<Timestamp>,
     pub revoked: Option<Timestamp>,
     /// It was sent as a link, and nobody has had its file yet.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub uncollected: bool,
+    /// An administrator revoked it, and has not issued or allowed its user another card of this template since.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub bars_self_service: bool,
 }
 
 named!(CardStatus { Active = "active", NotCollected = "not-collected", Expired = "expired", Revoked = "revoked" });
@@ -84,12 +92,25 @@ impl Provider {
         order: &CardOrder,
         deliver: impl FnOnce(&CardFile) -> Result<(), Error>,
     ) -> Result<CardFile, Error> {
-        let mut change = self.begin(actor, "card.issue").await?;
+        let mut change = self.begin_keeping_caches(actor, "card.issue").await?;
         let (user, setup) = (change.user(name).await?, change.setup.clone());
+        let template = setup.template(template)?;
+        change.allow_self_service(&[&user.id], &template.id).await?;
+        self.issue_in(change, &user, template, order, deliver).await
+    }
+
+    pub(super) async fn issue_in(
+        &self,
+        mut change: Change,
+        user: &User,
+        template: &Template,
+        order: &CardOrder,
+        deliver: impl FnOnce(&CardFile) -> Result<(), Error>,
+    ) -> Result<CardFile, Error> {
         let links = change.store.links_of(&user.id).await?;
-        let card = self.new_card(&setup, &user, &links, setup.template(template)?, order)?;
+        let card = self.new_card(&change.setup, user, &links, template, order)?;
         change.end_links(&[&user.id], &card.template_id).await?;
-        let file = self.sign_card(&setup, card, &user, &links)?;
+        let file = self.sign_card(&change.setup, card, user, &links)?;
         change.store.save_cards(std::slice::from_ref(&file.card)).await?;
         deliver(&file)?;
         change.commit(&file.card.id).await?;
@@ -98,7 +119,7 @@ impl Provider {
 
     /// The same card at its template's present version, with a new expiry.
     pub async fn refresh_card(&self, actor: &Actor, id: &str) -> Result<CardFile, Error> {
-        let mut change = self.begin(actor, "card.refresh").await?;
+        let mut change = self.begin_keeping_caches(actor, "card.refresh").await?;
         let card = change.store.card(id).await?.ok_or_else(|| no_card(id))?;
         if card.revoked.is_some() {
             return Err(Error::conflict("the card is revoked")
@@ -111,18 +132,6 @@ impl Provider {
         change.store.save_cards(std::slice::from_ref(&file.card)).await?;
         change.commit(id).await?;
         Ok(file)
-    }
-
-    pub async fn revoke_card(&self, actor: &Actor, id: &str) -> Result<IssuedCard, Error> {
-        let mut change = self.begin(actor, "card.revoke").await?;
-        let mut card = change.store.card(id).await?.ok_or_else(|| no_card(id))?;
-        if let Some(user) = change.store.user_with_id(&card.user_id).await? {
-            change.about(&user);
-        }
-        card.revoked.get_or_insert_with(super::now);
-        change.store.save_cards(std::slice::from_ref(&card)).await?;
-        change.commit(id).await?;
-        Ok(card)
     }
 
     /// Each card with its user's name, the newest first.
@@ -167,11 +176,13 @@ impl Provider {
             user_id: user.id.clone(),
             template_id: template.id.clone(),
             links: named_links(&endpoints, links),
+            claims: Some(template.claims.clone()),
             endpoints,
             issued,
             expires,
             revoked: None,
             uncollected: false,
+            bars_self_service: false,
         })
     }
 
@@ -196,6 +207,7 @@ impl Provider {
         let now = super::now();
         record.uncollected = false;
         record.links = named_links(&record.endpoints, links);
+        record.claims = Some(template.claims.clone());
         record.expires = template.valid_days.map(|count| later(now, days(count)));
         let card = Card {
             language: template.language.clone(),
@@ -298,7 +310,7 @@ fn check_holder(user: &User, template: &Template) -> Result<(), Error> {
     Ok(())
 }
 
-fn no_card(id: &str) -> Error {
+pub(super) fn no_card(id: &str) -> Error {
     Error::not_found(format!("there is no card {}", quoted(id))).hint("see them all with: infocard card list")
 }
 
@@ -316,6 +328,12 @@ impl IssuedCard {
     pub(super) fn lists(&self, kind: CredentialKind, link: Option<&str>) -> bool {
         let is_named = |link: &str| kind == CredentialKind::Kerberos || self.links.iter().any(|named| named == link);
         self.endpoints.iter().any(|route| route.credential == kind) && link.is_none_or(is_named)
+    }
+
+    /// Whether a download would leave its claims as they are, and bring its end no nearer.
+    pub(super) fn is_up_to_date(&self, template: &Template, now: Timestamp) -> bool {
+        let ends_by = |count| self.expires.is_some_and(|expires| expires <= later(now, days(count)));
+        self.claims.as_ref() == Some(&template.claims) && template.valid_days.is_none_or(ends_by)
     }
 
     pub fn credentials(&self) -> Vec<CredentialKind> {

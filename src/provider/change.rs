@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use super::audit::{AuditEntry, Event};
-use super::store::Connection;
+use super::store::{Connection, Revision};
 use super::users::User;
 use super::{Error, Provider, Setup};
 
@@ -41,6 +41,24 @@ impl Provider {
     pub(super) async fn begin(&self, actor: &Actor, action: &str) -> Result<Change, Error> {
         let mut store = self.store.transaction().await?;
         let revision = store.replace_revision().await?;
+        self.change_in(store, revision, actor, action).await
+    }
+
+    /// For a change that only adds a card or downloads one, so that the nodes keep what they remember.
+    /// [`View::card`](super::view::View::card) says why that is safe.
+    pub(super) async fn begin_keeping_caches(&self, actor: &Actor, action: &str) -> Result<Change, Error> {
+        let mut store = self.store.transaction().await?;
+        let revision = store.lock_revision().await?;
+        self.change_in(store, revision, actor, action).await
+    }
+
+    async fn change_in(
+        &self,
+        mut store: Connection,
+        revision: Revision,
+        actor: &Actor,
+        action: &str,
+    ) -> Result<Change, Error> {
         let setup = self.setup_at(revision, &mut store).await?;
         let entry = AuditEntry {
             actor: Some(actor.name.clone()),

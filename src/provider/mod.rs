@@ -3,6 +3,7 @@
 pub mod api_tokens;
 pub mod audit;
 pub mod backup;
+mod card_history;
 mod card_image;
 pub mod cards;
 pub mod catalog;
@@ -27,6 +28,7 @@ mod passwords;
 pub mod portal;
 mod posted_tokens;
 pub mod relying_parties;
+mod revocation;
 pub mod settings;
 mod setup;
 pub mod staff;
@@ -74,6 +76,7 @@ impl Provider {
         let store = store::Store::open(&settings.database, &settings.home).await?;
         let hsm = Arc::new(settings.pkcs11.hsm());
         let latest = view::View::load(&store, &master_key, &hsm).await?;
+        card_history::fill_in(&store, &latest.setup).await?;
         Ok(Self {
             metrics: metrics::Metrics::default(),
             limits: settings.protocol_limits(),

@@ -74,7 +74,20 @@ impl View {
         self.links.get_or(&format!("{kind} {identifier}"), read).await
     }
 
-    pub async fn card(&self, id: &str) -> Result<Option<Arc<IssuedCard>>, Error> {
-        self.cards.get_or(id, async { self.store.connect().await?.card(id).await }).await
+    /// A download changes a card's record but not the revision. So a card is remembered only if a download could
+    /// do no more than make it usable in more cases, and one that `is_usable` refuses is read again.
+    pub async fn card(
+        &self,
+        id: &str,
+        is_usable: impl Fn(&IssuedCard) -> bool,
+    ) -> Result<Option<Arc<IssuedCard>>, Error> {
+        if let Some(card) = self.cards.get(id).filter(|card| is_usable(card)) {
+            return Ok(Some(card));
+        }
+        // Boxed, so that the usual way through a request does not carry the query's state.
+        let Some(card) = Box::pin(async { self.store.connect().await?.card(id).await }).await? else { return Ok(None) };
+        let template = self.setup.template_with_id(&card.template_id);
+        let lasts = template.is_some_and(|template| card.is_up_to_date(template, super::now()));
+        Ok(Some(if lasts { self.cards.insert(id, card) } else { Arc::new(card) }))
     }
 }

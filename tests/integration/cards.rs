@@ -189,3 +189,24 @@ async fn a_certificate_that_is_linked_later_needs_a_refreshed_card() {
     provider.refresh_card(&admin(), &card.id).await.unwrap();
     request.send().await.assert_issued();
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_card_gives_only_the_claims_that_it_listed_whatever_version_is_named() {
+    let provider = TestProvider::start().await;
+    edit(&provider, |template| template.claims = vec!["givenname".into(), "surname".into()]).await;
+    let card = provider.card_for("zoe").await;
+    let later = ["givenname", "emailaddress", "privatepersonalidentifier"];
+    let present = edit(&provider, |template| template.claims = later.map(Into::into).into()).await;
+    let versioned =
+        |version| provider.request(&card).with(|request| request.body.card.as_mut().unwrap().version = version);
+
+    for version in [None, Some(present)] {
+        assert_eq!(versioned(version).send().await.claim_names(), ["givenname"]);
+        versioned(version).asking_for(&["emailaddress"]).send().await.assert_refused("FailedRequiredClaims", "email");
+    }
+    provider.cli("rp add https://rp.example/ --name-id email").ok();
+    versioned(None).send().await.assert_refused("FailedRequiredClaims", "emailAddress");
+
+    provider.another_node().await.refresh_card(&admin(), &card.id).await.unwrap();
+    assert_eq!(versioned(None).send().await.claim_names().len(), 3);
+}

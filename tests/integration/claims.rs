@@ -207,3 +207,27 @@ async fn a_registration_cannot_make_a_card_tell_the_user_name() {
         assert_eq!(request.send().await.assertion().name_id.as_ref().unwrap().value, "zoe");
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_registration_gives_no_lasting_identifier_for_a_card_that_lists_none() {
+    let provider = TestProvider::start().await;
+    let persistent = NameIdFormat::Persistent.uri();
+    provider.template("age", |template| template.claims = vec!["age-18-or-over".into()]).await;
+    provider.template("named", |template| template.claims = vec!["age-18-or-over".into(), persistent.into()]).await;
+    provider.cli("rp add https://rp.example/ --name-id persistent --constant urn:app/tenant=7").ok();
+    let age = provider.card("zoe", "age", &[]).await;
+
+    provider.request(&age).send().await.assert_refused(FAILED, "nameid-format:persistent");
+    provider.request(&age).asking_for(&[persistent]).send().await.assert_refused(FAILED, "nameid-format:persistent");
+    let (setup, zoe) = (provider.setup().await.unwrap(), provider.user("zoe").await.unwrap());
+    let preview =
+        provider.preview(&setup, zoe, setup.template("age").ok(), "https://rp.example/", jiff::Timestamp::now());
+    assert_has(error_of(preview), "nameid-format:persistent");
+    for template in ["default", "named"] {
+        let token = provider.request(&provider.card("zoe", template, &[]).await).send().await.assertion();
+        assert_eq!(token.name_id.as_ref().unwrap().format.as_deref(), Some(persistent));
+    }
+
+    provider.cli("rp set https://rp.example/ --name-id transient").ok();
+    assert_eq!(provider.request(&age).send().await.claims()["urn:app/tenant"], ["7"]);
+}

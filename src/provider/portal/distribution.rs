@@ -93,6 +93,7 @@ impl Provider {
             change.setup.template(&batch.template)?.id.clone(),
         );
         change.end_links(&user_ids, &template_id).await?;
+        change.allow_self_service(&user_ids, &template_id).await?;
         change.store.save_cards(&cards).await?;
         let entries: Vec<_> = planned.iter().map(|one| change.entry_about(&one.user, &one.card.id)).collect();
         change.store.append_audit(&entries.iter().collect::<Vec<_>>()).await?;

@@ -136,7 +136,7 @@ impl Provider {
     pub async fn accept_card(&self, invited: &Invited, password: &str, occasion: Occasion) -> Result<CardFile, Error> {
         let hash = if invited.sets_password { Some(self.hash_chosen(&invited.user, password).await?) } else { None };
         let actor = Actor { name: format!("{} (one-time link)", invited.user.name), address: Some(occasion.address) };
-        let mut change = self.begin(&actor, "card.collect").await?;
+        let mut change = self.begin_keeping_caches(&actor, "card.collect").await?;
         let card = change.store.card(&invited.card.as_ref().ok_or_else(gone)?.id).await?;
         let card = card.filter(|card| card.revoked.is_none()).ok_or_else(gone)?;
         let mut user = change.store.user_with_id(&card.user_id).await?.ok_or_else(gone)?;
@@ -150,6 +150,8 @@ impl Provider {
                 return Err(Error::conflict("a password was set for you meanwhile; open the link again"));
             }
             user.password = hash;
+            // Nodes may remember the user without it.
+            change.store.replace_revision().await?;
             change.store.save_users(std::slice::from_ref(&user)).await?;
             let entry = AuditEntry { action: Some("user.passwd".into()), ..change.entry_about(&user, &user.name) };
             change.store.append_audit(&[&entry]).await?;

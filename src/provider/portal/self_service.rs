@@ -9,7 +9,7 @@ use crate::provider::links::{Link, Linked};
 use crate::provider::posted_tokens::Sender;
 use crate::provider::templates::Template;
 use crate::provider::users::{User, name_key};
-use crate::provider::{Error, Page, Provider, Setup};
+use crate::provider::{Error, Provider, Setup};
 use crate::xml::parse_base64;
 
 /// Shows that the user holds what they want to link.
@@ -44,12 +44,24 @@ impl Provider {
         credential: CredentialKind,
         occasion: Occasion,
     ) -> Result<CardFile, Error> {
-        let setup = self.setup().await?;
-        let held = self.cards(Some(&session.user), Some(setup.template(template)?), Page::ALL).await?;
-        if held.iter().any(|(card, _)| card.revoked.is_none() && card.credentials() == [credential]) {
+        let mut change = self.begin_keeping_caches(&session.actor(occasion), "card.issue").await?;
+        let (user, setup) = (change.user(&session.user.name).await?, change.setup.clone());
+        let template = setup.template(template)?;
+        let mut held = change.store.cards_of(&[&user.id]).await?;
+        held.retain(|card| card.template_id == template.id);
+        if held.iter().any(|card| card.bars_self_service) {
+            return Err(Error::conflict("an administrator revoked this card; ask one to issue or allow a new one"));
+        }
+        if held.iter().any(|card| card.revoked.is_none() && card.credentials() == [credential]) {
             return Err(Error::conflict("you already have this card; download it again, or revoke it if it is lost"));
         }
-        self.issue_card(&session.actor(occasion), &session.user.name, template, &order_of(credential), |_| Ok(())).await
+        self.issue_in(change, &user, template, &order_of(credential), |_| Ok(())).await
+    }
+
+    /// The user may then take a new one.
+    pub async fn revoke_own_card(&self, session: &Session, id: &str, occasion: Occasion) -> Result<IssuedCard, Error> {
+        let card = self.own_card(session, id).await?;
+        self.revoke(&session.actor(occasion), &card.id, false).await
     }
 
     /// Someone else's card is as unknown as one that does not exist.

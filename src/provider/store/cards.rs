@@ -34,10 +34,14 @@ impl Connection {
         rows.iter().map(read).collect()
     }
 
+    /// Each user's oldest first.
+    pub async fn cards_of(&mut self, user_ids: &[&str]) -> Result<Vec<IssuedCard>, Error> {
+        self.values_among("SELECT data FROM cards WHERE user_id IN {} ORDER BY id", user_ids).await
+    }
+
     /// These users' cards of a template that are not revoked, the oldest first.
     pub async fn cards_among(&mut self, user_ids: &[&str], template_id: &str) -> Result<Vec<IssuedCard>, Error> {
-        let mut cards: Vec<IssuedCard> =
-            self.values_among("SELECT data FROM cards WHERE user_id IN {} ORDER BY id", user_ids).await?;
+        let mut cards = self.cards_of(user_ids).await?;
         cards.retain(|card| card.template_id == template_id && card.revoked.is_none());
         Ok(cards)
     }

@@ -8,7 +8,7 @@ use super::{Connection, Query, from_json, to_json};
 use crate::crypto;
 use crate::provider::Error;
 
-/// Every change replaces it, so that a node can tell whether what it remembers still holds.
+/// A change replaces it if it could make untrue what a node remembers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Revision {
     pub data: i64,
@@ -40,9 +40,24 @@ impl Connection {
         self.read_revision(query("UPDATE revision SET data = $1 RETURNING data, setup").bind(new_mark()?)).await
     }
 
+    /// In a transaction, makes other changes wait until it ends, and leaves the revision as it is.
+    pub async fn lock_revision(&mut self) -> Result<Revision, Error> {
+        self.read_revision(query("UPDATE revision SET data = data RETURNING data, setup")).await
+    }
+
     async fn read_revision(&mut self, query: Query<'_>) -> Result<Revision, Error> {
         let row = self.rows(query).await?.pop().ok_or_else(|| Error::unavailable("the database has no revision"))?;
         Ok(Revision { data: row.try_get(0)?, setup: row.try_get(1)? })
+    }
+
+    /// Whether a migration has left this step of an upgrade to be done.
+    pub async fn has_upgrade(&mut self, name: &'static str) -> Result<bool, Error> {
+        Ok(self.count(query("SELECT COUNT(*) FROM upgrades WHERE name = $1").bind(name)).await? > 0)
+    }
+
+    /// Of two transactions, one is told that the step was still to be done.
+    pub async fn take_upgrade(&mut self, name: &'static str) -> Result<bool, Error> {
+        Ok(self.run(query("DELETE FROM upgrades WHERE name = $1").bind(name)).await? > 0)
     }
 
     pub async fn records(&mut self) -> Result<Records, Error> {

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::Refusal;
 use super::authenticate::Subject;
-use super::release::{Release, Released};
+use super::release::{CardTerms, Release, Released, listed_claims};
 use crate::crypto::{Certificate, PublicKey};
 use crate::protocol::card::{AppliesTo, CardReference};
 use crate::protocol::fault::Subcode;
@@ -14,6 +14,7 @@ use crate::protocol::trust::{KeyType, TokenRequest};
 use crate::protocol::wss::Proof;
 use crate::provider::Provider;
 use crate::provider::audit::AuditEntry;
+use crate::provider::cards::IssuedCard;
 use crate::provider::relying_parties::RelyingParty;
 use crate::provider::settings::seconds;
 use crate::provider::templates::Template;
@@ -52,10 +53,11 @@ impl Provider {
         now: Timestamp,
         entry: &mut AuditEntry,
     ) -> Result<Grant<'a>, Refusal> {
-        let template = match &request.card {
+        let card = match &request.card {
             Some(card) => Some(check_card(card, subject, view, now, entry).await?),
             None => None,
         };
+        let (card, template) = (card.as_ref(), card.as_ref().map(|card| card.template));
         let audience = audience(request, template)?;
         entry.audience = audience.map(str::to_owned);
         let party = audience.and_then(|audience| view.setup.relying_parties.matching(audience));
@@ -75,9 +77,8 @@ impl Provider {
                 "a bearer token needs AppliesTo, or any site could use it",
             ));
         }
-        let token_type = token_type(request, template, party)?;
-        let release =
-            Release { provider: self, setup: &view.setup, subject, template, party, audience, token_type, now };
+        let token_type = token_type(request, card, party)?;
+        let release = Release { provider: self, setup: &view.setup, subject, card, party, audience, token_type, now };
         let released = release.claims(request.claims.as_deref(), request.pseudonym.as_deref())?;
         let expires = self.expiry(request, subject, party, now)?;
         Ok(Grant { subject, template, party, audience, recipient, token_type, key, expires, released })
@@ -126,43 +127,47 @@ impl Provider {
     }
 }
 
-/// Gives the card's template. A card that is unknown, revoked or someone else's gets one and the same fault.
+/// A card that is unknown, revoked or someone else's gets one and the same fault.
 async fn check_card<'a>(
     reference: &CardReference,
     subject: &Subject,
     view: &'a View,
     now: Timestamp,
     entry: &mut AuditEntry,
-) -> Result<&'a Template, Refusal> {
+) -> Result<CardTerms<'a>, Refusal> {
     let unknown = |cause: &str| {
         Refusal::untold(Subcode::UnknownInformationCardReference, cause).with_detail([reference.to_element()])
     };
     let stale = |cause: &str| {
         Refusal::told(Subcode::InformationCardRefreshRequired, cause).with_detail([reference.to_element()])
     };
-    let card = view.card(&reference.id).await?.ok_or_else(|| unknown("there is no such card"))?;
+    let lists_credential = |card: &IssuedCard| card.lists(subject.credential, subject.link.as_deref());
+    let has_expired = |card: &IssuedCard| card.expires.is_some_and(|expires| expires <= now);
+    let card = view.card(&reference.id, |card| lists_credential(card) && !has_expired(card)).await?;
+    let card = card.ok_or_else(|| unknown("there is no such card"))?;
     entry.card_id = Some(card.id.clone());
     let template =
         view.setup.template_with_id(&card.template_id).ok_or_else(|| unknown("the card's template is gone"))?;
     let version = reference.version.unwrap_or(template.version);
+    let may_list_fewer = card.claims.is_none() && template.version > 1;
     if card.user_id != subject.user.id {
         Err(unknown("the card is another user's"))
     } else if card.revoked.is_some() {
         Err(unknown("the card is revoked"))
-    } else if !card.lists(subject.credential, subject.link.as_deref()) {
+    } else if !lists_credential(&card) {
         Err(unknown("the card does not list this credential"))
     } else if version > template.version {
         Err(unknown("the card never had this version"))
-    } else if version < template.version {
+    } else if version < template.version || (may_list_fewer && reference.version.is_none()) {
         Err(stale("the card is out of date; download it again"))
-    } else if card.expires.is_some_and(|expires| expires <= now) {
+    } else if has_expired(&card) {
         Err(stale("the card has expired; download it again"))
     } else if !subject.credentials().all(|kind| template.credentials.contains(&kind)) {
         Err(unknown("the card's template does not allow this credential, or the one that linked it"))
     } else if !subject.user.is_among(&template.groups) {
         Err(Refusal::told(Subcode::RequestFailed, "the user is in none of the groups that may use this card"))
     } else {
-        Ok(template)
+        Ok(CardTerms::new(template, card.claims.as_ref().unwrap_or(&template.claims)))
     }
 }
 
@@ -248,15 +253,14 @@ fn proof_key<'a>(
 
 pub(super) fn token_type(
     request: &TokenRequest,
-    template: Option<&Template>,
+    card: Option<&CardTerms<'_>>,
     party: Option<&RelyingParty>,
 ) -> Result<TokenType, Refusal> {
-    let offered = template.map_or(&TokenType::ALL[..], |template| &template.token_types);
+    let offered = card.map_or(&TokenType::ALL[..], |card| &card.template.token_types);
     let chosen = match &request.token_type {
         Some(uri) => TokenType::from_uri(uri).filter(|kind| offered.contains(kind)),
         None => {
-            let listed =
-                template.map(|template| &template.claims).or(party.map(|party| &party.claims)).into_iter().flatten();
+            let listed = listed_claims(card, party).iter();
             let claims: Vec<_> = match &request.claims {
                 Some(asked) => asked.iter().map(|claim| &claim.uri).collect(),
                 None => listed.chain(party.into_iter().flat_map(RelyingParty::released_claims)).collect(),

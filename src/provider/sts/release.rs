@@ -1,5 +1,7 @@
 //! Which claims go into a token, and with which values.
 
+use std::borrow::Cow;
+
 use jiff::Timestamp;
 
 use super::Refusal;
@@ -35,11 +37,36 @@ pub struct ReleasedClaim {
     pub values: Vec<String>,
 }
 
+/// What one card may give.
+pub struct CardTerms<'a> {
+    pub template: &'a Template,
+    /// Those that the card listed, and that its template still lists.
+    claims: Cow<'a, [String]>,
+}
+
+impl<'a> CardTerms<'a> {
+    pub fn new(template: &'a Template, listed: &[String]) -> Self {
+        if template.claims == listed {
+            return Self { template, claims: Cow::Borrowed(&template.claims) };
+        }
+        Self { template, claims: template.claims.iter().filter(|uri| listed.contains(uri)).cloned().collect() }
+    }
+
+    fn lists(&self, uri: &str) -> bool {
+        self.claims.iter().any(|listed| listed == uri)
+    }
+}
+
+/// Without a card, the registration's claims stand in for the card's.
+pub fn listed_claims<'a>(card: Option<&'a CardTerms<'_>>, party: Option<&'a RelyingParty>) -> &'a [String] {
+    card.map(|card| &*card.claims).or(party.map(|party| &*party.claims)).unwrap_or_default()
+}
+
 pub struct Release<'a> {
     pub provider: &'a Provider,
     pub setup: &'a Setup,
     pub subject: &'a Subject,
-    pub template: Option<&'a Template>,
+    pub card: Option<&'a CardTerms<'a>>,
     pub party: Option<&'a RelyingParty>,
     pub audience: Option<&'a str>,
     pub token_type: TokenType,
@@ -71,8 +98,9 @@ impl Provider {
         let subject = &Subject::new(user.into(), credential.unwrap_or(CredentialKind::Password));
         let release = || {
             check_party(subject, template, party)?;
-            let token_type = token_type(&TokenRequest::default(), template, party)?;
-            Release { provider: self, setup, subject, template, party, audience: Some(audience), token_type, now }
+            let card = template.map(|template| CardTerms::new(template, &template.claims));
+            let (card, token_type) = (card.as_ref(), token_type(&TokenRequest::default(), card.as_ref(), party)?);
+            Release { provider: self, setup, subject, card, party, audience: Some(audience), token_type, now }
                 .claims(None, None)
         };
         release().map_err(|refusal| Error::invalid(refusal.cause))
@@ -113,8 +141,7 @@ impl Release<'_> {
     }
 
     fn everything(&self) -> Vec<Wanted> {
-        let listed = self.template.map(|template| &template.claims).or(self.party.map(|party| &party.claims));
-        let allowed = listed.into_iter().flatten().filter(|uri| self.is_allowed(uri));
+        let allowed = listed_claims(self.card, self.party).iter().filter(|uri| self.is_allowed(uri));
         let named = allowed.map(|uri| self.party.and_then(|party| party.renames.get(uri)).unwrap_or(uri));
         let constants = self.party.into_iter().flat_map(|party| party.constants.keys());
         distinct(named.chain(constants)).into_iter().map(|uri| Wanted::optional(uri)).collect()
@@ -127,9 +154,9 @@ impl Release<'_> {
 
     fn is_allowed(&self, uri: &str) -> bool {
         let lists = |claims: &[String]| claims.iter().any(|listed| listed == uri);
-        match (self.template, self.party) {
-            (Some(template), party) => {
-                lists(&template.claims) && party.is_none_or(|party| party.claims.is_empty() || lists(&party.claims))
+        match (self.card, self.party) {
+            (Some(card), party) => {
+                card.lists(uri) && party.is_none_or(|party| party.claims.is_empty() || lists(&party.claims))
             }
             (None, party) => party.is_some_and(|party| lists(&party.claims)),
         }
@@ -185,7 +212,7 @@ impl Release<'_> {
         let sector =
             registered.or_else(|| self.audience.map(Sector::of_audience)).or(pseudonym.map(Sector::Pseudonym))?;
         let user_id = Some(&self.subject.user.id).filter(|id| !id.is_empty())?;
-        Some(base64(ppid(&self.setup.ppid_secret, user_id, self.template.map_or("", |template| &template.id), &sector)))
+        Some(base64(ppid(&self.setup.ppid_secret, user_id, self.card.map_or("", |card| &card.template.id), &sector)))
     }
 
     /// The required format, else the registered one, else the first optional one that can be had.
@@ -217,15 +244,16 @@ impl Release<'_> {
         let registered = self.party.filter(|party| party.name_id == Some(format));
         // A registration cannot add to what a card tells about its holder.
         let may_tell = |uri: &str| {
-            let on_card =
-                registered.is_none() || self.template.is_none_or(|card| card.claims.iter().any(|listed| listed == uri));
+            let on_card = registered.is_none() || self.card.is_none_or(|card| card.lists(uri));
             on_card && (uri == claims::PPID || !self.subject.is_guest())
         };
         let from_claim =
             |uri: &str| self.values(uri, pseudonym, &Released::default()).into_iter().next().filter(|_| may_tell(uri));
         let value = match (registered.and_then(|party| party.name_id_source.as_deref()), format) {
             (Some(source), _) => from_claim(source),
-            (None, NameIdFormat::Persistent) => self.ppid(pseudonym),
+            (None, NameIdFormat::Persistent) => {
+                self.ppid(pseudonym).filter(|_| may_tell(claims::PPID) || may_tell(format.uri()))
+            }
             (None, NameIdFormat::Transient) => Some(new_id()),
             (None, NameIdFormat::Email) => from_claim(&claims::standard_uri("emailaddress")),
             (None, NameIdFormat::Unspecified) => may_tell(format.uri()).then(|| user.name.clone()),

@@ -29,6 +29,8 @@ pub struct Card {
     issued: Timestamp,
     #[schema(value_type = Option<String>, format = DateTime)]
     expires: Option<Timestamp>,
+    /// An administrator revoked it, so its user cannot take another of this template until one is issued or allowed.
+    bars_self_service: bool,
 }
 
 impl Card {
@@ -40,6 +42,7 @@ impl Card {
             endpoints: card.endpoints.iter().map(ToString::to_string).collect(),
             issued: card.issued,
             expires: card.expires,
+            bars_self_service: card.bars_self_service,
             id: card.id,
         }
     }
@@ -182,9 +185,25 @@ pub async fn refresh_card(
 }
 
 /// Revoke a card
+///
+/// Its user cannot take another of that template in the portal until one is issued or allowed.
 #[utoipa::path(post, path = "/cards/{id}/revoke", params(("id" = String, Path)), responses((status = NO_CONTENT)))]
 pub async fn revoke_card(State(provider): Shared, Extension(actor): Caller, Path(id): Path<String>) -> Done {
     done(provider.revoke_card(&actor, &id).await)
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Allowance {
+    user: String,
+    /// Without one, `default`.
+    template: Option<String>,
+}
+
+/// Let a user take a card in the portal again, after an administrator revoked one
+#[utoipa::path(post, path = "/cards/allow", request_body = Allowance, responses((status = NO_CONTENT)))]
+pub async fn allow_card(State(provider): Shared, Extension(actor): Caller, Json(allowed): Json<Allowance>) -> Done {
+    done(provider.allow_card(&actor, &allowed.user, allowed.template.as_deref().unwrap_or(templates::DEFAULT)).await)
 }
 
 #[derive(Serialize, ToSchema)]

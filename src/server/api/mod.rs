@@ -66,7 +66,7 @@ operations! {
     groups: list_groups, add_members, remove_member;
     staff: import_staff_list, export_staff_list, sync_directory;
     templates: list_templates, add_template, show_template, edit_template, remove_template;
-    cards: list_cards, issue_cards, refresh_card, revoke_card, show_mail_queue, retry_mail;
+    cards: list_cards, issue_cards, refresh_card, revoke_card, allow_card, show_mail_queue, retry_mail;
     relying_parties: list_relying_parties, add_relying_party, import_relying_party, show_relying_party,
         edit_relying_party, remove_relying_party;
     claims: list_claims, add_claim, remove_claim;

@@ -51,6 +51,8 @@ struct Cards<'a> {
     page: &'a Visit,
     held: Vec<Held<'a>>,
     offered: Vec<Offered<'a>>,
+    /// The names of the cards that an administrator revoked, and has not allowed again.
+    barred: Vec<String>,
 }
 
 struct Held<'a> {
@@ -80,13 +82,18 @@ pub async fn show(page: &Visit) -> Reply {
         let claims = claims(page, setup.template_with_id(&card.template_id)?, user);
         Some(Held { card, face: Face::of(page, card, user)?, claims })
     });
-    let offered = setup.templates.iter().filter_map(|template| {
+    let (barred, open): (Vec<_>, Vec<_>) = setup
+        .templates
+        .iter()
+        .partition(|template| cards.iter().any(|(card, _)| card.bars_self_service && card.template_id == template.id));
+    let barred = barred.into_iter().map(|template| Face::new(page, template, "").title).collect();
+    let offered = open.into_iter().filter_map(|template| {
         let mut credentials = provider.usable_credentials(setup, user, &links, template);
         credentials.retain(|kind| !live().any(|card| card.template_id == template.id && card.credentials() == [*kind]));
         let (face, claims) = (Face::new(page, template, &shown_name(user)), claims(page, template, user));
         (!credentials.is_empty()).then_some(Offered { template: &template.name, face, claims, credentials })
     });
-    reply::html(&Cards { page, held: held.collect(), offered: offered.collect() })
+    reply::html(&Cards { page, held: held.collect(), offered: offered.collect(), barred })
 }
 
 fn claims(page: &Visit, template: &templates::Template, user: &User) -> Vec<Claim> {
@@ -103,14 +110,18 @@ fn claims(page: &Visit, template: &templates::Template, user: &User) -> Vec<Clai
 
 pub async fn act(page: &Visit) -> Reply {
     let (Visit { provider, posted, occasion, .. }, session) = (page, page.session()?);
-    if page.action() == "take" {
-        provider.take_card(session, posted.text("template"), posted.choice("credential")?, *occasion).await?;
-        return Ok(page.done("card"));
-    }
-    let card = provider.own_card(session, posted.text("card")).await?;
     match page.action() {
-        "download" => Ok(reply::card(&session.user.name, provider.refresh_card(&page.actor()?, &card.id).await?)),
-        "revoke" => provider.revoke_card(&page.actor()?, &card.id).await.map(|_| page.done("revoked")),
+        "take" => {
+            provider.take_card(session, posted.text("template"), posted.choice("credential")?, *occasion).await?;
+            Ok(page.done("card"))
+        }
+        "download" => {
+            let card = provider.own_card(session, posted.text("card")).await?;
+            Ok(reply::card(&session.user.name, provider.refresh_card(&page.actor()?, &card.id).await?))
+        }
+        "revoke" => {
+            provider.revoke_own_card(session, posted.text("card"), *occasion).await.map(|_| page.done("revoked"))
+        }
         _ => Err(page.unknown_action()),
     }
 }

@@ -24,6 +24,7 @@ pub fn notice(key: &str) -> Option<&'static str> {
         "removed" => "Removed.",
         "card" => "Your card is ready. Download it, and open the file with your card selector.",
         "revoked" => "The card is revoked. It gets no more tokens.",
+        "allowed" => "The user can take a new card of that template again.",
         "password" => {
             "The password is changed. The sessions and the linked credentials that rested on the old one have ended."
         }
@@ -47,6 +48,7 @@ pub fn deed(action: &str) -> &str {
         "admin.totp.remove" => "removed an authenticator app",
         "api-token.add" => "made an API token",
         "api-token.revoke" => "revoked an API token",
+        "card.allow" => "allowed a new card",
         "card.collect" => "collected a card",
         "card.distribute" => "handed out cards",
         "card.issue" => "issued a card",

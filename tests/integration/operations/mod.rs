@@ -21,6 +21,7 @@ macro_rules! on_both_databases {
 }
 
 mod backup;
+mod caches;
 mod client;
 mod crashes;
 mod doctor;

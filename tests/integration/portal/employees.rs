@@ -117,3 +117,59 @@ async fn a_link_ends_with_its_time_its_card_and_its_user() {
 
     assert_eq!((visitor.get(&zoes).await.status, visitor.get(&maxs).await.status), (404, 404));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_card_that_an_administrator_revoked_is_replaced_only_once_one_issues_or_allows_it() {
+    let provider = TestProvider::start().await;
+    provider.template("other", |_| {}).await;
+    provider.link_certificate("zoe", &crate::support::keys::person("zoe")).await;
+    let (mut zoe, mut boss) = (Visitor::user(&provider, "zoe").await, Visitor::administrator(&provider).await);
+    let secret = provider.add_api_token(&admin(), "hr", false, None).await.unwrap().1;
+    let api = async |path: &str, body: &'static str| {
+        let request = provider.http().post(format!("{}/api/v1{path}", provider.url)).bearer_auth(&secret);
+        request.header("content-type", "application/json").body(body).send().await.unwrap().error_for_status().unwrap();
+    };
+    let take = async |zoe: &mut Visitor, template, credential| {
+        zoe.post("/", "take", &[("template", template), ("credential", credential)]).await
+    };
+    let newest =
+        || provider.cli("--json card list --user zoe --template default").json()[0]["id"].as_str().unwrap().to_owned();
+    take(&mut zoe, "default", "password").await.assert_done();
+
+    for way in ["command", "portal", "api", "issue", "link"] {
+        let id = newest();
+        match way {
+            "portal" => boss.post("/admin/cards", "revoke", &[("card", &id)]).await.assert_done(),
+            "api" => api(&format!("/cards/{id}/revoke"), "").await,
+            _ => drop(provider.cli(&format!("card revoke {id}")).ok()),
+        }
+        // Revoking it again oneself must not make it one's own doing.
+        zoe.post("/", "revoke", &[("card", &id)]).await;
+        for credential in ["password", "certificate"] {
+            take(&mut zoe, "default", credential).await.assert_refused("administrator revoked");
+        }
+        let page = zoe.get("/").await.text;
+        assert!(page.contains("administrator revoked") && !page.contains("value=\"default\""), "{page}");
+
+        match way {
+            "command" => drop(provider.cli("card allow zoe").ok()),
+            "portal" => {
+                assert_has(boss.get("/admin/user?name=zoe").await.text, "Allow a new one");
+                boss.post("/admin/user?name=zoe", "allow", &[("user", "zoe"), ("template", "default")])
+                    .await
+                    .assert_done();
+            }
+            "api" => api("/cards/allow", r#"{"user": "zoe"}"#).await,
+            "issue" => drop(provider.card_for("zoe").await),
+            _ => drop(link_for(&provider, "zoe").await),
+        }
+        if ["issue", "link"].contains(&way) {
+            zoe.post("/", "revoke", &[("card", &newest())]).await.assert_done();
+        }
+        take(&mut zoe, "default", "password").await.assert_done();
+    }
+
+    assert_has(provider.cli("card allow zoe").refused(), "nothing to allow");
+    provider.cli(&format!("card revoke {}", newest())).ok();
+    take(&mut zoe, "other", "password").await.assert_done();
+}

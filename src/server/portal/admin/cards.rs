@@ -55,6 +55,10 @@ pub async fn act(page: &Visit) -> Reply {
     match page.action() {
         "download" => Ok(reply::card(page.posted.text("user"), provider.refresh_card(&actor, id).await?)),
         "revoke" => provider.revoke_card(&actor, id).await.map(|_| page.done("revoked")),
+        "allow" => {
+            provider.allow_card(&actor, page.posted.text("user"), page.posted.text("template")).await?;
+            Ok(page.done("allowed"))
+        }
         _ => Err(page.unknown_action()),
     }
 }

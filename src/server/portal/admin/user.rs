@@ -79,7 +79,7 @@ pub async fn act(page: &Visit) -> Reply {
             let user = provider.edit_user(actor, name, |user, catalog| edit(user, catalog, posted)).await?;
             Ok(page.done_at(page.path, [("name", &user.name)], "saved"))
         }
-        "revoke" | "download" => cards::act(page).await,
+        "revoke" | "download" | "allow" => cards::act(page).await,
         "link" => provider.link(actor, name, credential(page)?, None).await.map(|_| page.done("linked")),
         "unlink" => provider.unlink(actor, name, posted.text("link")).await.map(|_| page.done("unlinked")),
         // These would lock the administrator out, or get round the checks of their own account page.
