@@ -13,6 +13,7 @@ use crate::protocol::claims::Claims;
 use crate::provider::catalog::{Catalog, VerificationMethod};
 use crate::provider::links::Linked;
 use crate::provider::users::{User, UserFilter};
+use crate::provider::versions::IfMatch;
 use crate::provider::{self, Actor, Page, Provider};
 
 #[derive(Subcommand)]
@@ -160,7 +161,7 @@ impl Command {
                 if !yes && has_terminal() && !agrees(&question)? {
                     bail!("nothing was changed; to stop someone for now: infocard user disable {name}");
                 }
-                provider.remove_user(actor, &name).await?;
+                provider.remove_user(actor, &name, &IfMatch::Any).await?;
                 console.done(&json!({ "name": name }), format!("Removed {name}."))
             }
             Self::Import(import) => import.run(provider, context).await,

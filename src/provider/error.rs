@@ -12,6 +12,8 @@ pub struct Error {
     pub field: Option<&'static str>,
     /// What to do about it, on the command line.
     pub hint: Option<String>,
+    /// For [`ErrorKind::Stale`]: the fields that were changed, with their present values.
+    pub changed: Vec<(String, serde_json::Value)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,6 +21,8 @@ pub enum ErrorKind {
     Invalid,
     NotFound,
     Conflict,
+    /// The change is based on an old version of its record.
+    Stale,
     /// The change has a consequence that the caller must first agree to.
     NeedsConsent,
     /// There is no room for the work just now.
@@ -42,7 +46,7 @@ impl Consent {
 
 impl Error {
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), field: None, hint: None }
+        Self { kind, message: message.into(), field: None, hint: None, changed: Vec::new() }
     }
 
     pub fn invalid(message: impl Into<String>) -> Self {

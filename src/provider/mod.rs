@@ -38,6 +38,7 @@ pub mod templates;
 mod throttle;
 mod tls;
 pub mod users;
+pub mod versions;
 mod view;
 mod watched;
 

@@ -8,6 +8,7 @@ use super::catalog::{Catalog, ValueType};
 use super::change::Change;
 use super::store::Record;
 use super::users::checked_groups;
+use super::versions::Terms;
 use super::{Actor, Consent, Error, Provider, checked_name, checked_uri, distinct};
 use crate::crypto::{Certificate, Cipher, Hash};
 use crate::protocol::address::{blurred, host_of, lies_under, normalise};
@@ -135,11 +136,13 @@ impl Provider {
         &self,
         actor: &Actor,
         uri: &str,
-        consent: Consent,
+        terms: impl Into<Terms>,
         edit: impl FnOnce(&mut RelyingParty),
     ) -> Result<RelyingParty, Error> {
+        let Terms { consent, if_match } = terms.into();
         let change = self.begin(actor, "rp.set").await?;
         let before = change.setup.relying_parties.get(uri)?.clone();
+        if_match.check(&before)?;
         let mut party = before.clone();
         edit(&mut party);
         let party = RelyingParty { uri: before.uri.clone(), ..party };
@@ -174,9 +177,11 @@ impl Provider {
         self.save_relying_party(change, before, party, consent).await
     }
 
-    pub async fn remove_relying_party(&self, actor: &Actor, uri: &str, consent: Consent) -> Result<(), Error> {
+    pub async fn remove_relying_party(&self, actor: &Actor, uri: &str, terms: impl Into<Terms>) -> Result<(), Error> {
+        let Terms { consent, if_match } = terms.into();
         let mut change = self.begin(actor, "rp.remove").await?;
         let party = change.setup.relying_parties.get(uri)?.clone();
+        if_match.check(&party)?;
         if party.sector.is_some() {
             consent.require(MOVES_PPIDS)?;
         }

@@ -8,7 +8,8 @@ use super::catalog::Catalog;
 use super::change::Change;
 use super::store::Record;
 use super::users::{checked_groups, name_key};
-use super::{Actor, Consent, Error, Provider, Setup, checked_name, distinct};
+use super::versions::Terms;
+use super::{Actor, Error, Provider, Setup, checked_name, distinct};
 use crate::crypto::Hash;
 use crate::protocol::card::{AppliesTo, ClaimType};
 use crate::protocol::endpoint::{CredentialKind, TrustVersion};
@@ -77,11 +78,13 @@ impl Provider {
         &self,
         actor: &Actor,
         name: &str,
-        consent: Consent,
+        terms: impl Into<Terms>,
         edit: impl FnOnce(&mut Template),
     ) -> Result<Template, Error> {
+        let Terms { consent, if_match } = terms.into();
         let mut change = self.begin(actor, "template.set").await?;
         let before = change.setup.template(name)?.clone();
+        if_match.check(&before)?;
         let mut template = before.clone();
         edit(&mut template);
         let mut template =
@@ -95,9 +98,11 @@ impl Provider {
         save(change, template).await
     }
 
-    pub async fn remove_template(&self, actor: &Actor, name: &str, consent: Consent) -> Result<(), Error> {
+    pub async fn remove_template(&self, actor: &Actor, name: &str, terms: impl Into<Terms>) -> Result<(), Error> {
+        let Terms { consent, if_match } = terms.into();
         let mut change = self.begin(actor, "template.remove").await?;
         let template = change.setup.template(name)?.clone();
+        if_match.check(&template)?;
         match change.store.count_cards(Some(&template.id)).await? {
             0 => {}
             count => consent.require(format!(

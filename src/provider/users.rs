@@ -11,6 +11,7 @@ use super::catalog::{Catalog, VerificationMethod};
 use super::change::Change;
 use super::directory::Origin;
 use super::throttle::Guess;
+use super::versions::IfMatch;
 use super::{Actor, Error, Page, Provider, checked_name, distinct};
 use crate::protocol::claims::{self, Claims};
 use crate::xml::quoted;
@@ -132,9 +133,10 @@ impl Provider {
     }
 
     /// The user's cards and links go too. A new user of the same name gets other PPIDs.
-    pub async fn remove_user(&self, actor: &Actor, name: &str) -> Result<(), Error> {
+    pub async fn remove_user(&self, actor: &Actor, name: &str, if_match: &IfMatch) -> Result<(), Error> {
         let mut change = self.begin(actor, "user.remove").await?;
         let user = change.user(name).await?;
+        if_match.check(&user)?;
         user.check_removable()?;
         change.store.remove_user(&user.id).await?;
         change.commit(&user.name).await

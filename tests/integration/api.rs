@@ -327,3 +327,38 @@ async fn a_preview_refuses_whom_a_token_would_be_refused() {
         assert_has(&problem["detail"], cause);
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_change_with_an_old_etag_is_refused_and_names_what_changed() {
+    let api = Api::start().await;
+    api.provider.register(|_| {}).await;
+    for path in ["/users/zoe".into(), "/templates/default".into(), format!("/relying-party?uri={RP}")] {
+        let etag_of = async |request: RequestBuilder| {
+            let response = request.send().await.unwrap().error_for_status().unwrap();
+            response.headers()["etag"].to_str().unwrap().to_owned()
+        };
+        let patch = |groups: &[&str]| {
+            let request = api.request(&format!("PATCH {path}")).header("content-type", "application/json");
+            request.body(json!({ "groups": groups }).to_string())
+        };
+        let old = etag_of(patch(&["finance", "staff"])).await;
+        assert_eq!(etag_of(api.request(&format!("GET {path}"))).await, old);
+        let new = etag_of(patch(&["staff"]).header("if-match", &old)).await;
+
+        let problem = answer(patch(&["finance"]).header("if-match", &old), 412).await;
+
+        assert_eq!(
+            (&problem["type"], &problem["changed"]),
+            (&json!("urn:infocard:problem:stale"), &json!({"groups": ["staff"]}))
+        );
+        answer(api.request(&format!("DELETE {path}")).header("if-match", &old), 412).await;
+        for unusable in ["", "\"\"", "\"other\"", "other"] {
+            answer(patch(&["finance"]).header("if-match", unusable), 412).await;
+        }
+        assert_eq!(api.call(&format!("GET {path}"), 200).await["groups"], json!(["staff"]));
+        for matching in ["*".into(), format!("{old}, {new}"), format!("W/{new}")] {
+            answer(patch(&["staff"]).header("if-match", matching), 200).await;
+        }
+        answer(api.request(&format!("DELETE {path}")).header("if-match", &new), 204).await;
+    }
+}

@@ -7,6 +7,7 @@ use infocard::internals::provider::directory::SyncReport;
 use infocard::internals::provider::links::Linked;
 use infocard::internals::provider::portal::Occasion;
 use infocard::internals::provider::staff::ImportOptions;
+use infocard::internals::provider::versions::IfMatch;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 
@@ -225,7 +226,7 @@ async fn a_sync_pages_swaps_names_and_disables_those_who_left() {
     let log = provider.audit_log().await.len();
     assert_eq!(provider.synced().await.summary(), "0 added, 0 changed, 600 unchanged, 0 missing");
     assert_eq!(provider.audit_log().await.len(), log);
-    provider.remove_user(&admin(), "user3").await.unwrap();
+    provider.remove_user(&admin(), "user3", &IfMatch::Any).await.unwrap();
 
     // Past the server's limit for paged searches.
     slapd.change(&(600..1100).map(|number| person(&format!("user{number}"), "")).collect::<String>());

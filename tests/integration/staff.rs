@@ -3,6 +3,7 @@
 use infocard::internals::provider::catalog::VerificationMethod;
 use infocard::internals::provider::staff::{DateOrder, ImportOptions, ImportReport};
 use infocard::internals::provider::users::UserFilter;
+use infocard::internals::provider::versions::IfMatch;
 use infocard::internals::provider::{Error, Page};
 use serde_json::{Value, json};
 
@@ -35,7 +36,7 @@ impl TestProvider {
         assert_eq!((report.applied, report.added), (true, 2), "{report:?}");
         let staff = self.staff().await;
         for name in ["anna", "007"] {
-            self.remove_user(&admin(), name).await.unwrap();
+            self.remove_user(&admin(), name, &IfMatch::Any).await.unwrap();
         }
         staff
     }

@@ -4,6 +4,7 @@ mod audit;
 mod cards;
 mod claims;
 mod credentials;
+mod etags;
 mod groups;
 mod paging;
 mod patch;

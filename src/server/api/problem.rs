@@ -5,6 +5,7 @@ use axum::http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
+use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use crate::provider::staff::ImportReport;
@@ -14,7 +15,7 @@ pub const MEDIA_TYPE: &str = "application/problem+json";
 
 #[derive(Serialize, ToSchema)]
 pub struct Problem {
-    /// `about:blank`, `urn:infocard:problem:needs-consent` or `urn:infocard:problem:bad-rows`.
+    /// `about:blank`, or `urn:infocard:problem:` followed by `needs-consent`, `stale` or `bad-rows`.
     #[serde(rename = "type")]
     kind: &'static str,
     title: &'static str,
@@ -23,6 +24,10 @@ pub struct Problem {
     /// The input that is at fault.
     #[serde(skip_serializing_if = "Option::is_none")]
     field: Option<&'static str>,
+    /// For an old `If-Match`: the fields that were changed since, with their present values.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    changed: Option<Box<Map<String, Value>>>,
     /// Of an import with bad rows.
     #[serde(skip_serializing_if = "Option::is_none")]
     report: Option<Box<ImportReport>>,
@@ -31,7 +36,7 @@ pub struct Problem {
 impl Problem {
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
         let (title, detail) = (status.canonical_reason().unwrap_or_default(), detail.into());
-        Self { kind: "about:blank", title, status: status.as_u16(), detail, field: None, report: None }
+        Self { kind: "about:blank", title, status: status.as_u16(), detail, field: None, changed: None, report: None }
     }
 
     pub fn bad_rows(report: ImportReport) -> Self {
@@ -47,6 +52,11 @@ impl From<Error> for Problem {
             ErrorKind::Invalid => problem(StatusCode::UNPROCESSABLE_ENTITY),
             ErrorKind::NotFound => problem(StatusCode::NOT_FOUND),
             ErrorKind::Conflict => problem(StatusCode::CONFLICT),
+            ErrorKind::Stale => Self {
+                kind: "urn:infocard:problem:stale",
+                changed: Some(Box::new(error.changed.iter().cloned().collect())),
+                ..problem(StatusCode::PRECONDITION_FAILED)
+            },
             ErrorKind::NeedsConsent => {
                 Self { kind: "urn:infocard:problem:needs-consent", ..problem(StatusCode::CONFLICT) }
             }

@@ -2,16 +2,19 @@
 
 use axum::body::Bytes;
 use axum::extract::{Query, State};
+use axum::http::StatusCode;
 use axum::{Extension, Json};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::credentials::certificate;
+use super::etags::{Tagged, tagged, terms};
 use super::paging::{List, Listing, Paging};
 use super::patch::Patch;
-use super::{Answer, Caller, Consenting, Created, Done, Shared, consent, created, done};
+use super::{Answer, Caller, Consenting, Done, Shared, consent, done};
 use crate::provider::Error;
 use crate::provider::relying_parties::RelyingParty;
+use crate::provider::versions::IfMatch;
 use crate::xml::base64;
 
 type RelyingPartyPatch = Patch<RelyingParty>;
@@ -49,65 +52,75 @@ pub async fn list_relying_parties(State(provider): Shared, Listing(paging, _): L
 /// Only `uri` is required. `certificate` may also be PEM.
 #[utoipa::path(
     post, path = "/relying-parties", params(Consenting), request_body = RelyingPartyPatch,
-    responses((status = CREATED, body = RelyingParty))
+    responses((status = CREATED, body = RelyingParty, headers(("ETag" = String))))
 )]
 pub async fn add_relying_party(
     State(provider): Shared,
     Extension(actor): Caller,
     Query(asked): Query<Consenting>,
     Json(patch): Json<RelyingPartyPatch>,
-) -> Created<RelyingParty> {
+) -> Tagged<RelyingParty> {
     let party = with_der(patch)?.over(&RelyingParty::new(""))?;
-    created(provider.add_relying_party(&actor, party, consent(asked.consent)).await?)
+    tagged(StatusCode::CREATED, provider.add_relying_party(&actor, party, consent(asked.consent)).await?)
 }
 
 /// Register or renew a relying party from its SAML or WS-Federation metadata
 #[utoipa::path(
     post, path = "/relying-parties/import", params(Importing),
-    request_body(content = String, content_type = "application/xml"), responses((status = OK, body = RelyingParty))
+    request_body(content = String, content_type = "application/xml"),
+    responses((status = OK, body = RelyingParty, headers(("ETag" = String))))
 )]
 pub async fn import_relying_party(
     State(provider): Shared,
     Extension(actor): Caller,
     Query(asked): Query<Importing>,
     metadata: Bytes,
-) -> Answer<RelyingParty> {
-    Ok(Json(provider.import_relying_party(&actor, &metadata, asked.cardless, consent(asked.consent)).await?))
+) -> Tagged<RelyingParty> {
+    tagged(
+        StatusCode::OK,
+        provider.import_relying_party(&actor, &metadata, asked.cardless, consent(asked.consent)).await?,
+    )
 }
 
 /// Show a relying party
-#[utoipa::path(get, path = "/relying-party", params(("uri" = String, Query)), responses((status = OK, body = RelyingParty)))]
-pub async fn show_relying_party(State(provider): Shared, Query(which): Query<Which>) -> Answer<RelyingParty> {
-    Ok(Json(provider.setup().await?.relying_parties.get(&which.uri)?.clone()))
+#[utoipa::path(
+    get, path = "/relying-party", params(("uri" = String, Query)),
+    responses((status = OK, body = RelyingParty, headers(("ETag" = String))))
+)]
+pub async fn show_relying_party(State(provider): Shared, Query(which): Query<Which>) -> Tagged<RelyingParty> {
+    tagged(StatusCode::OK, provider.setup().await?.relying_parties.get(&which.uri)?.clone())
 }
 
 /// Change a relying party, but not its URI
 #[utoipa::path(
-    patch, path = "/relying-party", params(Which), request_body = RelyingPartyPatch,
-    responses((status = OK, body = RelyingParty))
+    patch, path = "/relying-party", params(Which, IfMatch), request_body = RelyingPartyPatch,
+    responses((status = OK, body = RelyingParty, headers(("ETag" = String))))
 )]
 pub async fn edit_relying_party(
     State(provider): Shared,
     Extension(actor): Caller,
     Query(which): Query<Which>,
+    if_match: IfMatch,
     Json(patch): Json<RelyingPartyPatch>,
-) -> Answer<RelyingParty> {
+) -> Tagged<RelyingParty> {
     let (setup, patch) = (provider.setup().await?, with_der(patch)?);
     let present = setup.relying_parties.get(&which.uri)?;
     if patch.over(present)?.uri != present.uri {
         return Err(Error::invalid("a relying party's URI cannot change; add to its addresses").field("uri").into());
     }
-    Ok(Json(provider.edit_relying_party(&actor, &which.uri, consent(which.consent), patch.edit(present)?).await?))
+    let (terms, edit) = (terms(which.consent, if_match), patch.edit(present)?);
+    tagged(StatusCode::OK, provider.edit_relying_party(&actor, &which.uri, terms, edit).await?)
 }
 
 /// Remove a relying party's registration
-#[utoipa::path(delete, path = "/relying-party", params(Which), responses((status = NO_CONTENT)))]
+#[utoipa::path(delete, path = "/relying-party", params(Which, IfMatch), responses((status = NO_CONTENT)))]
 pub async fn remove_relying_party(
     State(provider): Shared,
     Extension(actor): Caller,
     Query(which): Query<Which>,
+    if_match: IfMatch,
 ) -> Done {
-    done(provider.remove_relying_party(&actor, &which.uri, consent(which.consent)).await)
+    done(provider.remove_relying_party(&actor, &which.uri, terms(which.consent, if_match)).await)
 }
 
 fn with_der(mut patch: RelyingPartyPatch) -> Result<RelyingPartyPatch, Error> {

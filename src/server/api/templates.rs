@@ -1,13 +1,16 @@
 //! Templates.
 
 use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
 use axum::{Extension, Json};
 
+use super::etags::{Tagged, tagged, terms};
 use super::paging::{List, Listing, Paging};
 use super::patch::Patch;
 use super::users::Named;
-use super::{Answer, Caller, Consenting, Created, Done, Shared, consent, created, done};
+use super::{Answer, Caller, Consenting, Done, Shared, done};
 use crate::provider::templates::Template;
+use crate::provider::versions::IfMatch;
 use crate::provider::{Error, Provider};
 use crate::xml::parse_base64;
 
@@ -22,47 +25,58 @@ pub async fn list_templates(State(provider): Shared, Listing(paging, _): Listing
 /// Add a template
 ///
 /// Only `name` is required. `image` is a PNG, JPEG or GIF in base64, and is scaled to the card.
-#[utoipa::path(post, path = "/templates", request_body = TemplatePatch, responses((status = CREATED, body = Template)))]
+#[utoipa::path(
+    post, path = "/templates", request_body = TemplatePatch,
+    responses((status = CREATED, body = Template, headers(("ETag" = String))))
+)]
 pub async fn add_template(
     State(provider): Shared,
     Extension(actor): Caller,
     Json(patch): Json<TemplatePatch>,
-) -> Created<Template> {
+) -> Tagged<Template> {
     let template = with_scaled_image(patch, &provider).await?.over(&Template::new(""))?;
-    created(provider.add_template(&actor, template).await?)
+    tagged(StatusCode::CREATED, provider.add_template(&actor, template).await?)
 }
 
 /// Show a template
-#[utoipa::path(get, path = "/templates/{name}", params(Named), responses((status = OK, body = Template)))]
-pub async fn show_template(State(provider): Shared, Path(Named { name }): Path<Named>) -> Answer<Template> {
-    Ok(Json(provider.setup().await?.template(&name)?.clone()))
+#[utoipa::path(
+    get, path = "/templates/{name}", params(Named),
+    responses((status = OK, body = Template, headers(("ETag" = String))))
+)]
+pub async fn show_template(State(provider): Shared, Path(Named { name }): Path<Named>) -> Tagged<Template> {
+    tagged(StatusCode::OK, provider.setup().await?.template(&name)?.clone())
 }
 
 /// Change a template
 #[utoipa::path(
-    patch, path = "/templates/{name}", params(Named, Consenting), request_body = TemplatePatch,
-    responses((status = OK, body = Template))
+    patch, path = "/templates/{name}", params(Named, Consenting, IfMatch), request_body = TemplatePatch,
+    responses((status = OK, body = Template, headers(("ETag" = String))))
 )]
 pub async fn edit_template(
     State(provider): Shared,
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
     Query(asked): Query<Consenting>,
+    if_match: IfMatch,
     Json(patch): Json<TemplatePatch>,
-) -> Answer<Template> {
+) -> Tagged<Template> {
     let edit = with_scaled_image(patch, &provider).await?.edit(provider.setup().await?.template(&name)?)?;
-    Ok(Json(provider.edit_template(&actor, &name, consent(asked.consent), edit).await?))
+    tagged(StatusCode::OK, provider.edit_template(&actor, &name, terms(asked.consent, if_match), edit).await?)
 }
 
 /// Remove a template with its cards
-#[utoipa::path(delete, path = "/templates/{name}", params(Named, Consenting), responses((status = NO_CONTENT)))]
+#[utoipa::path(
+    delete, path = "/templates/{name}", params(Named, Consenting, IfMatch),
+    responses((status = NO_CONTENT))
+)]
 pub async fn remove_template(
     State(provider): Shared,
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
     Query(asked): Query<Consenting>,
+    if_match: IfMatch,
 ) -> Done {
-    done(provider.remove_template(&actor, &name, consent(asked.consent)).await)
+    done(provider.remove_template(&actor, &name, terms(asked.consent, if_match)).await)
 }
 
 async fn with_scaled_image(mut patch: TemplatePatch, provider: &Provider) -> Result<TemplatePatch, Error> {

@@ -3,15 +3,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
 use axum::{Extension, Json};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
+use super::etags::{Tagged, tagged};
 use super::paging::{List, Listing, Paging};
-use super::{Answer, Caller, Created, Done, Shared, created, done};
+use super::{Answer, Caller, Done, Shared, done};
 use crate::provider::catalog::{Catalog, VerificationMethod};
 use crate::provider::users::{User, UserFilter};
+use crate::provider::versions::IfMatch;
 use crate::provider::{self, Error};
 
 #[derive(Serialize, ToSchema)]
@@ -100,43 +103,62 @@ pub async fn list_users(State(provider): Shared, Listing(paging, which): Listing
 }
 
 /// Add a user
-#[utoipa::path(post, path = "/users", request_body = UserPatch, responses((status = CREATED, body = Shown)))]
+#[utoipa::path(
+    post, path = "/users", request_body = UserPatch,
+    responses((status = CREATED, body = Shown, headers(("ETag" = String))))
+)]
 pub async fn add_user(
     State(provider): Shared,
     Extension(actor): Caller,
     Json(patch): Json<UserPatch>,
-) -> Created<Shown> {
+) -> Tagged<Shown> {
     if let Some(password) = &patch.password {
         provider.check_chosen(&User::new(patch.name.as_deref().unwrap_or_default()), password)?;
     }
     let fill = |user: &mut User, catalog: &Catalog| patch.apply(user, catalog);
-    created(provider.add_user(&actor, "", patch.password.as_deref(), fill).await?.into())
+    tagged(StatusCode::CREATED, provider.add_user(&actor, "", patch.password.as_deref(), fill).await?)
 }
 
 /// Show a user
-#[utoipa::path(get, path = "/users/{name}", params(Named), responses((status = OK, body = Shown)))]
-pub async fn show_user(State(provider): Shared, Path(Named { name }): Path<Named>) -> Answer<Shown> {
-    Ok(Json(provider.user(&name).await?.into()))
+#[utoipa::path(
+    get, path = "/users/{name}", params(Named),
+    responses((status = OK, body = Shown, headers(("ETag" = String))))
+)]
+pub async fn show_user(State(provider): Shared, Path(Named { name }): Path<Named>) -> Tagged<Shown> {
+    tagged(StatusCode::OK, provider.user(&name).await?)
 }
 
 /// Change, rename, disable or enable a user
-#[utoipa::path(patch, path = "/users/{name}", params(Named), request_body = UserPatch, responses((status = OK, body = Shown)))]
+#[utoipa::path(
+    patch, path = "/users/{name}", params(Named, IfMatch), request_body = UserPatch,
+    responses((status = OK, body = Shown, headers(("ETag" = String))))
+)]
 pub async fn edit_user(
     State(provider): Shared,
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
+    if_match: IfMatch,
     Json(patch): Json<UserPatch>,
-) -> Answer<Shown> {
+) -> Tagged<Shown> {
     if patch.password.is_some() {
         return Err(Error::invalid("reset a password with PUT /users/{name}/password").field("password").into());
     }
-    Ok(Json(provider.edit_user(&actor, &name, |user, catalog| patch.apply(user, catalog)).await?.into()))
+    let edit = |user: &mut User, catalog: &Catalog| {
+        if_match.check(user)?;
+        patch.apply(user, catalog)
+    };
+    tagged(StatusCode::OK, provider.edit_user(&actor, &name, edit).await?)
 }
 
 /// Remove a user with their cards, links and PPIDs
-#[utoipa::path(delete, path = "/users/{name}", params(Named), responses((status = NO_CONTENT)))]
-pub async fn remove_user(State(provider): Shared, Extension(actor): Caller, Path(Named { name }): Path<Named>) -> Done {
-    done(provider.remove_user(&actor, &name).await)
+#[utoipa::path(delete, path = "/users/{name}", params(Named, IfMatch), responses((status = NO_CONTENT)))]
+pub async fn remove_user(
+    State(provider): Shared,
+    Extension(actor): Caller,
+    Path(Named { name }): Path<Named>,
+    if_match: IfMatch,
+) -> Done {
+    done(provider.remove_user(&actor, &name, &if_match).await)
 }
 
 #[derive(Deserialize, IntoParams)]

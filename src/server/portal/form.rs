@@ -18,6 +18,8 @@ pub struct Form<'a> {
     action: &'a str,
     target: String,
     has_files: bool,
+    /// That of the record which it edits.
+    version: Option<String>,
     /// What its fields hold instead of their usual values.
     filled: Option<&'a Params>,
 }
@@ -27,18 +29,25 @@ impl HtmlSafe for Form<'_> {}
 impl Visit {
     pub fn form<'a>(&'a self, action: &'a str) -> Form<'a> {
         let filled = (self.action() == action).then_some(&self.posted);
-        Form { visit: self, action, target: self.here(), has_files: false, filled }
+        Form { visit: self, action, target: self.here(), has_files: false, version: None, filled }
     }
 
     pub fn filter(&self) -> Form<'_> {
         let target = [self.base(), self.path].concat();
-        Form { visit: self, action: "", target, has_files: false, filled: Some(&self.query) }
+        Form { visit: self, action: "", target, has_files: false, version: None, filled: Some(&self.query) }
     }
 }
 
 impl Form<'_> {
     pub fn with_files(self) -> Self {
         Self { has_files: true, ..self }
+    }
+
+    /// A refused form keeps the version that it was opened with, until it has shown what changed since.
+    pub fn at_version(self, present: impl Display) -> Self {
+        let kept = self.error().filter(|error| error.kind != ErrorKind::Stale);
+        let version = kept.and_then(|_| self.visit.posted.given("version")).unwrap_or_else(|| present.to_string());
+        Self { version: Some(version), ..self }
     }
 
     pub fn to(self, path: &str) -> Self {
@@ -56,7 +65,7 @@ impl Form<'_> {
     /// `kind` is the type of an HTML input.
     pub fn input(&self, kind: &'static str, name: impl Display, label: impl Display) -> Field {
         let name = name.to_string();
-        let kept = self.filled.filter(|_| !matches!(kind, "password" | "file"));
+        let kept = self.filled.filter(|_| !matches!(kind, "password" | "file") && !self.visit.is_overtaken(&name));
         Field {
             kind,
             id: format!("{}-{name}", self.action),

@@ -13,6 +13,7 @@ mod params;
 mod privacy;
 mod reply;
 mod sign_in;
+mod stale;
 mod visit;
 mod words;
 

@@ -6,6 +6,7 @@ use infocard::internals::provider::audit::{AuditEntry, AuditFilter, Event, Order
 use infocard::internals::provider::portal::{Mail, Occasion};
 use infocard::internals::provider::store::{FailureCounter, Page, Store};
 use infocard::internals::provider::users::UserFilter;
+use infocard::internals::provider::versions::IfMatch;
 use infocard::internals::provider::{ErrorKind, now};
 use jiff::SignedDuration;
 use tokio::task::JoinSet;
@@ -96,7 +97,7 @@ async fn rows_come_back_as_they_were_written(database: Database) {
     let mut store = open(&provider).await.connect().await.unwrap();
     assert_eq!(store.cards(Some(&zoe.id), None, Page::ALL).await.unwrap()[0].1, "zoe");
     assert_eq!(store.links_of(&zoe.id).await.unwrap().len(), 1);
-    provider.remove_user(&admin(), "zoe").await.unwrap();
+    provider.remove_user(&admin(), "zoe", &IfMatch::Any).await.unwrap();
     assert!(store.card(&card.id).await.unwrap().is_none() && store.links_of(&zoe.id).await.unwrap().is_empty());
 }
 

@@ -9,7 +9,7 @@ use super::{Seen, Visitor};
 use crate::support::{RP, TestProvider, admin, assert_has, claim, keys};
 
 /// What a browser would send for the page's form `save`, with these fields replaced.
-async fn save(visitor: &mut Visitor, path: &str, page: &Seen, changes: &[(&str, &str)]) -> Seen {
+pub async fn save(visitor: &mut Visitor, path: &str, page: &Seen, changes: &[(&str, &str)]) -> Seen {
     let (page, select) = (Html::parse_document(&page.text), |text: &str| Selector::parse(text).unwrap());
     let form = page.select(&select("form")).find(|form| form.select(&select("[value=save]")).count() > 0).unwrap();
     let mut fields = Vec::new();

@@ -9,6 +9,7 @@ mod linking;
 mod mail;
 mod routes;
 mod sessions;
+mod stale_forms;
 mod unverified_tokens;
 
 use infocard::internals::provider::portal::{Batch, Delivery, Occasion, Recipients};

@@ -7,6 +7,7 @@ use crate::crypto::{Certificate, read_certificate};
 use crate::protocol::claims::Claims;
 use crate::provider::Error;
 use crate::provider::relying_parties::RelyingParty;
+use crate::provider::versions::Versioned;
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 
 const NAME_IDS: words::Options = &[
@@ -76,10 +77,10 @@ pub async fn act(page: &Visit) -> Reply {
         }
         ("save", Some(before)) => {
             let after = edited(page, before.clone())?;
-            provider.edit_relying_party(actor, &before.uri, page.consent(), |party| *party = after).await?;
+            provider.edit_relying_party(actor, &before.uri, page.terms(), |party| *party = after).await?;
         }
         ("remove", Some(party)) => {
-            provider.remove_relying_party(actor, &party.uri, page.consent()).await?;
+            provider.remove_relying_party(actor, &party.uri, page.terms()).await?;
             return Ok(page.done_at("/admin/relying-parties", [], "removed"));
         }
         _ => return Err(page.unknown_action()),

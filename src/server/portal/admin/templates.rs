@@ -5,6 +5,7 @@ use askama::Template as Html;
 use super::{Options, claim_options};
 use crate::provider::Error;
 use crate::provider::templates::Template;
+use crate::provider::versions::Versioned;
 use crate::server::portal::cards::Face;
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 use crate::xml::parse_base64;
@@ -64,10 +65,10 @@ pub async fn act(page: &Visit) -> Reply {
         ("save", None) => drop(provider.add_template(actor, edited(page, Template::new("")).await?).await?),
         ("save", Some(before)) => {
             let after = edited(page, before.clone()).await?;
-            provider.edit_template(actor, &before.name, page.consent(), |template| *template = after).await?;
+            provider.edit_template(actor, &before.name, page.terms(), |template| *template = after).await?;
         }
         ("remove", Some(template)) => {
-            provider.remove_template(actor, &template.name, page.consent()).await?;
+            provider.remove_template(actor, &template.name, page.terms()).await?;
             return Ok(page.done_at("/admin/templates", [], "removed"));
         }
         _ => return Err(page.unknown_action()),

@@ -9,6 +9,7 @@ use crate::provider::catalog::{Catalog, VerificationMethod};
 use crate::provider::links::{Link, Linked};
 use crate::provider::portal::Administrator;
 use crate::provider::users::User;
+use crate::provider::versions::Versioned;
 use crate::provider::{Error, Page};
 use crate::server::portal::form::{Field, Form};
 use crate::server::portal::params::{self, Params};
@@ -52,7 +53,8 @@ fn shown_claims(user: &User) -> Vec<String> {
 fn claim_fields(page: &Visit, form: &Form<'_>, user: &User, uri: &str) -> ClaimFields {
     let (catalog, name) = (&page.setup.catalog, format!("claim:{uri}"));
     let stored = user.claims.get(uri).into_iter().flatten().map(String::as_str);
-    let mut values = if form.is_refused() { page.posted.all(&name) } else { stored.collect() };
+    let mut values =
+        if form.is_refused() && !page.is_overtaken(&name) { page.posted.all(&name) } else { stored.collect() };
     if values.is_empty() {
         values.push("");
     }
@@ -76,7 +78,11 @@ pub async fn act(page: &Visit) -> Reply {
     let name = &user.name;
     match page.action() {
         "save" => {
-            let user = provider.edit_user(actor, name, |user, catalog| edit(user, catalog, posted)).await?;
+            let edit = |user: &mut User, catalog: &Catalog| {
+                page.if_match().check(user)?;
+                edit(user, catalog, posted)
+            };
+            let user = provider.edit_user(actor, name, edit).await?;
             Ok(page.done_at(page.path, [("name", &user.name)], "saved"))
         }
         "revoke" | "download" | "allow" => cards::act(page).await,
@@ -97,7 +103,8 @@ async fn change_access(page: &Visit, user: &User, action: &str) -> Reply {
             return provider.reset_password(actor, name, password).await.map(|_| page.done("password"));
         }
         "remove" => {
-            return provider.remove_user(actor, name).await.map(|()| page.done_at("/admin/users", [], "removed"));
+            provider.remove_user(actor, name, &page.if_match()).await?;
+            return Ok(page.done_at("/admin/users", [], "removed"));
         }
         "disable" | "enable" => drop(provider.set_disabled(actor, name, action == "disable").await?),
         "promote" | "demote" => drop(provider.set_administrator(actor, name, action == "promote").await?),
