@@ -308,13 +308,13 @@ fn import_consequences(
 ) -> Vec<String> {
     let mut found = Vec::new();
     let is_known = |address: &&String| before.is_some_and(|before| before.audiences().any(|own| own == *address));
+    // A name without a host, such as a URN, vouches for no other address.
     let own_host = host_of(&after.uri);
+    let is_own = |address: &str| address == after.uri || (own_host.is_some() && host_of(address) == own_host);
     for address in after.audiences().filter(|address| !is_known(address)) {
         match registered.matching(address) {
             Some(other) if other.uri != after.uri => found.push(format!("takes {address} from {}", other.uri)),
-            _ if before.is_some() || (own_host.is_some() && host_of(address) != own_host) => {
-                found.push(format!("claims {address}"))
-            }
+            _ if before.is_some() || !is_own(address) => found.push(format!("claims {address}")),
             _ => {}
         }
     }

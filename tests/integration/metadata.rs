@@ -228,7 +228,8 @@ async fn a_relying_party_is_imported_from_either_kind_of_metadata() {
     for (name, role) in [("saml", saml), ("fed", federation)] {
         provider.folder.write("rp.xml", format!("<EntityDescriptor xmlns='urn:oasis:names:tc:SAML:2.0:metadata' entityID='urn:{name}'>{role}</EntityDescriptor>"));
 
-        provider.cli("rp import rp.xml --cardless").ok();
+        assert_has(provider.cli("rp import rp.xml").refused(), &format!("claims https://{name}.example/acs"));
+        provider.cli("rp import rp.xml --cardless --yes").ok();
         provider.cli("rp import rp.xml").ok();
 
         let reply = provider.cardless().for_audience(&format!("https://{name}.example/acs")).send().await;
@@ -305,4 +306,21 @@ async fn an_endless_policy_is_refused() {
     assert!(port(&wsdl).is_ok());
     assert_has(error_of(port(&replaced(&wsdl, reference, &reference.repeat(17)))), "more than the limit");
     assert_has(error_of(port(&replaced(&wsdl, "<wsp:All>", &padded))), "more than the limit");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn metadata_whose_name_is_a_urn_takes_no_other_address_unasked() {
+    let provider = TestProvider::start().await;
+    let import = |address: &str| {
+        let role = format!("<SPSSODescriptor><AssertionConsumerService Location='{address}'/></SPSSODescriptor>");
+        let root = "EntityDescriptor xmlns='urn:oasis:names:tc:SAML:2.0:metadata' entityID='urn:app'";
+        provider.folder.write("rp.xml", format!("<{root}>{role}</EntityDescriptor>"));
+        provider.cli("rp import rp.xml")
+    };
+
+    for address in ["https://payroll.example/", "urn:payroll"] {
+        assert_has(import(address).refused(), &format!("claims {address}"));
+    }
+    assert!(provider.setup().await.unwrap().relying_parties.all.is_empty());
+    import("urn:app").ok();
 }
