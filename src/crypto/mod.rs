@@ -3,6 +3,7 @@
 mod authority;
 mod certificate;
 mod cipher;
+mod crl;
 mod digest;
 mod files;
 pub mod hsm;
@@ -19,6 +20,7 @@ pub mod x931;
 pub use authority::{Authority, Purpose, Subject};
 pub use certificate::Certificate;
 pub use cipher::Cipher;
+pub use crl::Crl;
 pub use digest::{Hash, p_sha1, same, sha1, sha256};
 pub use files::{Bundle, Identity, read_certificate, read_certificates};
 pub use hsm::Hsm;

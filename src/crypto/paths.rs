@@ -1,4 +1,4 @@
-//! Certificate paths and revocation lists.
+//! Certificate paths.
 
 use std::io::Write;
 
@@ -7,58 +7,43 @@ use openssl::ssl::SslFiletype;
 use openssl::stack::Stack;
 use openssl::x509::store::{X509Lookup, X509Store, X509StoreBuilder};
 use openssl::x509::verify::{X509VerifyFlags, X509VerifyParam};
-use openssl::x509::{X509, X509Crl, X509StoreContext};
+use openssl::x509::{X509, X509StoreContext};
 
-use super::files::pem_blocks;
-use super::{Certificate, Error};
+use super::{Certificate, Crl, Error};
 
 /// Certificate authorities, and perhaps their revocation lists.
 pub struct TrustStore {
     authorities: Vec<X509>,
-    /// The lists as PEM, when revocation is checked.
-    revocations: Option<Vec<u8>>,
-    /// The name of each list's issuer, as DER.
-    listing: Vec<Vec<u8>>,
+    /// None if revocation is not checked.
+    revocations: Option<Revocations>,
+}
+
+struct Revocations {
+    lists: Vec<Crl>,
+    /// The same as PEM, for OpenSSL.
+    pem: Vec<u8>,
+    /// A file could not be read, and may have held any list.
+    incomplete: bool,
 }
 
 impl TrustStore {
     pub fn new(authorities: &[Certificate]) -> Result<Self, Error> {
-        Ok(Self {
-            authorities: authorities.iter().map(to_openssl).collect::<Result<_, _>>()?,
-            revocations: None,
-            listing: Vec::new(),
-        })
+        Ok(Self { authorities: authorities.iter().map(to_openssl).collect::<Result<_, _>>()?, revocations: None })
     }
 
-    /// From now on every certificate of a path needs a current list from its issuer.
-    pub fn check_revocation(&mut self) {
-        self.revocations.get_or_insert_default();
+    /// From now on every certificate of a path needs a current base list from its issuer, and any delta counts too.
+    /// If the lists are `incomplete`, a delta that a base announces must be among them.
+    pub fn check_revocation(&mut self, lists: Vec<Crl>, incomplete: bool) -> Result<(), Error> {
+        let pem = lists.iter().map(|one| one.list.to_pem()).collect::<Result<Vec<_>, _>>()?.concat();
+        self.revocations = Some(Revocations { lists, pem, incomplete });
+        Ok(())
     }
 
-    /// Adds the lists in a PEM or DER file, and gives the time at which the first of them goes stale.
-    pub fn add_revocations(&mut self, file: &[u8]) -> Result<Option<Timestamp>, Error> {
-        use x509_parser::prelude::{CertificateRevocationList, FromDer};
-        let unreadable = || Error::unusable("the file is not a CRL in PEM or DER form");
-        let blocks = pem_blocks(file)?.into_iter().filter(|block| block.label == "X509 CRL");
-        let mut lists = blocks.map(|block| block.der()).collect::<Result<Vec<_>, _>>()?;
-        if lists.is_empty() {
-            lists.push(file.to_vec().into());
-        }
-        let mut stale_at = Vec::new();
-        for der in lists {
-            let (_, list) = CertificateRevocationList::from_der(&der).map_err(|_| unreadable())?;
-            stale_at.extend(list.next_update().and_then(|time| Timestamp::from_second(time.timestamp()).ok()));
-            self.listing.push(list.issuer().as_raw().to_vec());
-            let pem = X509Crl::from_der(&der).map_err(|_| unreadable())?.to_pem()?;
-            self.revocations.get_or_insert_default().extend(pem);
-        }
-        Ok(stale_at.into_iter().min())
-    }
-
-    /// The authorities that have no list, although revocation is checked.
+    /// The authorities that have no base list, although revocation is checked.
     pub fn without_revocations(&self) -> Result<Vec<Certificate>, Error> {
-        let is_listed = |one: &X509| one.subject_name().to_der().is_ok_and(|name| self.listing.contains(&name));
-        let unlisted = self.authorities.iter().filter(|one| self.revocations.is_some() && !is_listed(one));
+        let Some(Revocations { lists, .. }) = &self.revocations else { return Ok(Vec::new()) };
+        let has_base = |name: Vec<u8>| lists.iter().any(|list| !list.is_delta && list.issuer == name);
+        let unlisted = self.authorities.iter().filter(|one| !one.subject_name().to_der().is_ok_and(has_base));
         unlisted.map(|one| Certificate::from_der(&one.to_der()?)).collect()
     }
 
@@ -80,7 +65,12 @@ impl TrustStore {
             }
             context.chain().into_iter().flatten().map(|link| link.to_der()).collect::<Result<Vec<_>, _>>().map(Ok)
         })??;
-        path.iter().map(|der| Certificate::from_der(der)).collect()
+        let path = path.iter().map(|der| Certificate::from_der(der)).collect::<Result<Vec<_>, _>>()?;
+        if let Some(revocations) = &self.revocations {
+            let mut issued = path.iter().zip(path.iter().skip(1));
+            issued.try_for_each(|(certificate, issuer)| revocations.check_deltas(certificate, issuer, now))?;
+        }
+        Ok(path)
     }
 
     /// OpenSSL takes the time as part of a store, and lists only from a file.
@@ -91,8 +81,10 @@ impl TrustStore {
         }
         let mut parameters = X509VerifyParam::new()?;
         parameters.set_time(now.as_second());
-        if let Some(lists) = &self.revocations {
+        if let Some(Revocations { pem: lists, .. }) = &self.revocations {
             parameters.set_flags(X509VerifyFlags::CRL_CHECK | X509VerifyFlags::CRL_CHECK_ALL)?;
+            // Without these, OpenSSL takes a delta for a newer base.
+            parameters.set_flags(X509VerifyFlags::EXTENDED_CRL_SUPPORT | X509VerifyFlags::USE_DELTAS)?;
             if !lists.is_empty() {
                 let failed = |error: std::io::Error| Error::Library(format!("cannot write a temporary file: {error}"));
                 let mut file = tempfile::NamedTempFile::new().map_err(failed)?;
@@ -102,6 +94,22 @@ impl TrustStore {
         }
         store.set_param(&parameters)?;
         Ok(store.build())
+    }
+}
+
+impl Revocations {
+    /// OpenSSL passes over a delta in silence unless the base or the certificate announces it, and its numbers fit.
+    fn check_deltas(&self, certificate: &Certificate, issuer: &Certificate, now: Timestamp) -> Result<(), Error> {
+        let issuer = to_openssl(issuer)?;
+        let relevant = self.lists.iter().filter(|list| list.is_delta || (self.incomplete && list.announces_delta));
+        let (deltas, announcing): (Vec<&Crl>, Vec<&Crl>) =
+            relevant.filter(|list| list.is_signed_by(&issuer)).partition(|list| list.is_delta);
+        if announcing.iter().any(|base| !deltas.iter().any(|delta| delta.has_scope_of(base))) {
+            return Err(Error::Untrusted(
+                "its authority's delta CRL is missing, and a file of CRLs cannot be read".into(),
+            ));
+        }
+        deltas.iter().try_for_each(|delta| delta.check_delta(certificate.der(), now))
     }
 }
 

@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::memo::Memo;
 use super::watched::read;
 use super::{Error, Provider};
-use crate::crypto::{Certificate, TrustStore, read_certificates};
+use crate::crypto::{Certificate, Crl, TrustStore, read_certificates};
 use crate::protocol::later;
 
 /// The content of `certificate.trust` and `certificate.crls`.
@@ -16,12 +16,15 @@ pub struct Authorities {
     pub store: TrustStore,
     /// When each file of CRLs goes stale.
     pub stale_at: Vec<(PathBuf, Timestamp)>,
+    /// Why each of the other files is passed over.
+    pub unreadable: Vec<Error>,
     /// Paths that verified against these very files, each with the span in which that holds.
     verified: Memo<std::ops::Range<Timestamp>>,
 }
 
 impl Provider {
-    /// A refusal is an error of the kind `Invalid`. Files that cannot be read refuse everyone.
+    /// A refusal is an error of the kind `Invalid`. Without the file of authorities or the folder of
+    /// CRLs, everyone is refused.
     pub(super) fn check_certificate(&self, certificate: &Certificate, now: Timestamp) -> Result<(), Error> {
         check_purposes(certificate)?;
         let authorities = self.authorities()?;
@@ -62,15 +65,32 @@ impl Authorities {
     fn read(trust: &Path, lists: Option<&[PathBuf]>) -> Result<Self, Error> {
         let authorities = read_certificates(&read(trust)?).map_err(|cause| Error::file(trust, cause))?;
         let mut store = TrustStore::new(&authorities).map_err(|cause| Error::file(trust, cause))?;
-        let mut stale_at = Vec::new();
-        if let Some(lists) = lists {
-            store.check_revocation();
-            for path in lists {
-                let time = store.add_revocations(&read(path)?).map_err(|cause| Error::file(path, cause))?;
-                stale_at.extend(time.map(|time| (path.clone(), time)));
+        let (mut found, mut unreadable) = (Vec::new(), Vec::new());
+        for path in lists.into_iter().flatten() {
+            match read(path).and_then(|file| Crl::read_all(&file).map_err(|cause| Error::file(path, cause))) {
+                Ok(lists) => found.extend(lists.into_iter().map(|list| (path, list))),
+                Err(error) => {
+                    tracing::error!(cause = error.message, "passing over a file of CRLs");
+                    unreadable.push(error);
+                }
             }
         }
-        Ok(Self { store, stale_at, verified: Memo::new() })
+        // OpenSSL would take the first delta that fits, however old.
+        while let Some(at) =
+            found.iter().position(|(_, list)| found.iter().any(|(_, other)| list.is_superseded_by(other)))
+        {
+            found.remove(at);
+        }
+        let files = found.chunk_by(|(one, _), (other, _)| one == other);
+        let stale_at = files
+            .filter_map(|file| {
+                file.iter().filter_map(|(path, list)| Some((path.to_path_buf(), list.next_update?))).min()
+            })
+            .collect();
+        if lists.is_some() {
+            store.check_revocation(found.into_iter().map(|(_, list)| list).collect(), !unreadable.is_empty())?;
+        }
+        Ok(Self { store, stale_at, unreadable, verified: Memo::new() })
     }
 }
 

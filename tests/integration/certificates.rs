@@ -15,6 +15,7 @@ default_ca = own
 [own]
 database = index
 serial = serial
+crlnumber = number
 new_certs_dir = .
 certificate = ca.crt
 private_key = ca.key
@@ -32,6 +33,12 @@ extendedKeyUsage = clientAuth
 extendedKeyUsage = emailProtection
 [cipher]
 keyUsage = keyEncipherment
+[announcing]
+freshestCRL = URI:urn:staff-ca:delta
+[silent]
+issuerAltName = URI:urn:staff-ca
+[delta]
+2.5.29.27 = critical, ASN1:INTEGER:1
 ";
 
 struct Authority(Folder);
@@ -39,9 +46,13 @@ struct Authority(Folder);
 impl Authority {
     fn new() -> Self {
         let folder = Folder::new();
-        for (name, content) in
-            [("ca.cnf", CONFIGURATION), ("index", ""), ("serial", "10"), ("crls/.download", "half a file")]
-        {
+        for (name, content) in [
+            ("ca.cnf", CONFIGURATION),
+            ("index", ""),
+            ("serial", "10"),
+            ("number", "01"),
+            ("crls/.download", "half a file"),
+        ] {
             folder.write(name, content);
         }
         folder.write("ca.key", keys::key("openssl-ca").to_pem().unwrap());
@@ -57,6 +68,23 @@ impl Authority {
         let mut bundle = Bundle::default();
         bundle.add((self.0.read("zoe.crt") + &self.0.read("zoe.key")).as_bytes(), None).unwrap();
         bundle.identity().unwrap()
+    }
+
+    /// Writes a CRL of what is revoked now, with the extensions of a section. A delta's base is the first CRL.
+    fn publish(&self, file: &str, section: &str, days: u32) {
+        self.0
+            .run(&format!("openssl ca -config ca.cnf -gencrl -crlexts {section} -crldays {days} -out crls/{file}"))
+            .ok();
+    }
+
+    /// Revokes `zoe.crt`.
+    fn revoke(&self, reason: &str) {
+        self.0.run(&format!("openssl ca -config ca.cnf -revoke zoe.crt -crl_reason {reason}")).ok();
+    }
+
+    /// Leaves the earlier revocations out of later CRLs, as a delta does.
+    fn forget_revocations(&self) {
+        self.0.write("index", "");
     }
 
     async fn provider(&self, checks_crls: bool) -> TestProvider {
@@ -132,7 +160,7 @@ async fn crls_are_read_again_when_they_change_and_a_missing_or_stale_one_refuses
     ask(&provider, &zoe, 0).await.assert_refused(FAILED, "certificate revoked");
 
     folder.write("crls/staff.crl", "damaged");
-    ask(&provider, &zoe, 0).await.assert_refused("EndpointUnavailable", "");
+    ask(&provider, &zoe, 0).await.assert_refused(FAILED, "unable to get certificate CRL");
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -182,4 +210,84 @@ async fn the_selector_takes_pkcs_12_and_the_card_names_the_certificate() {
         assert_has(token("zoe.p12", "wrong").refused(), "password does not open");
     }
     assert_has(token("other.pem", "").refused(), "Use your certificate CN=zoe");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_base_and_its_delta_crl_both_count() {
+    needs!("openssl");
+    // OpenSSL by itself reads a delta only if the base announces one.
+    for base in ["announcing", "silent"] {
+        let authority = Authority::new();
+        let provider = authority.provider(true).await;
+        let linked = async || {
+            let identity = authority.issue("person");
+            provider.link_certificate("zoe", &identity).await;
+            identity
+        };
+        let (good, in_base) = (linked().await, linked().await);
+        authority.revoke("keyCompromise");
+        authority.publish("CA.crl", base, 7);
+        authority.forget_revocations();
+        authority.publish("CA+ older.crl", "delta", 1);
+        let in_delta = linked().await;
+        authority.revoke("keyCompromise");
+        authority.publish("CA+.crl", "delta", 3);
+
+        for days_on in [0, 2] {
+            ask(&provider, &good, days_on).await.assert_issued();
+            ask(&provider, &in_base, days_on).await.assert_refused(FAILED, "certificate revoked");
+            ask(&provider, &in_delta, days_on).await.assert_refused(FAILED, "certificate revoked");
+        }
+        ask(&provider, &good, 4).await.assert_refused(FAILED, "CRL has expired");
+        authority.publish("CA.crl", base, 7);
+        ask(&provider, &good, 4).await.assert_issued();
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_delta_crl_lifts_a_hold_but_does_not_stand_in_for_its_base() {
+    needs!("openssl");
+    let authority = Authority::new();
+    let (provider, zoe) = (authority.provider(true).await, authority.issue("person"));
+    provider.link_certificate("zoe", &zoe).await;
+    authority.revoke("certificateHold");
+    authority.publish("CA.crl", "announcing", 7);
+    ask(&provider, &zoe, 0).await.assert_refused(FAILED, "certificate revoked");
+    authority.forget_revocations();
+    authority.revoke("removeFromCRL");
+    authority.publish("CA+.crl", "delta", 1);
+    ask(&provider, &zoe, 0).await.assert_issued();
+
+    std::fs::remove_file(authority.0.path("crls/CA.crl")).unwrap();
+
+    ask(&provider, &zoe, 0).await.assert_refused(FAILED, "unable to get certificate CRL");
+    assert_has(provider.cli("doctor").out, "there is no CRL from CN=staff-ca");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_unreadable_crl_refuses_only_the_authority_that_lacks_one_and_the_doctor_names_it() {
+    needs!("openssl");
+    let authority = Authority::new();
+    let (zoe, max, folder) = (authority.issue("person"), keys::person("max"), &authority.0);
+    authority.publish("staff.crl", "silent", 7);
+    folder.write("crls/other.crl", "<html>Not found</html>");
+    std::os::unix::fs::symlink("nowhere", folder.path("crls/gone.crl")).unwrap();
+    folder.write("ca.crt", folder.read("ca.crt") + &keys::CA.0.certificate.to_pem());
+    let provider = authority.provider(true).await;
+    provider.link_certificate("zoe", &zoe).await;
+    provider.link_certificate("max", &max).await;
+
+    ask(&provider, &zoe, 0).await.assert_issued();
+    ask(&provider, &max, 0).await.assert_refused(FAILED, "unable to get certificate CRL");
+    provider.check_files().unwrap();
+    let findings = provider.cli("doctor").out;
+    ["other.crl: the file is not a CRL", "gone.crl", "staff.crl is current"]
+        .iter()
+        .for_each(|part| assert_has(&findings, part));
+
+    // The unreadable file may be the delta that this base announces.
+    authority.publish("staff.crl", "announcing", 7);
+    ask(&provider, &zoe, 0).await.assert_refused(FAILED, "delta CRL");
+    authority.publish("staff+.crl", "delta", 1);
+    ask(&provider, &zoe, 0).await.assert_issued();
 }
