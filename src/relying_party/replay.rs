@@ -45,8 +45,11 @@ impl ReplayGuard {
 
     /// As [`Self::admit`], with the clock set.
     pub fn admit_at(&self, subject: &Subject, now: SystemTime) -> Result<(), Error> {
-        let (token, now) = (&subject.0, Timestamp::try_from(now).map_err(Error::setup)?);
-        let skew = Limits::default().clock_skew;
+        self.admit_token(subject, Timestamp::try_from(now).map_err(Error::setup)?)
+    }
+
+    pub(super) fn admit_token(&self, subject: &Subject, now: Timestamp) -> Result<(), Error> {
+        let (token, skew) = (&subject.0, Limits::default().clock_skew);
         if token.issued > later(now, skew) {
             return Err(Error::new(ErrorKind::Expired, "the token says that it is issued in the future"));
         }

@@ -15,6 +15,7 @@ use crate::xml;
 ///
 /// The proof key may be public or symmetric, and the algorithm suite `Basic256` or `Basic256Sha256`.
 /// Each request is accepted once by one value, which remembers it in memory. Build it once, and share it between threads.
+/// A token with `OneTimeUse` or `DoNotCacheCondition` is accepted once too, and only within an hour of its issue.
 ///
 /// ```
 /// use infocard::{Error, WebService};
@@ -76,6 +77,9 @@ impl WebService {
         };
         let subject = Subject(token.check(verifier.audience(), now, limits)?);
         guard.remember(&verified.replay_keys, later(now, limits.timestamp_age + limits.clock_skew * 2), now)?;
+        if subject.0.one_use_key().is_some() {
+            guard.admit_token(&subject, now)?;
+        }
         Ok(Call {
             subject,
             action: action.into(),

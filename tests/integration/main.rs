@@ -28,6 +28,7 @@ mod kerberos;
 mod layers;
 mod message_binding;
 mod metadata;
+mod one_time_tokens;
 mod operations;
 mod pages;
 mod pairs;

@@ -145,6 +145,9 @@ impl Confirmation {
     }
 }
 
+/// The conditions of SAML 2.0 and 1.1 that forbid keeping an assertion for another use.
+const ONE_USE: [&str; 2] = ["OneTimeUse", "DoNotCacheCondition"];
+
 /// What `Conditions` says in either version.
 #[derive(Default)]
 struct Conditions {
@@ -165,7 +168,7 @@ impl Conditions {
                     let audiences = condition.children().map(|audience| audience.trimmed().map(str::to_owned));
                     conditions.audiences.push(audiences.collect::<Result<_, _>>()?);
                 }
-                (true, "OneTimeUse" | "DoNotCacheCondition") => {}
+                (true, name) if ONE_USE.contains(&name) => {}
                 _ => {
                     return Err(Error::malformed(format!(
                         "the token has the unknown condition {}",

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use jiff::Timestamp;
 
-use super::{Assertion, Confirmation, v1, v2};
-use crate::crypto::{PrivateKey, PublicKey};
+use super::{Assertion, Confirmation, ONE_USE, v1, v2};
+use crate::crypto::{PrivateKey, PublicKey, sha256};
 use crate::protocol::address::{lies_under, normalise};
 use crate::protocol::ns::{DS, SAML1, SAML2, XENC};
 use crate::protocol::xmlsec::{self, KeyHints, Signature, VerifyingKey};
@@ -41,6 +41,7 @@ pub fn is_token(element: &Element) -> bool {
 pub struct SignedAssertion {
     assertion: Assertion,
     signer: PublicKey,
+    for_one_use: bool,
 }
 
 impl SignedAssertion {
@@ -68,6 +69,9 @@ impl SignedAssertion {
         let signer = signer(issuer, &signature, trust)?;
         limits.keys.check(&signer).map_err(|weak| Error::Untrusted(weak.to_string()))?;
         let signed = signature.verify_only(VerifyingKey::Rsa(&signer), token)?;
+        let conditions = signed.element().optional(if is_saml2 { SAML2 } else { SAML1 }, "Conditions")?;
+        let for_one_use =
+            conditions.into_iter().flat_map(Element::children).any(|one| ONE_USE.contains(&one.local_name()));
         let mut assertion = if is_saml2 { v2::read(signed)? } else { v1::read(signed)? };
         if let Confirmation::Public(key) = &assertion.confirmation {
             limits.keys.check(key).map_err(|weak| Error::Untrusted(format!("in the token's proof key, {weak}")))?;
@@ -75,7 +79,7 @@ impl SignedAssertion {
         if claims::is_self_issuer(&assertion.issuer) {
             assertion.issuer = claims::SELF_ISSUER.into();
         }
-        Ok(Self { assertion, signer })
+        Ok(Self { assertion, signer, for_one_use })
     }
 
     /// Known before the conditions are checked, since the proof key verifies the message round the token.
@@ -84,7 +88,7 @@ impl SignedAssertion {
     }
 
     pub fn check(self, audience: Audience<'_>, now: Timestamp, limits: &Limits) -> Result<ValidAssertion, Error> {
-        let Self { assertion, signer } = self;
+        let Self { assertion, signer, for_one_use } = self;
         let start = assertion.not_before.unwrap_or(assertion.issued);
         if start > later(now, limits.clock_skew) {
             return Err(Error::Expired(format!("the token is not valid before {start:.0}, and it is {now:.0}")));
@@ -93,7 +97,7 @@ impl SignedAssertion {
             return Err(Error::Expired(format!("the token expired at {:.0}, and it is {now:.0}", assertion.expires)));
         }
         audience.check(&assertion.audiences)?;
-        Ok(ValidAssertion { assertion, signer })
+        Ok(ValidAssertion { assertion, signer, for_one_use })
     }
 }
 
@@ -164,11 +168,18 @@ impl Audience<'_> {
 pub struct ValidAssertion {
     assertion: Assertion,
     signer: PublicKey,
+    for_one_use: bool,
 }
 
 impl ValidAssertion {
     pub fn signer(&self) -> &PublicKey {
         &self.signer
+    }
+
+    /// For a token that says it is for one use: the key by which to know it again, until it expires. The signer is
+    /// part of it, so that nobody can use up the id of another's token.
+    pub fn one_use_key(&self) -> Option<Vec<u8>> {
+        self.for_one_use.then(|| sha256(&[b"one use ", self.signer.fingerprint().as_bytes(), self.id.as_bytes()]))
     }
 
     pub fn is_self_issued(&self) -> bool {

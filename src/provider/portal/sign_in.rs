@@ -93,7 +93,9 @@ impl Provider {
     pub(super) async fn use_up(&self, token: &ValidAssertion) -> Result<(), Error> {
         let key = sha256(&[b"portal token ", token.signer().fingerprint().as_bytes(), token.id.as_bytes()]);
         let keep_until = later(token.expires, self.limits.clock_skew * 2);
-        if self.store.connect().await?.claim_replay_keys(vec![(&key, keep_until)]).await?.is_empty() {
+        let keys: Vec<_> = [key].into_iter().chain(token.one_use_key()).collect();
+        let claims = keys.iter().map(|key| (key.as_slice(), keep_until)).collect();
+        if self.store.connect().await?.claim_replay_keys(claims).await?.len() < keys.len() {
             return Err(Error::invalid("the token was used before"));
         }
         Ok(())

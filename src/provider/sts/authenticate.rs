@@ -67,7 +67,7 @@ impl Provider {
                 self.check_certificate(&certificate, now)?;
                 subject
             }
-            Credential::Token(token) => self.by_token(*token, view, now).await?,
+            Credential::Token(token) => self.by_token(*token, view, now, exchange).await?,
         };
         exchange.entry.about(&subject.user);
         let user = self.confirmed(subject.user.clone(), now).await?;
@@ -123,15 +123,28 @@ impl Provider {
         by_link(Linked::Kerberos { principal }, view).await
     }
 
-    async fn by_token(&self, token: SignedAssertion, view: &View, now: Timestamp) -> Result<Subject, Refusal> {
+    async fn by_token(
+        &self,
+        token: SignedAssertion,
+        view: &View,
+        now: Timestamp,
+        exchange: &mut Exchange,
+    ) -> Result<Subject, Refusal> {
         let token = self
             .check_token(token, now)
             .map_err(|cause| Refusal::told(Subcode::InvalidSecurityToken, cause.to_string()))?;
-        if token.is_self_issued() {
-            return by_link(Linked::of_token(&token)?, view).await;
+        let subject = if token.is_self_issued() {
+            by_link(Linked::of_token(&token)?, view).await?
+        } else {
+            let guest = view.setup.issuer(&token.issuer)?.guest(&token, &view.setup.catalog);
+            Subject { until: Some(token.expires), ..Subject::new(Arc::new(guest), CredentialKind::IssuedToken) }
+        };
+        // Only now, or a stranger could have us keep keys for as long as it likes.
+        if let Some(key) = token.one_use_key() {
+            exchange.replay_keys.push(key);
+            exchange.one_use_token_expires = Some(token.expires);
         }
-        let guest = view.setup.issuer(&token.issuer)?.guest(&token, &view.setup.catalog);
-        Ok(Subject { until: Some(token.expires), ..Subject::new(Arc::new(guest), CredentialKind::IssuedToken) })
+        Ok(subject)
     }
 
     /// Checks that a token is in date, and is made out to an address under one of our URLs.

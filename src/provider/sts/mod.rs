@@ -59,6 +59,8 @@ struct Exchange {
     protection: Protection,
     entry: AuditEntry,
     replay_keys: Vec<Vec<u8>>,
+    /// If one of the replay keys is that of a token for one use.
+    one_use_token_expires: Option<Timestamp>,
     /// Those of a remembered password, which only the journal has a chance to check.
     unchecked_counters: Vec<FailureCounter>,
 }
@@ -129,6 +131,9 @@ impl Provider {
         let submission = Submission { entry, assumes, counters, ..self.submission(exchange, request.now) };
         match self.journal.record(submission).await? {
             Recorded::Durably => Ok(response.into_element(route.trust)),
+            Recorded::Replay if exchange.one_use_token_expires.is_some() => {
+                Err(Refusal::told(Subcode::InvalidSecurity, "the token is for one use, and this is a replay of it"))
+            }
             Recorded::Replay => {
                 Err(Refusal::told(Subcode::InvalidSecurity, "the request is a replay of an earlier one"))
             }
@@ -174,7 +179,8 @@ impl Provider {
     fn submission(&self, exchange: &Exchange, now: Timestamp) -> Submission {
         // A Timestamp may lie in the future, another node's clock may lag, and Kerberos has a skew of its own.
         let span = self.limits.timestamp_age + self.limits.clock_skew * 2 + jiff::SignedDuration::from_mins(10);
-        let (replay_keys, keep_until) = (exchange.replay_keys.clone(), later(now, span));
+        let from = exchange.one_use_token_expires.map_or(now, |expires| expires.max(now));
+        let (replay_keys, keep_until) = (exchange.replay_keys.clone(), later(from, span));
         Submission { replay_keys, keep_until, ..exchange.entry.clone().into() }
     }
 
@@ -216,6 +222,7 @@ impl Exchange {
                 ..AuditEntry::new(Event::Token, request.now)
             },
             replay_keys: Vec::new(),
+            one_use_token_expires: None,
             unchecked_counters: Vec::new(),
         }
     }
