@@ -58,8 +58,7 @@ struct Report {
 impl Report {
     fn addresses(&mut self, settings: &Settings) {
         self.fine("settings", format!("{} is served on {}", settings.url, settings.listen));
-        let host = host_in(&settings.url);
-        let is_local = host == "localhost" || host.parse().is_ok_and(|own: std::net::IpAddr| own.is_loopback());
+        let (host, is_local) = (host_in(&settings.url), settings.has_local_url());
         if settings.proxy.trusted.is_empty() && settings.tls.offloaded {
             let message = "all clients seem to come from the proxy, so one client's wrong passwords throttle everyone";
             self.add(Level::Warning, "settings", message, "list the proxy's address in proxy.trusted");

@@ -13,11 +13,13 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::header::STRICT_TRANSPORT_SECURITY;
+use axum::http::{HeaderValue, StatusCode};
+use axum::middleware::map_response;
 use axum::response::{IntoResponse, Response};
 use tokio::net::TcpListener;
 
-use crate::provider::{Error, ErrorKind, Provider};
+use crate::provider::{Error, ErrorKind, Provider, Settings};
 
 type Shared = State<Arc<Provider>>;
 
@@ -49,10 +51,21 @@ fn router(provider: Arc<Provider>) -> Router {
         .merge(management::health())
         .with_state(provider.clone());
     // A proxy may pass the URL's path prefix on, or cut it off.
-    match provider.settings.path_prefix() {
+    let routes = match provider.settings.path_prefix() {
         "" => routes,
         prefix => Router::new().nest_service(prefix, routes.clone()).fallback_service(routes),
-    }
+    };
+    let Some(policy) = transport_policy(&provider.settings) else { return routes };
+    routes.layer(map_response(move |mut response: Response| {
+        response.headers_mut().insert(STRICT_TRANSPORT_SECURITY, policy.clone());
+        std::future::ready(response)
+    }))
+}
+
+/// RFC 6797. It holds for every port of a host, so on localhost it would break other programs' plain HTTP.
+fn transport_policy(settings: &Settings) -> Option<HeaderValue> {
+    let seconds = Some(settings.tls.hsts_seconds).filter(|seconds| *seconds > 0 && !settings.has_local_url())?;
+    format!("max-age={seconds}").parse().ok()
 }
 
 /// An error on a route that answers in plain text.

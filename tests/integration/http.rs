@@ -181,3 +181,26 @@ async fn a_guess_counts_even_if_the_client_stops_listening() {
 
     provider.cardless().send().await.assert_refused("FailedAuthentication", "throttled");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn every_answer_demands_https_unless_the_host_is_local_or_the_setting_is_0() {
+    for (url, seconds, expected) in [
+        ("https://sts.example/idp", None, Some("max-age=31536000")),
+        ("https://sts.example", Some(600), Some("max-age=600")),
+        ("https://sts.example", Some(0), None),
+        ("https://localhost:8443", None, None),
+        ("https://sts.localhost", None, None),
+        ("https://[::1]", None, None),
+    ] {
+        let builder = TestProvider::builder().url(url).set("tls.offloaded", true);
+        let provider =
+            seconds.into_iter().fold(builder, |builder, one| builder.set("tls.hsts_seconds", one)).start().await;
+
+        for path in ["/sign-in", "/sts/mex", "/api/v1/users", "/assets/icon.svg", "/nothing"] {
+            let response =
+                provider.http().get(format!("http://127.0.0.1:{}{path}", provider.port)).send().await.unwrap();
+            let header = response.headers().get("strict-transport-security");
+            assert_eq!(header.map(|value| value.to_str().unwrap()), expected, "{url} {path}");
+        }
+    }
+}

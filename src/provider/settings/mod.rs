@@ -58,6 +58,7 @@ pub struct Tls {
     pub certificate: PathBuf,
     pub key: PathBuf,
     pub offloaded: bool,
+    pub hsts_seconds: u32,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -193,6 +194,13 @@ impl Settings {
     pub fn path_prefix(&self) -> &str {
         let after_scheme = self.url.split_once("://").map_or("", |(_, rest)| rest);
         after_scheme.find('/').and_then(|at| after_scheme.get(at..)).unwrap_or_default()
+    }
+
+    /// Whether `url` can only mean the client's own machine.
+    pub fn has_local_url(&self) -> bool {
+        let host = host_in(&self.url);
+        host.trim_end_matches('.').rsplit('.').next() == Some("localhost")
+            || host.parse().is_ok_and(|address: std::net::IpAddr| address.is_loopback())
     }
 
     pub fn uses_tls_files(&self) -> bool {
