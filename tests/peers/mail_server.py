@@ -1,7 +1,8 @@
 """An SMTP server on loopback that demands STARTTLS and a password, and saves each mail as JSON.
 
 Arguments: the port, a PEM file with its key and certificate, and the folder for the mails.
-It has no mailbox named "gone", and is too busy for the first mail to "busy".
+It has no mailbox named "gone", is too busy for the first mail to "busy", and refuses a mail to
+"filtered" as a spam filter does, by quoting its link.
 """
 
 import email
@@ -39,6 +40,9 @@ class Mailbox:
             "type": message.get_content_type(),
             "text": message.get_content(),
         }
+        if envelope.rcpt_tos[0].startswith("filtered@"):
+            link = next(word for word in mail["text"].split() if word.startswith("https://"))
+            return f"554 The address {link} is blocked"
         self.count += 1
         draft = self.folder.with_suffix(".draft")
         draft.write_text(json.dumps(mail))

@@ -130,7 +130,9 @@ impl Provider {
         // After a failure the link stays, since the mail may have gone out all the same.
         match tokio::time::timeout(SENDING_TIME, transport.send(message)).await {
             Ok(Ok(_)) => Ok(true),
-            Ok(Err(cause)) => Err(Failure { permanent: cause.is_permanent(), cause: cause.to_string() }),
+            Ok(Err(cause)) => {
+                Err(Failure { permanent: cause.is_permanent(), cause: without_secrets(&cause.to_string()) })
+            }
             Err(_) => Err(Error::unavailable("the mail server did not answer in time").into()),
         }
     }
@@ -198,6 +200,13 @@ impl Provider {
         }
         tls.build_rustls().map_err(unusable)
     }
+}
+
+/// A spam filter may quote the link, or a part of it, in its refusal, which is logged and shown.
+fn without_secrets(reply: &str) -> String {
+    let runs = reply.as_bytes().chunk_by(|one, next| one.is_ascii_hexdigit() == next.is_ascii_hexdigit());
+    let kept = runs.map(|run| if run.len() >= 16 && run.iter().all(u8::is_ascii_hexdigit) { b"..." } else { run });
+    String::from_utf8_lossy(&kept.collect::<Vec<_>>().concat()).into_owned()
 }
 
 struct Failure {

@@ -75,23 +75,57 @@ async fn the_alert_rules_are_valid_and_name_only_real_metrics() {
     }
 }
 
-#[tokio::test(flavor = "multi_thread")]
-async fn the_proxy_passes_on_the_clients_address_and_outlives_a_node() {
-    needs!("nginx");
-    let provider = TestProvider::start().await;
+/// nginx with the example's file, in front of two nodes. Gives their port. It writes `access.log` and `error.log`.
+fn proxy(provider: &TestProvider) -> (Daemon, u16, [Node; 2]) {
     let (folder, port) = (&provider.folder, free_port());
-    let [first, second] = [(); 2].map(|()| Node::start(&provider, &["tls.offloaded=true", "proxy.trusted=127.0.0.1"]));
+    let settings = ["tls.offloaded=true", "proxy.trusted=127.0.0.1", "log.level=debug"];
+    let nodes = [(); 2].map(|()| Node::start(provider, &settings));
     let site = ours("deploy/nginx.conf")
-        .replace("node1:8443", &format!("127.0.0.1:{}", first.port))
-        .replace("node2:8443", &format!("127.0.0.1:{}", second.port))
+        .replace("node1:8443", &format!("127.0.0.1:{}", nodes[0].port))
+        .replace("node2:8443", &format!("127.0.0.1:{}", nodes[1].port))
         .replace("listen 8443", &format!("listen 127.0.0.1:{port}"))
         .replace("/var/lib/infocard", provider.settings.home.to_str().unwrap());
     let temporary =
         ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path {kind};")).concat();
-    let all =
-        format!("daemon off; master_process off; pid pid; events {{}} http {{ access_log off; {temporary}\n{site} }}");
+    let all = format!(
+        "daemon off; master_process off; pid pid; error_log error.log info; events {{}} \
+         http {{ access_log access.log; {temporary}\n{site} }}"
+    );
     let nginx = format!("nginx -e stderr -p {} -c {}", folder.path("").display(), folder.write("nginx.conf", all));
-    let _proxy = Daemon::start(folder.command(&nginx).stderr(Stdio::null()), port);
+    (Daemon::start(folder.command(&nginx).stderr(Stdio::null()), port), port, nodes)
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_one_time_link_is_in_no_log_of_the_proxy_or_a_node_even_when_the_nodes_are_down() {
+    needs!("nginx");
+    let provider = TestProvider::start().await;
+    let (_proxy, port, nodes) = proxy(&provider);
+    let link = provider.cli("admin recover boss").ok();
+    let code = link.trim().split_once('=').unwrap().1;
+    let status = async |path: &str| {
+        provider.http().get(format!("https://127.0.0.1:{port}{path}?code={code}")).send().await.unwrap().status()
+    };
+
+    assert_eq!(status("/link").await, 200);
+    for misspelt in ["/link/", "/LINK", "/idp/link"] {
+        assert_eq!(status(misspelt).await, 404);
+    }
+    let mut logs = nodes.map(|node| node.log()).concat();
+    assert_eq!(status("/link").await, 502);
+    provider.http().get(format!("https://127.0.0.1:{port}/last")).send().await.unwrap();
+    super::eventually("nginx logged the last request", async || provider.folder.read("access.log").contains("/last"))
+        .await;
+
+    logs += &(provider.folder.read("access.log") + &provider.folder.read("error.log"));
+    assert!(!logs.contains(code), "{logs}");
+    assert_has(provider.folder.read("error.log"), "/last");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_proxy_passes_on_the_clients_address_and_outlives_a_node() {
+    needs!("nginx");
+    let provider = TestProvider::start().await;
+    let (_proxy, port, [first, _second]) = proxy(&provider);
     let client = Client::with_certificate(&provider).await.at(&provider, [127, 0, 0, 7]);
 
     drop(first);

@@ -153,3 +153,20 @@ async fn two_nodes_on_postgresql_send_each_mail_once() {
     let database = Postgres::start();
     two_nodes_send_each_mail_once(trusting().database(database.url())).await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_link_that_the_mail_server_quotes_is_kept_out_of_the_cause() {
+    needs!(&outside::python());
+    let (provider, port) = start(trusting()).await;
+    let _mail_server = mail_server(&provider, port);
+    provider.set_claim("zoe", "emailaddress", &["filtered@example.com"]).await;
+    provider
+        .distribute(&admin(), &batch(Recipients::User("zoe".into()), Delivery::Mail), Timestamp::now())
+        .await
+        .unwrap();
+
+    provider.send_due_mail(Timestamp::now).await.unwrap();
+
+    let cause = provider.mail_queue(Page::ALL).await.unwrap().given_up.1.remove(0).cause.unwrap();
+    assert_has(cause, "/link?code=... is blocked");
+}
