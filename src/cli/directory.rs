@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::Subcommand;
 
 use super::Context;
-use super::console::say;
+use super::console::{say, with_force};
 use crate::provider::{self, Provider};
 
 #[derive(Subcommand)]
@@ -14,14 +14,19 @@ pub enum Command {
         /// Count the changes, but store nothing
         #[arg(long)]
         dry_run: bool,
+        /// Go ahead even if most users are disabled by it
+        #[arg(long, visible_alias = "yes")]
+        force: bool,
     },
 }
 
 impl Command {
     pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
-        let Self::Sync { dry_run } = self;
-        let report = provider.sync_directory(&context.actor, dry_run, provider::now()).await?;
-        report.problems.iter().for_each(|problem| say(format!("warning: {problem}")));
+        let Self::Sync { dry_run, force } = self;
+        let sync = async |consent| provider.sync_directory(&context.actor, dry_run, consent, provider::now()).await;
+        let report = with_force(force, sync).await?;
+        let ahead = report.mass_disabling().filter(|_| dry_run);
+        report.problems.iter().chain(&ahead).for_each(|problem| say(format!("warning: {problem}")));
         let stored = if dry_run { " Nothing was stored." } else { "" };
         context.console.done(&report, format!("Users of the directory: {}.{stored}", report.summary()))
     }

@@ -191,6 +191,9 @@ impl Report {
             }
             count => self.fine("directory", format!("it answers over TLS; users: {count}")),
         }
+        if let Some(warning) = sync.mass_disabling() {
+            self.add(Level::Error, "directory", warning, "if they have really left: infocard directory sync --force");
+        }
         if provider.settings.ldap.group_base.is_empty() {
             let risk = "ldap.group_base is empty, so a group of the same name anywhere in the tree counts";
             self.add(Level::Warning, "directory", risk, "set it to a DN under which only administrators make groups");

@@ -3,6 +3,7 @@
 use infocard::internals::crypto::Identity;
 use infocard::internals::protocol::card::Card;
 use infocard::internals::protocol::endpoint::CredentialKind;
+use infocard::internals::provider::Consent;
 use infocard::internals::provider::directory::SyncReport;
 use infocard::internals::provider::links::Linked;
 use infocard::internals::provider::portal::Occasion;
@@ -20,7 +21,7 @@ const FOR_GOOD: Option<&str> = Some("000001010000Z");
 
 impl TestProvider {
     async fn synced(&self) -> SyncReport {
-        self.sync_directory(&admin(), false, Timestamp::now()).await.unwrap()
+        self.sync_directory(&admin(), false, Consent::Ask, Timestamp::now()).await.unwrap()
     }
 
     /// Without a card.
@@ -230,7 +231,10 @@ async fn a_sync_pages_swaps_names_and_disables_those_who_left() {
 
     // Past the server's limit for paged searches.
     slapd.change(&(600..1100).map(|number| person(&format!("user{number}"), "")).collect::<String>());
-    assert_has(error_of(provider.sync_directory(&admin(), false, Timestamp::now()).await), "sizeLimitExceeded");
+    assert_has(
+        error_of(provider.sync_directory(&admin(), false, Consent::Ask, Timestamp::now()).await),
+        "sizeLimitExceeded",
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -420,4 +424,35 @@ async fn a_refused_password_costs_one_hash_whether_its_user_is_here_there_or_now
         provider.token_by_password(name, "guess").await.assert_refused("FailedAuthentication", "");
         assert_eq!(provider.hashes().await - before, 1, "{name}");
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_sync_that_would_disable_most_users_changes_nothing_unless_it_is_forced() {
+    needs!("slapd", "ldapmodify");
+    let slapd = Slapd::start();
+    slapd.change(&["bo", "cy", "di"].map(|name| person(name, "")).concat());
+    let provider = slapd.provider().start().await;
+    provider.synced().await;
+    let disabled = async || {
+        let users = provider.users(&Default::default(), infocard::internals::provider::Page::ALL).await.unwrap();
+        users.iter().filter(|user| user.disabled).count()
+    };
+    let mut finding_nobody = provider.command("directory sync");
+    finding_nobody.env("INFOCARD__LDAP__FILTER", "(objectClass=device)");
+
+    assert_has(crate::support::outside::run(&mut finding_nobody, "").refused(), "would disable 4 of the 4");
+    slapd.remove("bo");
+    slapd.remove("cy");
+    slapd.set("di", LOCK, FOR_GOOD);
+    assert_has(provider.cli("directory sync").refused(), "--force");
+    assert_has(provider.cli("directory sync --dry-run").err, "would disable 3 of the 4");
+    assert_has(provider.cli("doctor").out, "would disable 3 of the 4");
+    let secret = provider.add_api_token(&admin(), "hr", false, None).await.unwrap().1;
+    let by_api = provider.http().post(format!("{}/api/v1/directory/sync", provider.url)).bearer_auth(secret);
+    assert_eq!(by_api.send().await.unwrap().status(), 409);
+    assert_eq!(disabled().await, 0);
+
+    provider.cli("directory sync --force").ok();
+    assert_eq!(disabled().await, 3);
+    provider.cli("directory sync").ok();
 }

@@ -11,7 +11,7 @@ use super::people::{Found, Lookup, Person};
 use crate::provider::change::Change;
 use crate::provider::store::Connection;
 use crate::provider::users::{User, name_key};
-use crate::provider::{Actor, Error, Provider};
+use crate::provider::{Actor, Consent, Error, Provider};
 use crate::xml::quoted;
 
 #[derive(Clone, Debug, Default, Serialize, utoipa::ToSchema)]
@@ -21,6 +21,10 @@ pub struct SyncReport {
     pub unchanged: usize,
     /// Users who are no longer found there, and are disabled from now on.
     pub missing: usize,
+    /// The directory's users who were enabled before.
+    pub enabled_before: usize,
+    /// Those of them who are disabled from now on, because they are missing or disabled there.
+    pub disabled: usize,
     /// Entries and values that were left out, with the cause.
     pub problems: Vec<String>,
 }
@@ -37,8 +41,15 @@ pub(super) struct Plan {
 }
 
 impl Provider {
-    /// Adds and updates every user of the directory, and disables those who have left it.
-    pub async fn sync_directory(&self, actor: &Actor, dry_run: bool, now: Timestamp) -> Result<SyncReport, Error> {
+    /// Adds and updates every user of the directory, and disables those who have left it. Disabling most of them
+    /// needs consent, since a wrong filter or a lost right to read looks just the same.
+    pub async fn sync_directory(
+        &self,
+        actor: &Actor,
+        dry_run: bool,
+        consent: Consent,
+        now: Timestamp,
+    ) -> Result<SyncReport, Error> {
         let setup = self.setup().await?;
         let mut found = Lookup { directory: self.directory()?, catalog: &setup.catalog, now }.everyone().await?;
         drop_namesakes(&mut found);
@@ -47,6 +58,7 @@ impl Provider {
         if !dry_run && !plan.altered.is_empty() {
             let mut change = self.begin(actor, "directory.sync").await?;
             plan = Plan::for_everyone(&mut change.store, &found.people).await?;
+            plan.report.mass_disabling().map_or(Ok(()), |warning| consent.require(warning))?;
             plan.save(&mut change).await?;
             change.record_users(&plan.with_before(&plan.altered)).await?;
             change.commit(&plan.report.summary()).await?;
@@ -58,7 +70,7 @@ impl Provider {
     /// For `doctor`: what a sync would do, or why the directory cannot be read. None if there is no directory.
     pub async fn check_directory(&self) -> Option<Result<SyncReport, Error>> {
         self.directory.as_ref()?;
-        Some(self.sync_directory(&Actor::directory(), true, Timestamp::now()).await)
+        Some(self.sync_directory(&Actor::directory(), true, Consent::Ask, Timestamp::now()).await)
     }
 
     /// Syncs now and then every `ldap.sync_minutes`. It ends at once if that is off.
@@ -68,7 +80,7 @@ impl Provider {
             return;
         }
         loop {
-            match self.sync_directory(&Actor::directory(), false, Timestamp::now()).await {
+            match self.sync_directory(&Actor::directory(), false, Consent::Ask, Timestamp::now()).await {
                 Ok(report) => {
                     tracing::info!(problems = report.problems.len(), "synced the directory: {}", report.summary())
                 }
@@ -94,7 +106,12 @@ fn drop_namesakes(found: &mut Found) {
 impl Plan {
     async fn for_everyone(store: &mut Connection, people: &[Person]) -> Result<Self, Error> {
         let known = store.users_with_id_prefix(ID_PREFIX).await?;
-        Self::new(store, &known, people).await
+        let mut plan = Self::new(store, &known, people).await?;
+        let is_newly_disabled =
+            |(before, user): &(Option<&User>, &User)| user.disabled && before.is_some_and(|old| !old.disabled);
+        plan.report.disabled = plan.with_before(&plan.altered).into_iter().filter(is_newly_disabled).count();
+        plan.report.enabled_before = known.iter().filter(|user| !user.disabled).count();
+        Ok(plan)
     }
 
     /// Those of `known` who are not among `people` are missing.
@@ -168,6 +185,17 @@ impl Plan {
 }
 
 impl SyncReport {
+    /// A warning, if more than half of the directory's enabled users are disabled.
+    pub fn mass_disabling(&self) -> Option<String> {
+        let Self { disabled, enabled_before, .. } = self;
+        (disabled * 2 > *enabled_before).then(|| {
+            format!(
+                "a sync would disable {disabled} of the {enabled_before} enabled users who come from the directory; \
+                 check ldap.base, ldap.filter and what ldap.bind_dn may read"
+            )
+        })
+    }
+
     pub fn summary(&self) -> String {
         let Self { added, changed, unchanged, missing, .. } = self;
         format!("{added} added, {changed} changed, {unchanged} unchanged, {missing} missing")

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::users::Selection;
-use super::{Answer, Caller, Problem, Shared};
+use super::{Answer, Caller, Problem, Shared, consent};
 use crate::provider::directory::SyncReport;
 use crate::provider::staff::{DateOrder, ImportOptions, ImportReport};
 use crate::provider::{self, Error};
@@ -40,6 +40,9 @@ pub struct Trial {
     /// Count, but store nothing.
     #[serde(default)]
     dry_run: bool,
+    /// Go ahead even if most users are disabled by it.
+    #[serde(default)]
+    consent: bool,
 }
 
 /// Add and update users from CSV, TSV or xlsx: all of them, or none
@@ -88,5 +91,5 @@ pub async fn sync_directory(
     Extension(actor): Caller,
     Query(trial): Query<Trial>,
 ) -> Answer<SyncReport> {
-    Ok(Json(provider.sync_directory(&actor, trial.dry_run, provider::now()).await?))
+    Ok(Json(provider.sync_directory(&actor, trial.dry_run, consent(trial.consent), provider::now()).await?))
 }
