@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::Subcommand;
 use serde_json::{Value, json};
 
-use super::console::{PasswordSource, field, print, with_consent};
+use super::console::{PasswordSource, field, print, with_force};
 use super::{Context, files};
 use crate::provider::keys::{KeyState, KeyUse, StoredKey};
 use crate::provider::{self, Provider};
@@ -42,14 +42,14 @@ pub enum Command {
         next: bool,
         #[command(flatten)]
         password: PasswordSource,
-        /// Go ahead even if linked self-issued cards stop working
+        /// Go ahead even if linked self-issued cards stop working, or a next key is replaced
         #[arg(long, visible_alias = "yes")]
         force: bool,
     },
     /// Make the next key, and publish it in the metadata
     Rotate {
         purpose: KeyUse,
-        /// Go ahead even if the certificate's authority or names change
+        /// Go ahead even if a next key is replaced, or the certificate's authority or names change
         #[arg(long, visible_alias = "yes")]
         force: bool,
     },
@@ -110,15 +110,15 @@ impl Command {
                 let bundle = files::bundle(files.iter().chain(&named_files), password)?;
                 let identity = if hsm { provider.identity_in_hsm(&bundle.certificates)? } else { bundle.identity()? };
                 installed(
-                    with_consent(force, async |consent| {
+                    with_force(force, async |consent| {
                         provider.import_key(actor, &identity, purpose, state(next), consent).await
                     })
                     .await?,
                 )
             }
-            Self::Rotate { purpose, force } => installed(
-                with_consent(force, async |consent| provider.rotate_key(actor, purpose, consent).await).await?,
-            ),
+            Self::Rotate { purpose, force } => {
+                installed(with_force(force, async |consent| provider.rotate_key(actor, purpose, consent).await).await?)
+            }
             Self::Activate { purpose } => installed(provider.activate_key(actor, purpose).await?),
             Self::RenewTls => {
                 let certificate = provider.renew_tls(actor).await?;

@@ -138,17 +138,18 @@ impl Provider {
         let change = self.begin(actor, "key.rotate").await?;
         let keys = &change.setup.keys;
         let (root, active) = (keys.get(KeyUse::Authority, KeyState::Active)?, keys.get(purpose, KeyState::Active)?);
+        let mut consequences = Vec::new();
         if active.is_in_hsm() {
-            consent.require(format!(
+            consequences.push(format!(
                 "the active {purpose} key is in the HSM, and the new one would be in the database; \
                  `infocard key import {purpose} --hsm --next` takes one from the HSM"
-            ))?;
+            ));
         }
         if active.certificate.issuer() != root.certificate.subject() {
-            consent.require(format!(
+            consequences.push(format!(
                 "the active {purpose} certificate is from another authority, and whoever trusts only that one will not trust the new \
                  one; `infocard key import {purpose} --next` keeps the authority"
-            ))?;
+            ));
         }
         let subject = Subject {
             common_name: active.certificate.subject().get("CN").unwrap_or(&self.settings.organization),
@@ -159,7 +160,7 @@ impl Provider {
             days: CERTIFICATE_DAYS,
         };
         let identity = Authority(root.open(&self.master_key, &self.hsm)?).issue(key, &subject)?;
-        self.install_key(change, &identity, purpose, KeyState::Next, consent).await
+        self.install_key(change, &identity, purpose, KeyState::Next, consequences, consent).await
     }
 
     /// The key in the HSM that belongs to the end certificate of a chain.
@@ -186,7 +187,7 @@ impl Provider {
             return Err(Error::invalid("the certificate may not sign: its key usage lacks digitalSignature"));
         }
         let change = self.begin(actor, "key.import").await?;
-        self.install_key(change, identity, purpose, state, consent).await
+        self.install_key(change, identity, purpose, state, Vec::new(), consent).await
     }
 
     pub async fn activate_key(&self, actor: &Actor, purpose: KeyUse) -> Result<StoredKey, Error> {
@@ -195,15 +196,17 @@ impl Provider {
         if !identity.certificate.in_date(super::now()) {
             return Err(Error::invalid("the next certificate has expired, or is not yet valid"));
         }
-        self.install_key(change, &identity, purpose, KeyState::Active, Consent::Given).await
+        self.install_key(change, &identity, purpose, KeyState::Active, Vec::new(), Consent::Given).await
     }
 
+    /// One consent covers all consequences, so they are told together.
     async fn install_key(
         &self,
         mut change: Change,
         identity: &Identity,
         purpose: KeyUse,
         state: KeyState,
+        mut consequences: Vec<String>,
         consent: Consent,
     ) -> Result<StoredKey, Error> {
         let (setup, now) = (change.setup.clone(), super::now());
@@ -229,11 +232,23 @@ impl Provider {
         if purpose == KeyUse::Signing && site(identity) != site(&setup.keys.signing) {
             match change.store.count_links(CredentialKind::SelfIssued).await? {
                 0 => {}
-                count => consent.require(format!(
+                count => consequences.push(format!(
                     "selectors know the provider by the names in its signing certificate, and these differ: the linked self-issued \
                      cards ({count}) would have to be enrolled again"
-                ))?,
+                )),
             }
+        }
+        let published = find(&setup.keys.all, purpose, KeyState::Next).filter(|_| state == KeyState::Next);
+        if let Some(next) = published.filter(|next| next.certificate != identity.certificate) {
+            consequences.push(format!(
+                "this replaces the next {purpose} key {}, which is published since {} and which others may already rely on; \
+                 `infocard key activate {purpose}` switches to that one",
+                next.id,
+                next.since.strftime("%F")
+            ));
+        }
+        if !consequences.is_empty() {
+            consent.require(consequences.join("\nalso, "))?;
         }
         for old in setup.keys.all.iter().filter(|old| old.purpose == purpose) {
             if old.state == KeyState::Active && state == KeyState::Active {

@@ -99,3 +99,22 @@ async fn a_self_issued_link_and_its_card_outlive_both_rotations() {
 
     assert_eq!(ppid().await, before);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_published_next_key_is_replaced_only_by_force() {
+    let provider = TestProvider::start().await;
+    let next = || provider.cli("--json key show signing --next").json()["id"].clone();
+    provider.folder.write("own.pem", keys::pem(&keys::person("other")));
+    provider.cli("key rotate signing").ok();
+
+    for command in ["key rotate signing", "key import signing own.pem --next"] {
+        let published = next();
+        let refusal = provider.cli(command).refused();
+        [published.as_str().unwrap(), "key activate signing", "--force"]
+            .iter()
+            .for_each(|part| assert_has(&refusal, part));
+        assert_eq!(next(), published);
+        provider.cli(&format!("{command} --force")).ok();
+        assert_ne!(next(), published);
+    }
+}
