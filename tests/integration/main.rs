@@ -29,6 +29,7 @@ mod layers;
 mod message_binding;
 mod metadata;
 mod one_time_tokens;
+#[macro_use]
 mod operations;
 mod pages;
 mod pairs;
@@ -36,6 +37,7 @@ mod passwords;
 mod portal;
 mod ppids;
 mod proof_keys;
+mod released;
 mod saml2_profile;
 mod samples;
 mod selector;

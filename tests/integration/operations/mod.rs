@@ -40,10 +40,10 @@ use crate::support::TestProvider;
 use crate::support::postgres::Postgres;
 
 /// None is SQLite.
-struct Database(Option<Postgres>);
+pub struct Database(pub Option<Postgres>);
 
 impl Database {
-    fn url(&self) -> String {
+    pub fn url(&self) -> String {
         self.0.as_ref().map_or("sqlite:infocard.db".into(), Postgres::url)
     }
 
