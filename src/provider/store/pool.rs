@@ -49,7 +49,10 @@ impl Store {
                 let options = options.after_connect(|connection, _| Box::pin(prepare_sqlite(connection)));
                 (options.connect(&format!("sqlite://{}", url.path())).await?, Some(folder))
             }
-            None => (options.max_connections(10).connect(url).await?, None),
+            None => {
+                let options = options.after_connect(|connection, _| Box::pin(prepare_postgres(connection)));
+                (options.max_connections(10).connect(url).await?, None)
+            }
         };
         Ok(Self(Arc::new(Shared { pool, folder, away: AtomicBool::new(false) })))
     }
@@ -167,4 +170,12 @@ async fn prepare_sqlite(connection: &mut AnyConnection) -> Result<(), sqlx::Erro
     const PRAGMAS: &str = "PRAGMA busy_timeout = 30000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \
                            PRAGMA foreign_keys = ON; PRAGMA wal_autocheckpoint = 384";
     connection.execute(PRAGMAS).await.map(drop)
+}
+
+/// With `synchronous_commit = off`, PostgreSQL confirms a commit that a crash can still undo. Every other value waits
+/// for the disk, and is kept. It is set for the session either way, so that a reload of the server cannot lower it.
+async fn prepare_postgres(connection: &mut AnyConnection) -> Result<(), sqlx::Error> {
+    const DURABLE: &str = "SELECT set_config('synchronous_commit', \
+                           COALESCE(NULLIF(current_setting('synchronous_commit'), 'off'), 'on'), false)";
+    connection.execute(DURABLE).await.map(drop)
 }

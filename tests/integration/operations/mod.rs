@@ -25,6 +25,7 @@ mod caches;
 mod client;
 mod crashes;
 mod doctor;
+mod durability;
 mod hsm;
 mod limits;
 mod node;
