@@ -9,7 +9,7 @@ use super::open::{Decrypted, encrypted_body};
 use super::protect::Protection;
 use super::{PASSWORD_TEXT, timestamp};
 use crate::crypto::kerberos::Accepted;
-use crate::crypto::{Certificate, PublicKey, Secret, sha1, sha256};
+use crate::crypto::{Certificate, PublicKey, Secret, random, sha1, sha256};
 use crate::protocol::address::normalise;
 use crate::protocol::endpoint::{Binding, CredentialKind, Endpoint, TrustVersion};
 use crate::protocol::fault::Subcode;
@@ -201,7 +201,10 @@ impl<'doc> Request<'doc> {
                 let token = SignedAssertion::verify(token, keys.trust, self.limits)?;
                 let key = match token.confirmation() {
                     Confirmation::Public(key) => EndorsingKey::Public(key.clone()),
-                    Confirmation::Symmetric(key) => EndorsingKey::Symmetric(vec![key.unwrap(keys.trust.decryption)?]),
+                    Confirmation::Symmetric(key) => {
+                        // With a random key in its place, a key that does not unwrap fails where a wrong one would.
+                        EndorsingKey::Symmetric(vec![key.unwrap(keys.trust.decryption).or_else(|_| random(32))?])
+                    }
                     Confirmation::Bearer => return Err(Error::Untrusted("a bearer token is no credential".into())),
                 };
                 Ok((Credential::Token(Box::new(token)), key))
