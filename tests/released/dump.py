@@ -49,8 +49,10 @@ STAFF = [
     "user link max --principal max@LOCALHOST",
     f"template add quiet {PPID} --applies-to never --allow-unscoped-bearer",
     f"template add sales {PPID} --claim givenname --claim badge --group sales --tag de:givenname=Vorname",
-    f"rp add urn:example:payroll {PPID} --claim badge --group sales --sector urn:example:wages --name-id persistent"
-    " --token-type saml2 --certificate home/certs/tls.crt --yes",
+    (
+        f"rp add urn:example:payroll {PPID} --claim badge --group sales --sector urn:example:wages --yes"
+        " --name-id persistent --token-type saml2 --certificate home/certs/tls.crt"
+    ),
     f"rp add urn:example:intranet {PPID} --cardless",
     "issuer add urn:example:partner --certificate zoe.crt --claim givenname",
     "api-token add reports --read-only",
@@ -82,7 +84,9 @@ TOKENS = [
 def run(line: str) -> str:
     words = [str(PROGRAM) if word == "infocard" else word for word in shlex.split(line)]
     environment = {"PATH": os.environ["PATH"], "INFOCARD_HOME": "home", "INFOCARD_WALLET": "wallet"}
-    done = subprocess.run(words, input=f"{PASSWORD}\n" * 2, env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        words, input=f"{PASSWORD}\n" * 2, env=environment, capture_output=True, text=True, check=False
+    )
     if done.returncode != 0:
         sys.exit(f"{line}: {done.stderr}")
     return done.stdout
