@@ -48,6 +48,7 @@ mod settings;
 mod sign_in;
 mod staff;
 mod vectors;
+mod verification;
 mod verifier;
 mod web_services;
 mod xml;

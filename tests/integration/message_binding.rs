@@ -1,109 +1,20 @@
 //! Signed and encrypted requests that do less than the policy says, or that were tampered with.
 
-use infocard::internals::crypto::{Cipher, Hash, Identity, random};
+use infocard::internals::crypto::{Cipher, Hash, Identity};
 use infocard::internals::protocol::endpoint::{Extras, Suite};
-use infocard::internals::protocol::ns::{WSSE, WSU, XENC};
-use infocard::internals::protocol::soap::{Message, SoapVersion, new_message_id};
-use infocard::internals::protocol::xmlsec::{EncryptedKey, Signer, SigningKey, Target};
-use infocard::internals::xml::{Element, base64, format_time, parse_base64};
+use infocard::internals::protocol::xmlsec::{Signer, SigningKey, Target};
 
-use crate::support::request::{Reply, Request};
+use crate::support::forgery::{Forgery, flipped};
+use crate::support::request::Request;
 use crate::support::{TestProvider, assert_has, between, keys, parse, replaced};
 
 const CHECK: &str = "FailedCheck";
-const SIGNED_PARTS: [&str; 6] = ["Timestamp", "Action", "MessageID", "ReplyTo", "To", "Body"];
 
 async fn with_certificate() -> (TestProvider, Identity) {
     let (provider, zoe) = (TestProvider::start().await, keys::person("zoe"));
     provider.register_cardless().await;
     provider.link_certificate("zoe", &zoe).await;
     (provider, zoe)
-}
-
-/// A request on the message binding, built without our client so that any part can be left out.
-struct Forgery<'a> {
-    request: Request<'a>,
-    token: Element,
-    encrypts_token: bool,
-    signed: Vec<&'static str>,
-    /// Whose key endorses, and which parts.
-    endorsement: Option<(&'a Identity, &'static str)>,
-    cipher: Cipher,
-    /// Replaces the body's plain text.
-    plain: Option<&'static str>,
-}
-
-impl<'a> Forgery<'a> {
-    fn by_password(provider: &'a TestProvider, version: &str) -> Self {
-        Self {
-            request: provider.cardless().on(&format!("{version}/password/message")),
-            token: WSSE.element("UsernameToken").with(WSSE.text("Username", "zoe")).with(WSSE.text("Password", "pw")),
-            encrypts_token: true,
-            signed: [&SIGNED_PARTS[..], &["UsernameToken"]].concat(),
-            endorsement: None,
-            cipher: Cipher::Aes256Cbc,
-            plain: None,
-        }
-    }
-
-    fn by_certificate(provider: &'a TestProvider, identity: &'a Identity) -> Self {
-        let kind = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-x509-token-profile-1.0#X509v3";
-        Self {
-            request: provider.cardless().on("2005/certificate/message"),
-            token: WSSE
-                .text("BinarySecurityToken", base64(identity.certificate.der()))
-                .with_attribute("ValueType", kind),
-            encrypts_token: false,
-            endorsement: Some((identity, "Signature")),
-            ..Self::by_password(provider, "2005")
-        }
-    }
-
-    async fn send(&self) -> Reply {
-        let (route, soap, key) =
-            (self.request.endpoint.route, SoapVersion::V12, random(self.cipher.key_length()).unwrap());
-        let named = |element: Element| {
-            let name = element.local_name().to_owned();
-            element.with_attribute_in(WSU, "Id", name)
-        };
-        let sign = |key, targets: Vec<&Element>| {
-            Signer { key, hash: Hash::Sha1, digest: Hash::Sha1, key_info: None }
-                .sign(targets.into_iter().map(Target::Detached))
-                .unwrap()
-        };
-        let encrypt = |plain: &str| {
-            let algorithm = format!("http://www.w3.org/2001/04/xmlenc#aes{}-cbc", key.len() * 8);
-            let value = XENC.text("CipherValue", base64(self.cipher.encrypt(&key, plain.as_bytes()).unwrap()));
-            XENC.element("EncryptedData")
-                .with(XENC.element("EncryptionMethod").with_attribute("Algorithm", algorithm))
-                .with(XENC.element("CipherData").with(value))
-        };
-        let to = self.request.provider.settings.address(&route.path());
-        let headers: Vec<_> = Message::request(soap, route.trust.request_action(), &to, &new_message_id(), None)
-            .headers
-            .into_iter()
-            .map(named)
-            .collect();
-        let timestamp = named(WSU.element("Timestamp").with(WSU.text("Created", format_time(self.request.now))));
-        let (token, content) = (named(self.token.clone()), self.request.body.to_element(route.trust, None));
-        let body = named(soap.namespace().element("Body").with(content.clone()));
-        let parts: Vec<_> = headers.iter().chain([&timestamp, &token, &body]).collect();
-        let primary = named(sign(
-            SigningKey::Hmac(&key),
-            parts.iter().copied().filter(|part| self.signed.contains(&part.local_name())).collect(),
-        ));
-        let endorsed =
-            |name: &str| parts.iter().copied().chain([&primary]).filter(|part| part.local_name() == name).collect();
-        let endorsement = self.endorsement.map(|(identity, name)| sign(SigningKey::Rsa(&identity.key), endorsed(name)));
-
-        let wrapped = EncryptedKey::wrap(&key, &self.request.provider.setup().await.unwrap().keys.encryption)
-            .unwrap()
-            .to_element();
-        let token = if self.encrypts_token { encrypt(&token.to_xml()) } else { token };
-        let security = WSSE.element("Security").with_all([timestamp, wrapped, token, primary]).with_all(endorsement);
-        let body = body.holding(Vec::new()).with(encrypt(self.plain.unwrap_or(&content.to_xml())));
-        self.request.post(&soap.envelope([headers, vec![security]].concat(), body).to_xml()).await
-    }
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -137,10 +48,12 @@ async fn the_certificates_key_must_endorse_the_primary_signature() {
     let ((provider, zoe), max) = (with_certificate().await, keys::person("max"));
     let endorsed = async |endorsement| Forgery { endorsement, ..Forgery::by_certificate(&provider, &zoe) }.send().await;
 
-    endorsed(Some((&zoe, "Signature"))).await.assert_issued();
+    endorsed(Some((SigningKey::Rsa(&zoe.key), "Signature"))).await.assert_issued();
     endorsed(None).await.assert_refused(CHECK, "no endorsing signature");
-    endorsed(Some((&zoe, "Timestamp"))).await.assert_refused(CHECK, "does not cover Signature");
-    endorsed(Some((&max, "Signature"))).await.assert_refused(CHECK, "not made with the credential's key");
+    endorsed(Some((SigningKey::Rsa(&zoe.key), "Timestamp"))).await.assert_refused(CHECK, "does not cover Signature");
+    endorsed(Some((SigningKey::Rsa(&max.key), "Signature")))
+        .await
+        .assert_refused(CHECK, "not made with the credential's key");
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -203,15 +116,6 @@ async fn algorithms_and_references_come_from_a_fixed_list() {
         replaced(xml, value, &format!("<ds:SignatureValue>{}<", &value[19..31]))
     };
     request.send_edited(shortened).await.assert_refused(CHECK, "not made with the expected key");
-}
-
-/// Flips a bit in the base64 that follows the last `after`, counting bytes from its end.
-fn flipped(xml: &str, after: &str, from_end: usize) -> String {
-    let old = xml[xml.rfind(after).unwrap() + after.len()..].split('<').next().unwrap();
-    let mut bytes = parse_base64(old).unwrap();
-    let at = bytes.len() - from_end;
-    bytes[at] ^= 0x40;
-    replaced(xml, old, &base64(bytes))
 }
 
 #[tokio::test(flavor = "multi_thread")]

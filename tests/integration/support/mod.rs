@@ -5,6 +5,7 @@ pub mod outside;
 
 pub mod elements;
 pub mod foreign_token;
+pub mod forgery;
 pub mod kdc;
 pub mod keys;
 pub mod postgres;
