@@ -61,6 +61,10 @@ async fn assert_all_is_kept(dump: &Dump) {
     ] {
         assert_has(dump.folder.run(&format!("infocard {command}")).ok(), entry);
     }
+    for record in dump.folder.run("infocard --json card list").json().as_array().unwrap() {
+        assert!(record["claims"].is_array(), "{record}");
+        assert_eq!(record["bars_self_service"] == true, record["id"] == card(dump, "revoked"));
+    }
     assert_second_factor_holds(dump).await;
 }
 

@@ -199,6 +199,49 @@ def look_around(page: Page, url: str) -> None:
     check(page, "preview")
 
 
+def meet_a_stale_form(page: Page, url: str) -> None:
+    other = page.context.new_page()
+    for one in (page, other):
+        one.goto(f"{url}/admin/user?name=emp3")
+    fill(other, {"Groups": "support", "Last name": "Colleague"})
+    press(other, "Save")
+    other.close()
+    fill(page, {"User name": "emp3b"})
+    press(page, "Save")
+    expect(page.get_by_role("alert")).to_contain_text("was changed meanwhile")
+    expect(page.get_by_label("Groups", exact=True)).to_have_value("support")
+    expect(page.get_by_label("Last name", exact=True)).to_have_value("Colleague")
+    expect(page.get_by_label("User name")).to_have_value("emp3b")
+    check(page, "stale-form")
+
+
+def revoke_and_allow(page: Page, employee: Page, url: str) -> None:
+    page.goto(f"{url}/admin/user?name=zoe")
+    page.get_by_text("Revoke", exact=True).click()
+    press(page, "Revoke for good")
+    check(page, "revoked")
+    employee.goto(url)
+    expect(employee.get_by_role("main")).to_contain_text("An administrator revoked your card")
+    check(employee, "barred")
+    press(page, "Allow a new one")
+    employee.reload()
+    expect(employee.get_by_role("button", name="Get this card")).to_be_visible()
+
+
+def guess_codes(page: Page, url: str) -> None:
+    page.goto(url)
+    fill(page, {"User name": "boss", "Password": PASSWORD})
+    press(page, "Sign in")
+    expect(page.get_by_label("Code from the app")).to_be_focused()
+    check(page, "code")
+    for _ in range(11):
+        fill(page, {"Code from the app": "guess"})
+        with page.expect_navigation():
+            press(page, "Continue")
+    expect(page.get_by_role("alert")).to_contain_text("too many wrong codes")
+    check(page, "code-paused")
+
+
 def add_authenticator(page: Page) -> None:
     follow(page, "Account")
     fill(page, {"New password": PASSWORD, "The same again": PASSWORD})
@@ -210,11 +253,6 @@ def add_authenticator(page: Page) -> None:
     page.locator("#enrol-password").fill(PASSWORD)
     press(page, "Turn on")
     expect(page.get_by_role("status")).to_contain_text("is set up")
-    press(page, "Sign out")
-    fill(page, {"User name": "boss", "Password": PASSWORD})
-    press(page, "Sign in")
-    expect(page.get_by_label("Code from the app")).to_be_focused()
-    check(page, "code")
 
 
 def main() -> None:
@@ -233,9 +271,18 @@ def main() -> None:
         links = issue_to_group(page)
         assert sorted(links) == ["emp1", "emp2"], links
         be_an_employee(new_page(browser), url, links["emp1"])
-        see_activity(new_page(browser), url)
+        zoe = new_page(browser)
+        see_activity(zoe, url)
         look_around(page, url)
+        meet_a_stale_form(page, url)
+        revoke_and_allow(page, zoe, url)
         add_authenticator(page)
+        guess_codes(new_page(browser), url)
+        page.goto(f"{url}/admin")
+        expect(page.get_by_role("main")).to_contain_text("10 wrong one-time codes")
+        check(page, "code-alert")
+        press(page, "Sign out")
+        expect(page.get_by_role("status")).to_contain_text("signed out")
     print(f"{len(checked)} pages checked")
     if faults:
         sys.exit("\n".join(faults))

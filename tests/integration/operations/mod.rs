@@ -22,6 +22,7 @@ macro_rules! on_both_databases {
 
 mod backup;
 mod caches;
+mod card_history;
 mod client;
 mod crashes;
 mod doctor;
