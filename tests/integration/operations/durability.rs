@@ -78,7 +78,7 @@ async fn postgres_commits_a_tokens_record_synchronously_whatever_its_default() {
     let provider = TestProvider::builder().database(postgres.url()).start().await;
     provider.register_cardless().await;
     let connect = async || PgConnection::connect(&postgres.url()).await.unwrap();
-    let run = async |sql: &str| drop(sqlx::raw_sql(AssertSqlSafe(sql)).execute(&mut connect().await).await.unwrap());
+    let run = async |sql: &str| sqlx::raw_sql(AssertSqlSafe(sql)).execute(&mut connect().await).await.unwrap();
     let value =
         async |sql: &'static str| sqlx::query_scalar::<_, String>(sql).fetch_one(&mut connect().await).await.unwrap();
     // Each row then tells the setting of the transaction that wrote it.
