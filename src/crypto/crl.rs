@@ -1,12 +1,13 @@
-//! Certificate revocation lists, both base and delta (RFC 5280, 5).
+//! One certificate revocation list, base or delta (RFC 5280, 5).
 
-use std::collections::HashSet;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
 use openssl::x509::{X509Crl, X509Ref};
-use x509_parser::extensions::ParsedExtension;
+use x509_parser::der_parser::der::parse_der_integer;
 use x509_parser::num_bigint::BigUint;
-use x509_parser::prelude::{CertificateRevocationList, FromDer, ReasonCode, X509Certificate};
+use x509_parser::prelude::{CertificateRevocationList, FromDer, ReasonCode, RevokedCertificate};
 
 use super::Error;
 use super::files::pem_blocks;
@@ -17,74 +18,87 @@ const DELTA_INDICATOR: &str = "2.5.29.27";
 const FRESHEST_CRL: &str = "2.5.29.46";
 
 pub struct Crl {
+    /// Where it came from, for messages.
+    pub file: PathBuf,
     pub next_update: Option<Timestamp>,
     pub(super) list: X509Crl,
-    /// Its issuer's name, as DER.
-    pub(super) issuer: Vec<u8>,
-    pub(super) is_delta: bool,
+    pub(super) number: Option<BigUint>,
+    /// For a delta: the number of the oldest base that it completes.
+    pub(super) needs_base: Option<BigUint>,
     /// A base that says where its deltas are published.
     pub(super) announces_delta: bool,
-    /// Its issuer's key identifier and its distribution point. Lists with the same ones are numbered in one sequence.
-    scope: [Option<Vec<u8>>; 2],
-    number: Option<BigUint>,
-    /// The serial numbers that a delta revokes.
-    revoked: HashSet<BigUint>,
+    /// What a delta revokes, by serial number.
+    pub(super) revoked: HashMap<BigUint, Revoked>,
+    /// Its issuer's name, key identifier and distribution point. Lists with the same ones are numbered in one sequence.
+    scope: [Option<Vec<u8>>; 3],
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Revoked {
+    OnHold,
+    ForGood,
 }
 
 impl Crl {
     /// The lists in a PEM or DER file.
-    pub fn read_all(file: &[u8]) -> Result<Vec<Self>, Error> {
-        let blocks = pem_blocks(file)?.into_iter().filter(|block| block.label == "X509 CRL");
-        let lists = blocks.map(|block| Self::from_der(&block.der()?)).collect::<Result<Vec<_>, _>>()?;
-        if lists.is_empty() { Ok(vec![Self::from_der(file)?]) } else { Ok(lists) }
+    pub fn read_all(file: &Path, content: &[u8]) -> Result<Vec<Self>, Error> {
+        let blocks = pem_blocks(content)?.into_iter().filter(|block| block.label == "X509 CRL");
+        let lists = blocks.map(|block| Self::from_der(file, &block.der()?)).collect::<Result<Vec<_>, _>>()?;
+        if lists.is_empty() { Ok(vec![Self::from_der(file, content)?]) } else { Ok(lists) }
     }
 
-    fn from_der(der: &[u8]) -> Result<Self, Error> {
+    fn from_der(file: &Path, der: &[u8]) -> Result<Self, Error> {
         let unreadable = || Error::unusable("the file is not a CRL in PEM or DER form");
         let (_, parsed) = CertificateRevocationList::from_der(der).map_err(|_| unreadable())?;
-        let extension = |oid: &str| parsed.extensions().iter().find(|one| one.oid.to_id_string() == oid);
-        let is_delta = extension(DELTA_INDICATOR).is_some();
-        let lifts_hold = ParsedExtension::ReasonCode(ReasonCode::RemoveFromCRL);
-        let revoked = parsed
-            .iter_revoked_certificates()
-            .filter(|entry| is_delta && entry.extensions().iter().all(|one| *one.parsed_extension() != lifts_hold));
+        let extension = |oid: &str| Some(parsed.extensions().iter().find(|one| one.oid.to_id_string() == oid)?.value);
+        let integer =
+            |der| parse_der_integer(der).ok().and_then(|(_, value)| value.as_biguint().ok()).ok_or_else(unreadable);
+        let needs_base = extension(DELTA_INDICATOR).map(integer).transpose()?;
+        let entries = parsed.iter_revoked_certificates().filter(|_| needs_base.is_some());
         Ok(Self {
+            file: file.into(),
             next_update: parsed.next_update().and_then(|time| Timestamp::from_second(time.timestamp()).ok()),
             list: X509Crl::from_der(der).map_err(|_| unreadable())?,
-            issuer: parsed.issuer().as_raw().to_vec(),
-            is_delta,
-            announces_delta: !is_delta && extension(FRESHEST_CRL).is_some(),
-            scope: [AUTHORITY_KEY, DISTRIBUTION_POINT].map(|oid| extension(oid).map(|one| one.value.to_vec())),
             number: parsed.crl_number().cloned(),
-            revoked: revoked.map(|entry| entry.serial().clone()).collect(),
+            announces_delta: needs_base.is_none() && extension(FRESHEST_CRL).is_some(),
+            revoked: entries.filter_map(|entry| Some((entry.serial().clone(), Revoked::by(entry)?))).collect(),
+            needs_base,
+            scope: [Some(parsed.issuer().as_raw()), extension(AUTHORITY_KEY), extension(DISTRIBUTION_POINT)]
+                .map(|part| part.map(<[u8]>::to_vec)),
         })
     }
 
-    pub(super) fn has_scope_of(&self, other: &Self) -> bool {
-        self.issuer == other.issuer && self.scope == other.scope
+    pub(super) fn is_delta(&self) -> bool {
+        self.needs_base.is_some()
     }
 
-    /// Whether this is a delta whose news a later delta or a later base has too.
-    pub fn is_superseded_by(&self, other: &Self) -> bool {
+    pub(super) fn has_scope_of(&self, other: &Self) -> bool {
+        self.scope == other.scope
+    }
+
+    /// Whether this is a delta whose news a later delta, or a base that is at least as new, has too.
+    pub(super) fn is_superseded_by(&self, other: &Self) -> bool {
         let (Some(own), Some(others)) = (&self.number, &other.number) else { return false };
-        self.is_delta && self.has_scope_of(other) && (others > own || (others == own && !other.is_delta))
+        self.is_delta() && self.has_scope_of(other) && (others > own || (others == own && !other.is_delta()))
+    }
+
+    pub(super) fn names_as_issuer(&self, authority: &X509Ref) -> bool {
+        self.list.issuer_name().try_cmp(authority.subject_name()).is_ok_and(std::cmp::Ordering::is_eq)
     }
 
     pub(super) fn is_signed_by(&self, authority: &X509Ref) -> bool {
-        self.list.issuer_name().try_cmp(authority.subject_name()).is_ok_and(std::cmp::Ordering::is_eq)
+        self.names_as_issuer(authority)
             && authority.public_key().is_ok_and(|key| self.list.verify(&key).unwrap_or(false))
     }
+}
 
-    /// For a delta from the certificate's issuer. The causes are worded as OpenSSL words them for a base.
-    pub(super) fn check_delta(&self, certificate: &[u8], now: Timestamp) -> Result<(), Error> {
-        let (_, certificate) =
-            X509Certificate::from_der(certificate).map_err(|_| Error::unusable("the certificate cannot be read"))?;
-        if self.revoked.contains(&certificate.serial) {
-            return Err(Error::Untrusted("certificate revoked".into()));
+impl Revoked {
+    /// None for an entry that lifts a hold.
+    fn by(entry: &RevokedCertificate<'_>) -> Option<Self> {
+        match entry.reason_code().map(|(_, reason)| reason) {
+            Some(ReasonCode::RemoveFromCRL) => None,
+            Some(ReasonCode::CertificateHold) => Some(Self::OnHold),
+            _ => Some(Self::ForGood),
         }
-        if self.next_update.is_some_and(|time| time < now) {
-            return Err(Error::Untrusted("the delta CRL has expired".into()));
-        }
-        Ok(())
     }
 }

@@ -9,21 +9,13 @@ use openssl::x509::store::{X509Lookup, X509Store, X509StoreBuilder};
 use openssl::x509::verify::{X509VerifyFlags, X509VerifyParam};
 use openssl::x509::{X509, X509StoreContext};
 
-use super::{Certificate, Crl, Error};
+use super::{Certificate, Crl, Error, Revocations};
 
 /// Certificate authorities, and perhaps their revocation lists.
 pub struct TrustStore {
     authorities: Vec<X509>,
     /// None if revocation is not checked.
-    revocations: Option<Revocations>,
-}
-
-struct Revocations {
-    lists: Vec<Crl>,
-    /// The same as PEM, for OpenSSL.
-    pem: Vec<u8>,
-    /// A file could not be read, and may have held any list.
-    incomplete: bool,
+    pub revocations: Option<Revocations>,
 }
 
 impl TrustStore {
@@ -34,16 +26,14 @@ impl TrustStore {
     /// From now on every certificate of a path needs a current base list from its issuer, and any delta counts too.
     /// If the lists are `incomplete`, a delta that a base announces must be among them.
     pub fn check_revocation(&mut self, lists: Vec<Crl>, incomplete: bool) -> Result<(), Error> {
-        let pem = lists.iter().map(|one| one.list.to_pem()).collect::<Result<Vec<_>, _>>()?.concat();
-        self.revocations = Some(Revocations { lists, pem, incomplete });
+        self.revocations = Some(Revocations::new(lists, &self.authorities, incomplete)?);
         Ok(())
     }
 
     /// The authorities that have no base list, although revocation is checked.
     pub fn without_revocations(&self) -> Result<Vec<Certificate>, Error> {
-        let Some(Revocations { lists, .. }) = &self.revocations else { return Ok(Vec::new()) };
-        let has_base = |name: Vec<u8>| lists.iter().any(|list| !list.is_delta && list.issuer == name);
-        let unlisted = self.authorities.iter().filter(|one| !one.subject_name().to_der().is_ok_and(has_base));
+        let Some(revocations) = &self.revocations else { return Ok(Vec::new()) };
+        let unlisted = self.authorities.iter().filter(|one| !revocations.has_base_from(one));
         unlisted.map(|one| Certificate::from_der(&one.to_der()?)).collect()
     }
 
@@ -68,7 +58,9 @@ impl TrustStore {
         let path = path.iter().map(|der| Certificate::from_der(der)).collect::<Result<Vec<_>, _>>()?;
         if let Some(revocations) = &self.revocations {
             let mut issued = path.iter().zip(path.iter().skip(1));
-            issued.try_for_each(|(certificate, issuer)| revocations.check_deltas(certificate, issuer, now))?;
+            issued.try_for_each(|(certificate, issuer)| {
+                revocations.check_deltas(certificate, &*to_openssl(issuer)?, now)
+            })?;
         }
         Ok(path)
     }
@@ -94,22 +86,6 @@ impl TrustStore {
         }
         store.set_param(&parameters)?;
         Ok(store.build())
-    }
-}
-
-impl Revocations {
-    /// OpenSSL passes over a delta in silence unless the base or the certificate announces it, and its numbers fit.
-    fn check_deltas(&self, certificate: &Certificate, issuer: &Certificate, now: Timestamp) -> Result<(), Error> {
-        let issuer = to_openssl(issuer)?;
-        let relevant = self.lists.iter().filter(|list| list.is_delta || (self.incomplete && list.announces_delta));
-        let (deltas, announcing): (Vec<&Crl>, Vec<&Crl>) =
-            relevant.filter(|list| list.is_signed_by(&issuer)).partition(|list| list.is_delta);
-        if announcing.iter().any(|base| !deltas.iter().any(|delta| delta.has_scope_of(base))) {
-            return Err(Error::Untrusted(
-                "its authority's delta CRL is missing, and a file of CRLs cannot be read".into(),
-            ));
-        }
-        deltas.iter().try_for_each(|delta| delta.check_delta(certificate.der(), now))
     }
 }
 

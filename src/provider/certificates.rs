@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::memo::Memo;
 use super::watched::read;
 use super::{Error, Provider};
-use crate::crypto::{Certificate, Crl, TrustStore, read_certificates};
+use crate::crypto::{Certificate, Crl, Revocations, TrustStore, read_certificates};
 use crate::protocol::later;
 
 /// The content of `certificate.trust` and `certificate.crls`.
@@ -16,8 +16,8 @@ pub struct Authorities {
     pub store: TrustStore,
     /// When each file of CRLs goes stale.
     pub stale_at: Vec<(PathBuf, Timestamp)>,
-    /// Why each of the other files is passed over.
-    pub unreadable: Vec<Error>,
+    /// What is wrong with files of CRLs, each of which it names.
+    pub faults: Vec<Error>,
     /// Paths that verified against these very files, each with the span in which that holds.
     verified: Memo<std::ops::Range<Timestamp>>,
 }
@@ -65,32 +65,25 @@ impl Authorities {
     fn read(trust: &Path, lists: Option<&[PathBuf]>) -> Result<Self, Error> {
         let authorities = read_certificates(&read(trust)?).map_err(|cause| Error::file(trust, cause))?;
         let mut store = TrustStore::new(&authorities).map_err(|cause| Error::file(trust, cause))?;
-        let (mut found, mut unreadable) = (Vec::new(), Vec::new());
+        let (mut found, mut faults) = (Vec::new(), Vec::new());
         for path in lists.into_iter().flatten() {
-            match read(path).and_then(|file| Crl::read_all(&file).map_err(|cause| Error::file(path, cause))) {
-                Ok(lists) => found.extend(lists.into_iter().map(|list| (path, list))),
-                Err(error) => {
-                    tracing::error!(cause = error.message, "passing over a file of CRLs");
-                    unreadable.push(error);
-                }
+            match read(path).and_then(|file| Crl::read_all(path, &file).map_err(|cause| Error::file(path, cause))) {
+                Ok(lists) => found.extend(lists),
+                Err(error) => faults.push(error),
             }
         }
-        // OpenSSL would take the first delta that fits, however old.
-        while let Some(at) =
-            found.iter().position(|(_, list)| found.iter().any(|(_, other)| list.is_superseded_by(other)))
-        {
-            found.remove(at);
-        }
-        let files = found.chunk_by(|(one, _), (other, _)| one == other);
-        let stale_at = files
-            .filter_map(|file| {
-                file.iter().filter_map(|(path, list)| Some((path.to_path_buf(), list.next_update?))).min()
-            })
-            .collect();
         if lists.is_some() {
-            store.check_revocation(found.into_iter().map(|(_, list)| list).collect(), !unreadable.is_empty())?;
+            store.check_revocation(found, !faults.is_empty())?;
         }
-        Ok(Self { store, stale_at, unreadable, verified: Memo::new() })
+        faults.extend(
+            store.revocations.iter().flat_map(Revocations::faults).map(|(path, cause)| Error::file(path, cause)),
+        );
+        faults.iter().for_each(|fault| tracing::error!(cause = fault.message, "a file of CRLs cannot be used"));
+        let files = store.revocations.iter().flat_map(|all| all.current().chunk_by(|one, next| one.file == next.file));
+        let first_end =
+            |lists: &[Crl]| lists.iter().filter_map(|list| Some((list.file.clone(), list.next_update?))).min();
+        let stale_at = files.filter_map(first_end).collect();
+        Ok(Self { store, stale_at, faults, verified: Memo::new() })
     }
 }
 

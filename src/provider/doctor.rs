@@ -153,8 +153,8 @@ impl Report {
         if settings.crls.is_none() {
             self.add(Level::Warning, "crl", "revoked certificates are not noticed", "set certificate.crls");
         }
-        for error in &authorities.unreadable {
-            self.add(Level::Error, "crl", &error.message, "fetch that CRL again, or remove the file");
+        for error in &authorities.faults {
+            self.add(Level::Error, "crl", &error.message, "fetch that authority's CRLs again, or remove the file");
         }
         let unlisted = self.passes("crl", authorities.store.without_revocations().map_err(Error::from), mend);
         for authority in unlisted.unwrap_or_default() {

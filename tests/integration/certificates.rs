@@ -39,6 +39,8 @@ freshestCRL = URI:urn:staff-ca:delta
 issuerAltName = URI:urn:staff-ca
 [delta]
 2.5.29.27 = critical, ASN1:INTEGER:1
+[later_delta]
+2.5.29.27 = critical, ASN1:INTEGER:3
 ";
 
 struct Authority(Folder);
@@ -75,6 +77,14 @@ impl Authority {
         self.0
             .run(&format!("openssl ca -config ca.cnf -gencrl -crlexts {section} -crldays {days} -out crls/{file}"))
             .ok();
+    }
+
+    /// Flips a bit of a CRL's signature.
+    fn damage(&self, file: &str) {
+        self.0.run(&format!("openssl crl -in crls/{file} -outform DER -out damaged")).ok();
+        let mut der = std::fs::read(self.0.path("damaged")).unwrap();
+        *der.last_mut().unwrap() ^= 1;
+        self.0.write(&format!("crls/{file}"), der);
     }
 
     /// Revokes `zoe.crt`.
@@ -290,4 +300,56 @@ async fn an_unreadable_crl_refuses_only_the_authority_that_lacks_one_and_the_doc
     ask(&provider, &zoe, 0).await.assert_refused(FAILED, "delta CRL");
     authority.publish("staff+.crl", "delta", 1);
     ask(&provider, &zoe, 0).await.assert_issued();
+    authority.publish("staff.crl", "announcing", 7);
+    ask(&provider, &zoe, 0).await.assert_issued();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_badly_signed_crl_hides_no_revocation() {
+    needs!("openssl");
+    let authority = Authority::new();
+    let (provider, good, revoked) =
+        (authority.provider(true).await, authority.issue("person"), authority.issue("person"));
+    for identity in [&good, &revoked] {
+        provider.link_certificate("zoe", identity).await;
+    }
+    authority.publish("CA.crl", "silent", 7);
+    authority.revoke("certificateHold");
+    authority.publish("CA+.crl", "delta", 1);
+    authority.forget_revocations();
+
+    for section in ["delta", "silent"] {
+        authority.publish("later.crl", section, 7);
+        authority.damage("later.crl");
+        ask(&provider, &revoked, 0).await.assert_refused(FAILED, "certificate revoked");
+        ask(&provider, &good, 0).await.assert_issued();
+        assert_has(provider.cli("doctor").out, "later.crl: the authority that this CRL names did not sign it");
+    }
+
+    authority.damage("CA+.crl");
+    ask(&provider, &revoked, 0).await.assert_refused(FAILED, "delta CRL is missing or damaged");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_delta_crl_whose_base_was_not_fetched_refuses_its_authority() {
+    needs!("openssl");
+    let authority = Authority::new();
+    let (provider, good, revoked) =
+        (authority.provider(true).await, authority.issue("person"), authority.issue("person"));
+    for identity in [&good, &revoked] {
+        provider.link_certificate("zoe", identity).await;
+    }
+    authority.publish("CA.crl", "announcing", 7);
+    authority.revoke("keyCompromise");
+    authority.publish("CA+.crl", "delta", 1);
+    authority.publish(".unfetched", "announcing", 7);
+    authority.forget_revocations();
+    authority.publish("CA+.crl", "later_delta", 1);
+
+    ask(&provider, &revoked, 0).await.assert_refused(FAILED, "needs a newer base");
+    assert_has(provider.cli("doctor").out, "CA+.crl: this delta CRL needs a newer base");
+
+    std::fs::rename(authority.0.path("crls/.unfetched"), authority.0.path("crls/CA.crl")).unwrap();
+    ask(&provider, &revoked, 0).await.assert_refused(FAILED, "certificate revoked");
+    ask(&provider, &good, 0).await.assert_issued();
 }
