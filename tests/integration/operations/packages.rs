@@ -84,6 +84,7 @@ fn proxy(provider: &TestProvider) -> (Daemon, u16, [Node; 2]) {
         .replace("node1:8443", &format!("127.0.0.1:{}", nodes[0].port))
         .replace("node2:8443", &format!("127.0.0.1:{}", nodes[1].port))
         .replace("listen 8443", &format!("listen 127.0.0.1:{port}"))
+        .replace("/var/log/nginx/", "")
         .replace("/var/lib/infocard", provider.settings.home.to_str().unwrap());
     let temporary =
         ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path {kind};")).concat();
@@ -109,6 +110,12 @@ async fn a_one_time_link_is_in_no_log_of_the_proxy_or_a_node_even_when_the_nodes
     assert_eq!(status("/link").await, 200);
     for misspelt in ["/link/", "/LINK", "/idp/link"] {
         assert_eq!(status(misspelt).await, 404);
+    }
+    // nginx refuses these before it has chosen a location.
+    let address = format!("127.0.0.1:{port}/link?code={code}");
+    let oversized = provider.http().get(format!("https://{address}")).header("cookie", "x".repeat(9000));
+    for request in [provider.http().get(format!("http://{address}")), oversized] {
+        assert_eq!(request.send().await.unwrap().status(), 400);
     }
     let mut logs = nodes.map(|node| node.log()).concat();
     assert_eq!(status("/link").await, 502);
