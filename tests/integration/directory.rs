@@ -456,3 +456,21 @@ async fn a_sync_that_would_disable_most_users_changes_nothing_unless_it_is_force
     assert_eq!(disabled().await, 3);
     provider.cli("directory sync").ok();
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_time_of_the_password_that_is_missing_for_a_while_ends_no_link() {
+    needs!("slapd", "ldapmodify");
+    let slapd = Slapd::start();
+    // Without a password, the server keeps no time of its own.
+    slapd.change(&person("bo", "pwdLastSet: 1").replace("userPassword: secret\n", ""));
+    let provider = slapd.provider().start().await;
+    provider.synced().await;
+    let certificate = Linked::Certificate { certificate: keys::person("zoe").certificate };
+    provider.link(&admin(), "bo", certificate, Some(CredentialKind::Password)).await.unwrap();
+
+    for (time, links) in [(None, 1), (Some("1"), 1), (Some("2"), 0)] {
+        slapd.set("bo", "pwdLastSet", time);
+        provider.synced().await;
+        assert_eq!(provider.links(&provider.user("bo").await.unwrap()).await.unwrap().len(), links, "{time:?}");
+    }
+}

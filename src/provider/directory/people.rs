@@ -168,8 +168,11 @@ impl Person {
     /// The user with what the directory supplies replaced, and everything else kept.
     pub fn laid_over(&self, before: Option<&User>) -> User {
         let mut user = before.cloned().unwrap_or_else(|| User { id: user_id(self.id), ..User::new("") });
-        let (supplied, disabled_here) =
-            user.directory.take().map(|origin| (origin.claims, origin.disabled_here)).unwrap_or_default();
+        let (supplied, disabled_here, password_changed) = user
+            .directory
+            .take()
+            .map(|origin| (origin.claims, origin.disabled_here, origin.password_changed))
+            .unwrap_or_default();
         for uri in supplied.iter().filter(|uri| !self.claims.contains_key(*uri)) {
             user.replace_claim(uri, Vec::new());
         }
@@ -179,7 +182,8 @@ impl Person {
         let origin = Origin {
             standing: if self.disabled { Standing::Disabled } else { Standing::Active },
             disabled_here,
-            password_changed: self.password_changed.clone(),
+            // Kept while it cannot be read, or its return would look like a new password.
+            password_changed: self.password_changed.clone().or(password_changed),
             claims: self.claims.keys().cloned().collect(),
         };
         let (name, groups) = (self.name.clone(), self.groups.clone());
