@@ -308,8 +308,9 @@ fn import_consequences(
 ) -> Vec<String> {
     let mut found = Vec::new();
     let is_known = |address: &&String| before.is_some_and(|before| before.audiences().any(|own| own == *address));
-    // A name without a host, such as a URN, vouches for no other address.
-    let own_host = host_of(&after.uri);
+    // Only a web address vouches for others on its host. A URN vouches for none.
+    let is_web_address = url::Url::parse(&after.uri).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
+    let own_host = host_of(&after.uri).filter(|_| is_web_address);
     let is_own = |address: &str| address == after.uri || (own_host.is_some() && host_of(address) == own_host);
     for address in after.audiences().filter(|address| !is_known(address)) {
         match registered.matching(address) {

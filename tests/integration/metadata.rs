@@ -311,16 +311,17 @@ async fn an_endless_policy_is_refused() {
 #[tokio::test(flavor = "multi_thread")]
 async fn metadata_whose_name_is_a_urn_takes_no_other_address_unasked() {
     let provider = TestProvider::start().await;
-    let import = |address: &str| {
+    let import = |name: &str, address: &str| {
         let role = format!("<SPSSODescriptor><AssertionConsumerService Location='{address}'/></SPSSODescriptor>");
-        let root = "EntityDescriptor xmlns='urn:oasis:names:tc:SAML:2.0:metadata' entityID='urn:app'";
+        let root = format!("EntityDescriptor xmlns='urn:oasis:names:tc:SAML:2.0:metadata' entityID='{name}'");
         provider.folder.write("rp.xml", format!("<{root}>{role}</EntityDescriptor>"));
         provider.cli("rp import rp.xml")
     };
 
-    for address in ["https://payroll.example/", "urn:payroll"] {
-        assert_has(import(address).refused(), &format!("claims {address}"));
+    let web = "https://payroll.example/";
+    for (name, address) in [("urn:app", web), ("urn:app", "urn:payroll"), ("urn://payroll.example/app", web)] {
+        assert_has(import(name, address).refused(), &format!("claims {address}"));
     }
     assert!(provider.setup().await.unwrap().relying_parties.all.is_empty());
-    import("urn:app").ok();
+    import("urn:app", "urn:app").ok();
 }
