@@ -9,8 +9,9 @@ use super::links::Linked;
 use super::throttle::{Guess, THROTTLED};
 use super::users::User;
 use super::{Actor, Error, Provider};
-use crate::protocol;
+use crate::crypto::sha256;
 use crate::protocol::saml::{SignedAssertion, Trust, ValidAssertion};
+use crate::protocol::{self, later};
 
 /// The one answer to a failure to unwrap, decrypt or verify. Whoever could tell those apart could decrypt
 /// anything that was encrypted to our keys.
@@ -43,7 +44,25 @@ impl From<Refused> for Error {
 impl Provider {
     /// What a current self-issued token for this provider would link.
     pub async fn read_enrolment(&self, actor: &Actor, token: &[u8], now: Timestamp) -> Result<Linked, Error> {
-        Linked::of_token(&self.verify_posted(token, Sender::Administrator(actor), now).await??)
+        let token = self.verify_posted(token, Sender::Administrator(actor), now).await??;
+        let credential = Linked::of_token(&token)?;
+        // Any other may come again, as it does to undo the link.
+        if token.one_use_key().is_some() {
+            self.use_up(&token).await?;
+        }
+        Ok(credential)
+    }
+
+    /// The key is made of signed values only, so encrypting the token anew does not change it.
+    pub(super) async fn use_up(&self, token: &ValidAssertion) -> Result<(), Error> {
+        let key = sha256(&[b"portal token ", token.signer().fingerprint().as_bytes(), token.id.as_bytes()]);
+        let keep_until = later(token.expires, self.limits.clock_skew * 2);
+        let keys: Vec<_> = [key].into_iter().chain(token.one_use_key()).collect();
+        let claims = keys.iter().map(|key| (key.as_slice(), keep_until)).collect();
+        if self.store.connect().await?.claim_replay_keys(claims).await?.len() < keys.len() {
+            return Err(Error::invalid("the token was used before"));
+        }
+        Ok(())
     }
 
     /// Checks a token that is plain or encrypted to one of our certificates. The outer error is our own failure.

@@ -1,6 +1,7 @@
-//! A partner's token that says it is for one use. xmlsec1 signs it.
+//! A token that says it is for one use. xmlsec1 signs it.
 
 use infocard::internals::crypto::Hash;
+use infocard::internals::protocol::claims::{PPID, SELF_ISSUER};
 use infocard::internals::protocol::saml::{Assertion, Confirmation, TokenType};
 use infocard::internals::protocol::wss::{ClientCredential, PossessedKey};
 use infocard::internals::protocol::xmlsec::{Signer, SigningKey, public_key_info};
@@ -10,7 +11,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::support::outside::XMLSEC1_IDS;
 use crate::support::request::Request;
-use crate::support::{TestProvider, claim, keys, parse, replaced};
+use crate::support::{TestProvider, assert_has, claim, keys, parse, replaced};
 
 const CONDITIONS: [(TokenType, &str); 2] =
     [(TokenType::Saml2, "<saml:OneTimeUse/>"), (TokenType::Saml11, "<saml:DoNotCacheCondition/>")];
@@ -24,13 +25,13 @@ async fn trusting_a_partner() -> TestProvider {
     service
 }
 
-/// A request with a new token that lasts for eight hours and has this further condition.
-fn bringing<'a>(service: &'a TestProvider, token_type: TokenType, condition: &str) -> Request<'a> {
+/// A new token that lasts for eight hours and has this further condition, with its id.
+fn token(service: &TestProvider, issuer: &str, token_type: TokenType, condition: &str) -> (String, String) {
     let (now, key) = (Timestamp::now(), keys::key("partner"));
     let assertion = Assertion {
         token_type,
         id: new_id(),
-        issuer: "urn:partner".into(),
+        issuer: issuer.into(),
         issued: now,
         not_before: None,
         expires: later(now, SignedDuration::from_hours(8)),
@@ -38,14 +39,19 @@ fn bringing<'a>(service: &'a TestProvider, token_type: TokenType, condition: &st
         name_id: None,
         confirmation: Confirmation::Public(keys::key("proof").public().clone()),
         authentication: None,
-        claims: [(claim("givenname"), vec!["Guest".into()])].into(),
+        claims: [(claim("givenname"), vec!["Guest".into()]), (PPID.into(), vec!["cHBpZA==".into()])].into(),
     };
     let plain =
         assertion.sign(Signer::new(SigningKey::Rsa(&key), Hash::Sha256, public_key_info(key.public()))).unwrap();
     let plain = replaced(&plain.to_xml(), "</saml:Conditions>", &format!("{condition}</saml:Conditions>"));
     service.folder.write("token.xml", plain);
     let sign = format!("xmlsec1 --sign --enabled-key-data key-name --privkey-pem partner.key {XMLSEC1_IDS} token.xml");
-    let (token, reference) = (parse(service.folder.run(&sign).ok()), token_type.reference(&assertion.id));
+    (service.folder.run(&sign).ok(), assertion.id)
+}
+
+fn bringing<'a>(service: &'a TestProvider, token_type: TokenType, condition: &str) -> Request<'a> {
+    let (token, id) = token(service, "urn:partner", token_type, condition);
+    let (token, reference) = (parse(token), token_type.reference(&id));
     let credential = ClientCredential::Token { token, reference, key: PossessedKey::Private(keys::key("proof")) };
     service.cardless().on("13/issued-token/transport").with(|request| request.credential = credential)
 }
@@ -85,4 +91,15 @@ async fn a_web_service_takes_it_once() {
         let refusal = service.accept(second.as_bytes()).err().map(|error| error.kind());
         assert_eq!(refusal, (!condition.is_empty()).then_some(ErrorKind::Replayed));
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_self_issued_one_links_once() {
+    needs!("xmlsec1");
+    let (provider, (token_type, condition)) = (trusting_a_partner().await, CONDITIONS[1]);
+    provider.folder.write("enrolment.xml", token(&provider, SELF_ISSUER, token_type, condition).0);
+
+    provider.cli("user link zoe --self-issued enrolment.xml").ok();
+
+    assert_has(provider.cli("user link zoe --self-issued enrolment.xml").refused(), "used before");
 }

@@ -4,9 +4,7 @@ use std::sync::Arc;
 
 use super::Occasion;
 use super::sessions::Way;
-use crate::crypto::sha256;
 use crate::protocol::endpoint::CredentialKind;
-use crate::protocol::later;
 use crate::protocol::saml::{Confirmation, ValidAssertion};
 use crate::protocol::site::{Rules, Site};
 use crate::provider::audit::{AuditEntry, Event};
@@ -87,18 +85,6 @@ impl Provider {
         // Asking the directory may have shown a change of password, which ends the user's own links.
         linked_user().await?;
         Ok((user.ok_or_else(|| Error::invalid("the user is disabled"))?, credential.identifier()))
-    }
-
-    /// The key is made of signed values only, so encrypting the token anew does not change it.
-    pub(super) async fn use_up(&self, token: &ValidAssertion) -> Result<(), Error> {
-        let key = sha256(&[b"portal token ", token.signer().fingerprint().as_bytes(), token.id.as_bytes()]);
-        let keep_until = later(token.expires, self.limits.clock_skew * 2);
-        let keys: Vec<_> = [key].into_iter().chain(token.one_use_key()).collect();
-        let claims = keys.iter().map(|key| (key.as_slice(), keep_until)).collect();
-        if self.store.connect().await?.claim_replay_keys(claims).await?.len() < keys.len() {
-            return Err(Error::invalid("the token was used before"));
-        }
-        Ok(())
     }
 
     pub(super) async fn admit(&self, user: &User, way: Way, occasion: Occasion) -> Result<String, Error> {
