@@ -27,12 +27,14 @@ pub(super) async fn fill_in(store: &Store, setup: &Setup) -> Result<(), Error> {
     for template in &setup.templates {
         let cards = transaction.cards(None, Some(&template.id), Page::ALL).await?;
         let mut cards: Vec<_> = cards.into_iter().map(|(card, _)| card).collect();
-        let claims_since = history.claims_unchanged_since(template, setup);
+        let (claims_changed, claims_since) = history.last_change_of_claims(template, setup);
         let replaced = history.last_issue_by_an_administrator(&cards);
         for card in &mut cards {
             let written = history.downloads.get(&card.id).map_or(card.issued, |time| card.issued.max(*time));
             if written >= claims_since {
                 card.claims.get_or_insert_with(|| template.claims.clone());
+            } else if written < claims_changed {
+                card.claims.get_or_insert_default();
             }
             card.bars_self_service |=
                 history.revoked_by_others.contains(&card.id) && replaced.get(&card.user_id).copied() < card.revoked;
@@ -79,10 +81,10 @@ impl History {
         }
     }
 
-    /// In doubt, a later time.
-    fn claims_unchanged_since(&self, template: &Template, setup: &Setup) -> Timestamp {
+    /// The earliest and the latest time at which it can have been.
+    fn last_change_of_claims(&self, template: &Template, setup: &Setup) -> (Timestamp, Timestamp) {
         if template.version == 1 {
-            return Timestamp::MIN;
+            return (Timestamp::MIN, Timestamp::MIN);
         }
         let changes = |edit: &AuditEntry, field: &str| edit.changed.iter().any(|changed| changed == field);
         // A row has the name that its template had then, so after a rename any row may be about this one.
@@ -94,7 +96,9 @@ impl History {
         let is_whole =
             !any_renamed && edits().filter(|edit| changes(edit, "version")).count() + 1 >= template.version as usize;
         let unknown_before = if is_whole { Timestamp::MIN } else { self.begins.unwrap_or(Timestamp::MAX) };
-        edits().filter(|edit| changes(edit, "claims")).map(|edit| edit.time).fold(unknown_before, Timestamp::max)
+        let logged =
+            edits().filter(|edit| changes(edit, "claims")).map(|edit| edit.time).max().unwrap_or(Timestamp::MIN);
+        (if any_renamed { Timestamp::MIN } else { logged }, logged.max(unknown_before))
     }
 
     /// By user id.

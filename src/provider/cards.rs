@@ -24,8 +24,8 @@ pub struct IssuedCard {
     pub endpoints: Vec<Route>,
     /// The identifiers of the certificates and self-issued cards that it names.
     pub links: Vec<String>,
-    /// The URIs of the claims that its latest file lists. None if an earlier release wrote that file, and the
-    /// audit log did not show what it listed.
+    /// The URIs of the claims that its latest file lists. If an earlier release wrote that file, this is empty
+    /// where its template's claims had changed since, and None where the audit log did not show whether they had.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub claims: Option<Vec<String>>,
     pub issued: Timestamp,

@@ -149,7 +149,10 @@ async fn check_card<'a>(
     let template =
         view.setup.template_with_id(&card.template_id).ok_or_else(|| unknown("the card's template is gone"))?;
     let version = reference.version.unwrap_or(template.version);
-    let may_list_fewer = card.claims.is_none() && template.version > 1;
+    let has_unknown_claims = match &card.claims {
+        Some(claims) => claims.is_empty(),
+        None => template.version > 1 && reference.version.is_none(),
+    };
     if card.user_id != subject.user.id {
         Err(unknown("the card is another user's"))
     } else if card.revoked.is_some() {
@@ -158,7 +161,7 @@ async fn check_card<'a>(
         Err(unknown("the card does not list this credential"))
     } else if version > template.version {
         Err(unknown("the card never had this version"))
-    } else if version < template.version || (may_list_fewer && reference.version.is_none()) {
+    } else if version < template.version || has_unknown_claims {
         Err(stale("the card is out of date; download it again"))
     } else if has_expired(&card) {
         Err(stale("the card has expired; download it again"))

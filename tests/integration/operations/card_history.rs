@@ -40,6 +40,8 @@ async fn an_older_card_gives_its_templates_claims_only_if_it_was_written_since_t
     provider.cli("template set default --claim givenname --claim surname --claim emailaddress").ok();
 
     without_version(&provider, &outdated).await.assert_refused(STALE, "out of date");
+    let posing = provider.request(&outdated).with(|request| request.body.card.as_mut().unwrap().version = Some(4));
+    posing.send().await.assert_refused(STALE, "out of date");
     for card in [&refreshed, &current] {
         assert_eq!(without_version(&provider, card).await.claim_names(), ["givenname", "surname"]);
     }
