@@ -120,7 +120,7 @@ impl Provider {
         save(change, user).await
     }
 
-    /// An administrator's reset. It lifts the account's throttle.
+    /// An administrator's reset. It lifts the account's throttles, of passwords and of codes.
     pub async fn reset_password(&self, actor: &Actor, name: &str, password: &str) -> Result<User, Error> {
         let password = Some(self.hashing.hash(password).await?);
         let mut change = self.begin(actor, "user.passwd").await?;
@@ -129,6 +129,7 @@ impl Provider {
         change.end_password(&user).await?;
         change.store.remove_passes_of(&[&user.id]).await?;
         change.store.clear_failures(&Guess::Password.account_counter(&change.setup, &user.name)).await?;
+        change.store.set_wrong_codes(&user.id, Default::default()).await?;
         save(change, User { password, ..user }).await
     }
 

@@ -92,5 +92,4 @@ fn paused(until: Timestamp) -> Error {
         "there were too many wrong codes, so none is checked before {until}; \
          if they were not yours, someone else has your password or a linked card"
     ))
-    .field("code")
 }

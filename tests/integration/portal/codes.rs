@@ -74,7 +74,7 @@ async fn wrong_passwords_do_not_lock_out_a_card_with_the_right_code() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn the_pause_doubles_with_each_wrong_code_until_a_right_one_or_a_recovery() {
+async fn the_pause_doubles_with_each_wrong_code_until_a_right_one_a_recovery_or_a_reset() {
     needs!("oathtool");
     let provider = TestProvider::builder().set("limits.account_failures", 2).start().await;
     let max = Administrator::enrol(&provider).await;
@@ -89,12 +89,14 @@ async fn the_pause_doubles_with_each_wrong_code_until_a_right_one_or_a_recovery(
     }
 
     assert_eq!(max.types(&max.code(time), time).await, "accepted");
-    time += 60;
-    for answer in [WRONG, WRONG, PAUSED] {
-        assert_has(max.types("guess", time).await, answer);
+    for lifting in ["admin recover max", "user passwd max --password-stdin"] {
+        time += 60;
+        for answer in [WRONG, WRONG, PAUSED] {
+            assert_has(max.types("guess", time).await, answer);
+        }
+        provider.cli(lifting).ok();
+        assert_eq!(max.types(&max.code(time), time).await, "accepted");
     }
-    provider.cli("admin recover max").ok();
-    assert_eq!(max.types(&max.code(time), time).await, "accepted");
 }
 
 #[tokio::test(flavor = "multi_thread")]
