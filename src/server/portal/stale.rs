@@ -29,32 +29,45 @@ impl Visit {
 
     pub fn changes(&self) -> Vec<Changed> {
         let changed = |(field, value): &(String, Value)| {
+            let (mut present, mut posted) = (self.items(value), self.posted_items(field));
+            // A user has too many claims to compare by eye.
+            if value.is_object() {
+                let same: Vec<_> = present.extract_if(.., |item| posted.contains(item)).collect();
+                posted.retain(|item| !same.contains(item));
+            }
             let is_file = matches!(field.as_str(), "image" | "certificate") && !value.is_null();
-            let inputs =
-                self.posted.pairs().filter(|(input, value)| field_of(input) == field && !value.trim().is_empty());
-            let posted = inputs.map(|(input, value)| match input.split_once(':') {
-                Some((_, claim)) => format!("{} = {value}", self.setup.catalog.name(claim)),
-                None => words::joined(value.lines().map(|line| self.setup.catalog.name(line))),
-            });
             Changed {
                 label: words::sentence(&field.replace('_', " ")).replace('.', ""),
-                present: if is_file { "another one".into() } else { self.shown(value) },
+                present: if is_file { "another one".into() } else { words::joined(present) },
                 posted: words::joined(posted),
             }
         };
         self.error.iter().flat_map(|error| &error.changed).map(changed).collect()
     }
 
-    fn shown(&self, value: &Value) -> String {
+    fn posted_items(&self, field: &str) -> Vec<String> {
+        let catalog = &self.setup.catalog;
+        let inputs = self.posted.pairs().filter(|(input, value)| field_of(input) == field && !value.trim().is_empty());
+        let items = inputs.flat_map(|(input, value)| match input.split_once(':') {
+            Some((_, claim)) => vec![format!("{} = {value}", catalog.name(claim))],
+            None => value.lines().map(|line| catalog.name(line).into()).collect(),
+        });
+        items.collect()
+    }
+
+    /// A stored value, as the forms spell it.
+    fn items(&self, value: &Value) -> Vec<String> {
         let catalog = &self.setup.catalog;
         match value {
-            Value::Null => String::new(),
-            Value::String(text) => catalog.name(text).into(),
-            Value::Array(items) => words::joined(items.iter().map(|item| self.shown(item))),
-            Value::Object(fields) => words::joined(
-                fields.iter().map(|(name, value)| format!("{} = {}", catalog.name(name), self.shown(value))),
-            ),
-            other => other.to_string(),
+            Value::Null => Vec::new(),
+            Value::String(text) => vec![catalog.name(text).into()],
+            Value::Array(items) => items.iter().flat_map(|item| self.items(item)).collect(),
+            Value::Object(fields) => {
+                let named =
+                    fields.iter().flat_map(|(name, value)| self.items(value).into_iter().map(move |item| (name, item)));
+                named.map(|(name, item)| format!("{} = {item}", catalog.name(name))).collect()
+            }
+            other => vec![other.to_string()],
         }
     }
 }
