@@ -34,6 +34,7 @@ pub struct Batch {
     pub order: CardOrder,
     pub delivery: Delivery,
     /// Leaves out those who have an active card of the template or a link to one, so that a batch can be repeated.
+    /// A batch for many then also leaves out those whose card an administrator revoked.
     pub skip_holders: bool,
 }
 
@@ -73,6 +74,8 @@ struct Planned {
 struct Earlier {
     /// The ids of the users who have an active one.
     holders: HashSet<String>,
+    /// The ids of the users who may not take one themselves.
+    barred: HashSet<String>,
     /// By user id. Such a card is sent again, in place of a second one.
     uncollected: HashMap<String, IssuedCard>,
     /// The ids of the cards that have a live link or a queued mail.
@@ -184,8 +187,10 @@ impl Provider {
 impl Earlier {
     async fn read(change: &mut Change, users: &[User], template_id: &str, now: Timestamp) -> Result<Self, Error> {
         let (ids, mut earlier): (Vec<_>, _) = (users.iter().map(|user| user.id.as_str()).collect(), Self::default());
-        for card in change.store.cards_among(&ids, template_id).await? {
-            if card.uncollected {
+        for card in change.store.cards_of(&ids).await?.into_iter().filter(|card| card.template_id == template_id) {
+            if card.revoked.is_some() {
+                earlier.barred.extend(card.bars_self_service.then_some(card.user_id));
+            } else if card.uncollected {
                 earlier.uncollected.insert(card.user_id.clone(), card);
             } else if card.status(now) == CardStatus::Active {
                 earlier.holders.insert(card.user_id);
@@ -201,11 +206,13 @@ impl Earlier {
     /// Fails with the reason, if the batch is to skip this user.
     fn check(&self, user: &User, batch: &Batch) -> Result<(), Error> {
         let uncollected = self.uncollected.get(&user.id);
-        let replaces_link = uncollected.is_some() && matches!(batch.recipients, Recipients::User(_));
-        let cause = if !batch.skip_holders || replaces_link {
+        let is_named = matches!(batch.recipients, Recipients::User(_));
+        let cause = if !batch.skip_holders || (is_named && uncollected.is_some()) {
             return Ok(());
         } else if self.holders.contains(&user.id) {
             "already has a card of this template"
+        } else if !is_named && self.barred.contains(&user.id) {
+            "had this card revoked by an administrator; to give them another, issue to that user alone"
         } else if uncollected.is_some_and(|card| self.on_their_way.contains(&card.id)) {
             "already has a link to this card; to replace it, issue to that user alone"
         } else {

@@ -84,6 +84,7 @@ pub struct Order {
     trust_versions: Vec<TrustVersion>,
     delivery: Delivery,
     /// Leave out those who have an active card of the template or a link to one, so that the request can be repeated.
+    /// For a group or everyone, those whose card an administrator revoked are then left out too.
     #[serde(default)]
     skip_holders: bool,
 }

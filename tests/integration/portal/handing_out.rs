@@ -94,3 +94,18 @@ async fn a_download_skips_whoever_has_no_password_for_the_card() {
     let alone = batch(Recipients::User("new".into()), Delivery::Download);
     assert_has(error_of(provider.distribute(&admin(), &alone, Timestamp::now()).await), "no password");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_repeated_issue_to_many_undoes_no_administrators_revocation() {
+    let provider = TestProvider::start().await;
+    provider.cli(&format!("card revoke {}", provider.card_for("zoe").await.id)).ok();
+    let issue = async |recipients| {
+        provider.distribute(&admin(), &batch(recipients, Delivery::Link), Timestamp::now()).await.unwrap()
+    };
+
+    let outcome = issue(Recipients::Everyone).await;
+
+    assert_eq!((outcome.issued.len(), outcome.skipped[0].0.name.as_str()), (1, "zoe"));
+    assert_has(&outcome.skipped[0].1, "revoked by an administrator");
+    assert_eq!(issue(Recipients::User("zoe".into())).await.issued.len(), 1);
+}
