@@ -191,3 +191,18 @@ async fn every_refused_password_costs_one_hash_like_a_right_one() {
         assert_eq!(provider.hashes().await - before, 2, "{user} at the portal");
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_throttled_guess_is_not_compared_with_a_remembered_password() {
+    let provider = throttling_at(10, 1).await;
+    let guess = |name| provider.cardless().signing_in(name, "guess").with(|one| one.from = [10, 0, 0, 9].into());
+    provider.cardless().send().await.assert_issued();
+    guess("nobody").send().await.assert_refused(FAILED, "no such user");
+    let before = provider.hashes().await;
+
+    guess("zoe").send().await.assert_refused(FAILED, "throttled");
+
+    // A comparison that fails makes the node forget the password.
+    provider.cardless().send().await.assert_issued();
+    assert_eq!(provider.hashes().await, before);
+}

@@ -134,3 +134,16 @@ async fn the_user_and_the_dashboard_are_told_of_guessing_until_the_password_is_c
     own.post("/account", "password", &fields).await.assert_done();
     assert!(!own.get("/admin").await.text.contains("wrong one-time codes"));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn wrong_codes_close_their_address_for_codes_alone() {
+    needs!("oathtool");
+    let provider = TestProvider::builder().set("limits.address_failures", 1).start().await;
+    let max = Administrator::enrol(&provider).await;
+    assert_has(max.types("guess", 60).await, WRONG);
+
+    assert_has(max.types(&max.code(60), 60).await, "too many wrong attempts");
+
+    let elsewhere = Occasion { address: [10, 0, 0, 9].into(), ..max.at(60) };
+    provider.enter_code(&max.session(60).await, &max.code(60), elsewhere).await.unwrap();
+}
