@@ -72,6 +72,13 @@ impl Authority {
         bundle.identity().unwrap()
     }
 
+    /// A new certificate that signs Zoe in.
+    async fn linked(&self, provider: &TestProvider) -> Identity {
+        let identity = self.issue("person");
+        provider.link_certificate("zoe", &identity).await;
+        identity
+    }
+
     /// Writes a CRL of what is revoked now, with the extensions of a section. A delta's base is the first CRL.
     fn publish(&self, file: &str, section: &str, days: u32) {
         self.0
@@ -308,11 +315,8 @@ async fn an_unreadable_crl_refuses_only_the_authority_that_lacks_one_and_the_doc
 async fn a_badly_signed_crl_hides_no_revocation() {
     needs!("openssl");
     let authority = Authority::new();
-    let (provider, good, revoked) =
-        (authority.provider(true).await, authority.issue("person"), authority.issue("person"));
-    for identity in [&good, &revoked] {
-        provider.link_certificate("zoe", identity).await;
-    }
+    let provider = authority.provider(true).await;
+    let (good, revoked) = (authority.linked(&provider).await, authority.linked(&provider).await);
     authority.publish("CA.crl", "silent", 7);
     authority.revoke("certificateHold");
     authority.publish("CA+.crl", "delta", 1);
@@ -334,11 +338,8 @@ async fn a_badly_signed_crl_hides_no_revocation() {
 async fn a_delta_crl_whose_base_was_not_fetched_refuses_its_authority() {
     needs!("openssl");
     let authority = Authority::new();
-    let (provider, good, revoked) =
-        (authority.provider(true).await, authority.issue("person"), authority.issue("person"));
-    for identity in [&good, &revoked] {
-        provider.link_certificate("zoe", identity).await;
-    }
+    let provider = authority.provider(true).await;
+    let (good, revoked) = (authority.linked(&provider).await, authority.linked(&provider).await);
     authority.publish("CA.crl", "announcing", 7);
     authority.revoke("keyCompromise");
     authority.publish("CA+.crl", "delta", 1);
