@@ -63,3 +63,18 @@ install_python() {
     fi
     PATH=$folder/bin:$PATH
 }
+
+# Installs a package of conda-forge into the build folder. Without micromamba, the tests that need it are skipped.
+install_conda() {
+    local package=$1 folder=$PWD/target/$2
+    if [[ -f $folder/package && $(<"$folder/package") == "$package" ]]; then
+        return
+    elif ! command -v micromamba >/dev/null; then
+        echo "micromamba is missing, so $package is not installed." >&2
+        return
+    fi
+    confirm "Installing with micromamba, into $folder: $package"
+    rm -rf "$folder"
+    micromamba create -q -y -p "$folder" --override-channels -c conda-forge "$package" >&2
+    echo "$package" >"$folder/package"
+}

@@ -3,7 +3,7 @@
 //! The `infocard` program is the provider, its portal and a selector. This library is for relying
 //! parties: a [`Verifier`] checks a token and hands back its claims. A web site asks for a card with a
 //! [`SignInTag`], and takes each token once with a [`ReplayGuard`]. A [`WebService`] checks that the
-//! sender of a SOAP request holds its token's key.
+//! sender of a SOAP request holds its token's key, and writes its WSDL from a [`ServiceDescription`].
 
 // The feature makes everything public, which hides dead code and would ask for docs on all of it.
 #![cfg_attr(not(feature = "internals"), warn(missing_docs))]
@@ -24,7 +24,7 @@ mod xml;
 #[doc(hidden)]
 pub use cli::main;
 pub use relying_party::{
-    Call, Error, ErrorKind, ReplayGuard, SignInTag, Subject, Token, Unproven, Verifier, WebService,
+    Call, Error, ErrorKind, ReplayGuard, ServiceDescription, SignInTag, Subject, Token, Unproven, Verifier, WebService,
 };
 
 /// For this package's own tests, fuzz targets and benchmarks. Nothing here is promised.

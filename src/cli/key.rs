@@ -37,7 +37,7 @@ pub enum Command {
         /// The key is in the HSM of the settings' [pkcs11] section, and the files hold only certificates
         #[arg(long)]
         hsm: bool,
-        /// Only publish it, until `key activate`
+        /// Make it the next key, until `key activate`
         #[arg(long)]
         next: bool,
         #[command(flatten)]
@@ -46,7 +46,7 @@ pub enum Command {
         #[arg(long, visible_alias = "yes")]
         force: bool,
     },
-    /// Make the next key, and publish it in the metadata
+    /// Make the next key. A signing key is published in the metadata at once
     Rotate {
         purpose: KeyUse,
         /// Go ahead even if a next key is replaced, or the certificate's authority or names change
@@ -66,7 +66,11 @@ impl Command {
         let state = |next: bool| if next { KeyState::Next } else { KeyState::Active };
         let installed = |key: StoredKey| {
             let StoredKey { purpose, state, id, .. } = &key;
-            let next = format!("\nWhen relying parties have read the metadata again: infocard key activate {purpose}");
+            let when = match purpose {
+                KeyUse::Signing => "When relying parties have read the metadata again",
+                _ => "It decrypts from now on. To publish it in place of the active one",
+            };
+            let next = format!("\n{when}: infocard key activate {purpose}");
             console.done(
                 &to_json(&key),
                 format!("The {state} {purpose} key is {id}.{}", if *state == KeyState::Next { &next } else { "" }),

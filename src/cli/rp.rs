@@ -6,16 +6,17 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use serde_json::json;
 
-use super::console::{Fields, field, joined, spelled, with_consent};
+use super::console::{Fields, field, joined, say, spelled, with_consent};
 use super::flags::{grouped, pair, rename, set, set_list, set_text, set_values};
 use super::template::note_saml2_only;
 use super::{Context, files};
 use crate::crypto::{Cipher, Hash};
 use crate::protocol::endpoint::CredentialKind;
 use crate::protocol::saml::{NameIdFormat, TokenType};
-use crate::provider::Provider;
 use crate::provider::catalog::Catalog;
+use crate::provider::party_metadata::PartyMetadata;
 use crate::provider::relying_parties::RelyingParty;
+use crate::provider::{Provider, now};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -45,6 +46,9 @@ pub enum Command {
     /// Register a relying party from its SAML or WS-Federation metadata, or renew its addresses and certificate
     Import {
         metadata_file: PathBuf,
+        /// The one to take out of a federation's file
+        #[arg(long, alias = "entity-id", value_name = "ENTITY_ID")]
+        entity: Option<String>,
         /// Serve requests that come without a card
         #[arg(long)]
         cardless: bool,
@@ -98,10 +102,10 @@ pub struct Details {
     /// How long its tokens are valid; 0 for the provider's setting
     #[arg(long, value_name = "SECONDS")]
     lifetime: Option<u32>,
-    /// The digest of its tokens' signature [default: sha256]
+    /// The digest of its tokens' signature. Old card sites need sha1 [default: sha256]
     #[arg(long, value_name = "HASH")]
     signature: Option<Hash>,
-    /// The cipher of its tokens [default: aes256-cbc]
+    /// The cipher of its tokens. WCF and WIF cannot decrypt GCM [default: aes256-cbc]
     #[arg(long, value_name = "CIPHER")]
     encryption: Option<Cipher>,
     /// A group whose members may get a token [default: everyone]
@@ -124,6 +128,7 @@ impl Command {
         let setup = provider.setup().await?;
         let done = |party: RelyingParty, what: &str| {
             note_saml2_only(party.released_claims());
+            party.warnings(&setup.catalog, now()).iter().for_each(|warning| say(format!("warning: {warning}")));
             let trust = format!(
                 "It must trust the issuer {} with the key from: infocard key show signing --pem",
                 provider.settings.issuer
@@ -170,15 +175,19 @@ impl Command {
                 with_consent(yes, async |consent| provider.remove_relying_party(actor, &uri, consent).await).await?;
                 console.done(&json!({ "uri": uri }), format!("Removed {uri}."))
             }
-            Self::Import { metadata_file, cardless, yes } => {
-                let metadata = files::read(&metadata_file)?;
-                done(
-                    with_consent(yes, async |consent| {
-                        provider.import_relying_party(actor, &metadata, cardless, consent).await
-                    })
-                    .await?,
-                    "Registered",
-                )
+            Self::Import { metadata_file, entity, cardless, yes } => {
+                let file = files::read_up_to(&metadata_file, provider.settings.limits.import_bytes)?;
+                let metadata = PartyMetadata::read(file, entity).await?;
+                let import = async |consent| provider.import_relying_party(actor, &metadata, cardless, consent).await;
+                let imported = with_consent(yes, import).await?;
+                if let Some(signer) = metadata.signer() {
+                    let (subject, fingerprint) = (signer.subject(), signer.fingerprint());
+                    say(format!(
+                        "note: signed by {subject} (SHA-256 {fingerprint}); compare that with the party's word"
+                    ));
+                }
+                imported.omissions.iter().for_each(|omission| say(format!("warning: {omission}")));
+                done(imported.party, "Registered")
             }
         }
     }

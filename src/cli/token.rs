@@ -2,16 +2,18 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result, anyhow};
+use anyhow::{Context as _, Result, anyhow, bail};
 use clap::{ArgGroup, Args, Subcommand};
 use jiff::Timestamp;
 use serde_json::json;
 
 use super::console::{Console, PasswordSource, field, say};
 use super::{Context, files, flags};
+use crate::protocol::fault::ReceivedFault;
+use crate::protocol::ns::XENC;
 use crate::protocol::{Limits, claims};
 use crate::relying_party::{Token, Verifier};
-use crate::xml;
+use crate::xml::{self, quoted};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -59,7 +61,7 @@ impl Command {
         let now = verify.at.unwrap_or_else(Timestamp::now).try_into()?;
         let token = verify
             .verifier()?
-            .verify_at(&token_in_reply(&file).unwrap_or(file), now)
+            .verify_at(&token_in_reply(&file)?.unwrap_or(file), now)
             .map_err(|error| anyhow!("{}", error.cause()))?;
         show(&token, &context.console)
     }
@@ -82,11 +84,24 @@ impl Verify {
     }
 }
 
-fn token_in_reply(file: &[u8]) -> Option<Vec<u8>> {
-    let root = xml::parse(file, xml::Limits::default()).ok()?;
-    let is_reply = root.local_name() == "Envelope" || root.local_name().starts_with("RequestSecurityTokenResponse");
-    let holder = root.descendants().find(|element| is_reply && element.local_name() == "RequestedSecurityToken")?;
-    Some(holder.only_child().ok()?.detached().to_xml().into_bytes())
+/// None if the file is no reply.
+fn token_in_reply(file: &[u8]) -> Result<Option<Vec<u8>>> {
+    let Ok(root) = xml::parse(file, xml::Limits::default()) else { return Ok(None) };
+    let body = root.children().find(|child| root.local_name() == "Envelope" && child.local_name() == "Body");
+    let content = body.and_then(|body| body.children().next()).unwrap_or(&root);
+    if let Some(ReceivedFault { code, reason, .. }) = ReceivedFault::read(content) {
+        bail!("the file holds no token, but the fault {} with the reason {}", quoted(&code), quoted(&reason));
+    }
+    if body.is_none() && !root.local_name().starts_with("RequestSecurityTokenResponse") {
+        return Ok(None);
+    }
+    match content.descendants().find(|element| element.local_name() == "RequestedSecurityToken") {
+        Some(holder) => Ok(Some(holder.only_child()?.detached().to_xml().into_bytes())),
+        None if content.is(XENC, "EncryptedData") => {
+            bail!("the reply is encrypted for the client that asked; have that client save the token")
+        }
+        None => bail!("the file holds no RequestedSecurityToken, but {}", content.describe()),
+    }
 }
 
 pub fn show(token: &Token, console: &Console) -> Result<()> {

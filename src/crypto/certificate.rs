@@ -17,6 +17,7 @@ struct Fields {
     thumbprint: Vec<u8>,
     subject: Name,
     issuer: Name,
+    serial: Vec<u8>,
     not_before: Timestamp,
     not_after: Timestamp,
     key: Result<PublicKey, Error>,
@@ -27,6 +28,7 @@ struct Fields {
 #[derive(Default)]
 struct Extensions {
     forbids_signing: bool,
+    forbids_encryption: bool,
     forbids_clients: bool,
     is_authority: bool,
     extended_validation: bool,
@@ -47,6 +49,7 @@ impl Certificate {
             thumbprint: sha1(der),
             subject: Name::read(parsed.subject()),
             issuer: Name::read(parsed.issuer()),
+            serial: parsed.raw_serial().to_vec(),
             not_before: time(parsed.validity().not_before.timestamp()),
             not_after: time(parsed.validity().not_after.timestamp()),
             key,
@@ -83,6 +86,11 @@ impl Certificate {
         &self.0.issuer
     }
 
+    /// In decimal, as XML Signature writes it.
+    pub fn serial_number(&self) -> String {
+        x509_parser::num_bigint::BigInt::from_signed_bytes_be(&self.0.serial).to_string()
+    }
+
     pub fn not_after(&self) -> Timestamp {
         self.0.not_after
     }
@@ -102,6 +110,10 @@ impl Certificate {
 
     pub fn may_sign(&self) -> bool {
         !self.0.extensions.forbids_signing
+    }
+
+    pub fn may_encrypt(&self) -> bool {
+        !self.0.extensions.forbids_encryption
     }
 
     /// False when the extended key usage lists only other purposes, such as serving TLS or e-mail.
@@ -164,7 +176,10 @@ impl Extensions {
         let mut found = Self::default();
         for extension in certificate.extensions() {
             match extension.parsed_extension() {
-                ParsedExtension::KeyUsage(usage) => found.forbids_signing |= !usage.digital_signature(),
+                ParsedExtension::KeyUsage(usage) => {
+                    found.forbids_signing |= !usage.digital_signature();
+                    found.forbids_encryption |= !(usage.key_encipherment() || usage.data_encipherment());
+                }
                 ParsedExtension::ExtendedKeyUsage(usage) => {
                     let other = usage.other.iter().any(|oid| CLIENT_PURPOSES.contains(&oid.to_id_string().as_str()));
                     found.forbids_clients |= !(usage.any || usage.client_auth || other);

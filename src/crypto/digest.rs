@@ -1,8 +1,9 @@
 //! Digests, HMACs and the key derivation built on them.
 
+use openssl::hash::{Hasher, MessageDigest};
 use ring::{digest, hmac};
 
-use super::Secret;
+use super::{Error, Secret};
 
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize, clap::ValueEnum, utoipa::ToSchema,
@@ -42,6 +43,51 @@ impl Hash {
             Self::Sha1 => hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY,
             Self::Sha256 => hmac::HMAC_SHA256,
         }
+    }
+}
+
+/// The digests that other parties may sign SAML with. We sign only with a [`Hash`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Digest {
+    Own(Hash),
+    Sha224,
+    Sha384,
+    Sha512,
+}
+
+impl Digest {
+    pub fn of(self, bytes: &[u8]) -> Result<Vec<u8>, Error> {
+        match self {
+            Self::Own(hash) => Ok(hash.of(&[bytes])),
+            _ => Ok(openssl::hash::hash(self.to_openssl(), bytes)?.to_vec()),
+        }
+    }
+
+    /// For text that comes in parts.
+    pub fn start(self) -> Result<Digesting, Error> {
+        Ok(Digesting(Hasher::new(self.to_openssl())?))
+    }
+
+    pub(super) fn to_openssl(self) -> MessageDigest {
+        match self {
+            Self::Own(Hash::Sha1) => MessageDigest::sha1(),
+            Self::Own(Hash::Sha256) => MessageDigest::sha256(),
+            Self::Sha224 => MessageDigest::sha224(),
+            Self::Sha384 => MessageDigest::sha384(),
+            Self::Sha512 => MessageDigest::sha512(),
+        }
+    }
+}
+
+pub struct Digesting(Hasher);
+
+impl Digesting {
+    pub fn add(&mut self, part: &[u8]) -> Result<(), Error> {
+        Ok(self.0.update(part)?)
+    }
+
+    pub fn finish(mut self) -> Result<Vec<u8>, Error> {
+        Ok(self.0.finish()?.to_vec())
     }
 }
 

@@ -22,7 +22,7 @@ pub use authority::{Authority, Purpose, Subject};
 pub use certificate::Certificate;
 pub use cipher::Cipher;
 pub use crl::Crl;
-pub use digest::{Hash, p_sha1, same, sha1, sha256};
+pub use digest::{Digest, Digesting, Hash, p_sha1, same, sha1, sha256};
 pub use files::{Bundle, Identity, read_certificate, read_certificates};
 pub use hsm::Hsm;
 pub use password_hash::PasswordHasher;

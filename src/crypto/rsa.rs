@@ -10,7 +10,7 @@ use ring::signature::{
     RsaPublicKeyComponents,
 };
 
-use super::{Error, Hash, Hsm, Secret, sha256};
+use super::{Digest, Error, Hash, Hsm, Secret, sha256};
 
 #[derive(Clone)]
 pub struct PrivateKey {
@@ -149,6 +149,18 @@ impl PublicKey {
             Hash::Sha256 => &RSA_PKCS1_1024_8192_SHA256_FOR_LEGACY_USE_ONLY,
         };
         RsaPublicKeyComponents { n: self.modulus(), e: self.exponent() }.verify(algorithm, message, signature).is_ok()
+    }
+
+    /// As [`Self::verifies`], with any digest.
+    pub fn verifies_with(&self, digest: Digest, message: &[u8], signature: &[u8]) -> bool {
+        let by_openssl = || {
+            let key = PKey::from_rsa(self.prepared().ok()?.clone()).ok()?;
+            openssl::sign::Verifier::new(digest.to_openssl(), &key).ok()?.verify_oneshot(signature, message).ok()
+        };
+        match digest {
+            Digest::Own(hash) => self.verifies(hash, message, signature),
+            _ => by_openssl() == Some(true),
+        }
     }
 
     pub fn wrap_key(&self, key: &[u8]) -> Result<Vec<u8>, Error> {

@@ -36,7 +36,7 @@ impl SignedCard {
         let signer = issuers.next().ok_or_else(|| Error::check("the card's signature comes with no certificate"))?;
         let object = signature.verify_only(VerifyingKey::Rsa(signer.key()?), root.required(DS, "Object")?)?;
         let element = object.element().only_child()?.expect_name(IC, "InformationCard")?;
-        let (card, hash) = (Card::read(element)?, signature.hash);
+        let (card, hash) = (Card::read(element)?, signature.hash()?);
         Ok(Self { card, element: element.detached(), signer, issuers: issuers.collect(), hash })
     }
 }

@@ -1,13 +1,16 @@
 //! SOAP 1.1 and 1.2 envelopes with WS-Addressing 1.0 headers.
 
 use super::fault::Subcode;
-use super::ns::{self, WSA, WSSE};
+use super::ns::{self, WSA, WSA_2004, WSSE};
 use super::{Error, Limits};
 use crate::xml::{Element, Namespace, parse_boolean, quoted};
 
 pub const ANONYMOUS: &str = "http://www.w3.org/2005/08/addressing/anonymous";
 /// The addressing headers, in the order in which a policy lists them.
 pub const ADDRESSING: [&str; 7] = ["To", "From", "FaultTo", "ReplyTo", "MessageID", "RelatesTo", "Action"];
+/// A reply's headers have other prefixes than its body, as in AD FS. So the body declares all that it uses, and a
+/// client can cut it out as text.
+const REPLY_WSA: Namespace = WSA.prefixed("a");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SoapVersion {
@@ -30,7 +33,10 @@ impl SoapVersion {
 
     pub fn envelope(self, headers: Vec<Element>, body: Element) -> Element {
         let soap = self.namespace();
-        soap.element("Envelope").declaring(WSA).with(soap.element("Header").with_all(headers)).with(body)
+        let addressing = headers.iter().find(|header| header.namespace() == WSA.uri);
+        let prefix = addressing.map(|header| if header.prefix() == WSA.prefix { WSA } else { REPLY_WSA });
+        let envelope = prefix.into_iter().fold(soap.element("Envelope"), Element::declaring);
+        envelope.with(soap.element("Header").with_all(headers)).with(body)
     }
 }
 
@@ -71,6 +77,11 @@ impl Envelope {
         self.headers().filter(|header| header.namespace() == WSA.uri)
     }
 
+    /// WCF's `BasicHttpBinding` sends no addressing header, and refuses a reply that has one.
+    pub fn is_addressed(&self) -> bool {
+        self.headers().any(|header| [WSA.uri, WSA_2004.uri].contains(&header.namespace()))
+    }
+
     /// ADAL writes `messageID`, so the letter case is ignored.
     pub fn addressing(&self, name: &str) -> Result<Option<&Element>, Error> {
         let mut found = self.addressing_headers().filter(|header| header.local_name().eq_ignore_ascii_case(name));
@@ -108,8 +119,15 @@ impl Envelope {
                 return Err(Error::Breach(Subcode::InvalidAddressingHeader, format!("wsa:{name} must be anonymous")));
             }
         }
+        if !self.is_addressed() {
+            return Ok(());
+        }
         match self.required("Action")? {
             found if found == action => Ok(()),
+            found if found.ends_with("/RST/SCT") => Err(Error::Breach(
+                Subcode::ActionNotSupported,
+                "a secure conversation is not offered; in WCF set EstablishSecurityContext = false".into(),
+            )),
             found => Err(Error::Breach(
                 Subcode::ActionNotSupported,
                 format!("the action {} is not offered; this address takes {action}", quoted(found)),
@@ -118,7 +136,8 @@ impl Envelope {
     }
 
     pub fn reply_context(&self) -> ReplyContext {
-        ReplyContext { version: self.version, relates_to: self.value("MessageID").ok().flatten().map(str::to_owned) }
+        let relates_to = self.value("MessageID").ok().flatten().map(str::to_owned);
+        ReplyContext { version: self.version, is_addressed: self.is_addressed(), relates_to }
     }
 }
 
@@ -126,7 +145,20 @@ impl Envelope {
 #[derive(Clone, Debug)]
 pub struct ReplyContext {
     pub version: SoapVersion,
-    pub relates_to: Option<String>,
+    is_addressed: bool,
+    relates_to: Option<String>,
+}
+
+impl ReplyContext {
+    /// For a request that could not be read.
+    pub fn unknown(version: SoapVersion) -> Self {
+        Self { version, is_addressed: true, relates_to: None }
+    }
+
+    /// That of the request.
+    pub fn message_id(&self) -> Option<&str> {
+        self.relates_to.as_deref()
+    }
 }
 
 /// A message before it is protected.
@@ -148,9 +180,13 @@ impl Message {
     }
 
     pub fn reply(context: &ReplyContext, action: String, content: Element) -> Self {
-        let mut headers = vec![context.version.must_understand(WSA.text("Action", action))];
-        headers.extend(context.relates_to.clone().map(|id| WSA.text("RelatesTo", id)));
-        Self { version: context.version, headers, content: Some(content) }
+        let action = context.is_addressed.then(|| context.version.must_understand(REPLY_WSA.text("Action", action)));
+        let relates_to = context.relates_to.clone().map(|id| REPLY_WSA.text("RelatesTo", id));
+        Self {
+            version: context.version,
+            headers: action.into_iter().chain(relates_to).collect(),
+            content: Some(content),
+        }
     }
 
     pub fn unprotected(self) -> Element {

@@ -232,7 +232,7 @@ impl Provider {
             applies_to: template.applies_to,
             privacy: Some(PrivacyNotice {
                 url: self.settings.address("/privacy"),
-                version: Some(self.settings.privacy.version),
+                version: Some(self.settings.privacy.version()),
             }),
         };
         Ok(CardFile { crd: card.sign(&setup.keys.signing, template.signature)?, card: record })

@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::backup::sqlite_files;
+use super::endpoints::WsdlOf;
 use super::home::{MASTER_KEY, ROOT_CERTIFICATE};
 use super::keys::{KeyState, KeyUse, WARNING_DAYS, try_out};
 use super::settings::{FILE_NAME, days, host_in};
@@ -13,8 +14,9 @@ use super::store::Store;
 use super::tls::TlsIdentity;
 use super::{Error, Provider, Settings, watched};
 use crate::crypto::{Certificate, TrustStore, read_certificates, tls};
-use crate::protocol::later;
-use crate::protocol::named;
+use crate::protocol::policy::{self, Names};
+use crate::protocol::soap::{ReplyContext, SoapVersion};
+use crate::protocol::{later, named};
 
 named!(Level { Fine = "ok", Warning = "warning", Error = "error" });
 
@@ -44,7 +46,8 @@ pub async fn examine(settings: Result<Settings, Error>, now: Timestamp) -> Vec<F
         report.authorities(&provider);
         report.keytab(&provider);
         report.directory(&provider).await;
-        report.passes("privacy", provider.privacy_notice(), "correct privacy.notice");
+        report.metadata(&provider).await;
+        report.privacy(&provider);
         provider.close().await;
     }
     report.findings
@@ -205,6 +208,32 @@ impl Report {
                 problem,
                 "see all such entries with: infocard directory sync --dry-run",
             );
+        }
+    }
+
+    async fn metadata(&mut self, provider: &Provider) {
+        const WCF_LIMIT: usize = 65_536;
+        /// Room for the `RelatesTo` of a reply.
+        const HEADER: usize = 100;
+        let names = if provider.settings.endpoints.adfs_addresses { Names::AdFs } else { Names::Own };
+        // It fails only for want of the TLS certificate, which has a finding of its own.
+        let Ok(wsdl) = provider.wsdl(WsdlOf::All(names), SoapVersion::V12).await else { return };
+        let bytes = policy::get_response(&ReplyContext::unknown(SoapVersion::V12), wsdl).to_xml().len() + HEADER;
+        if bytes > WCF_LIMIT {
+            let message = format!("the common WSDL has about {bytes} bytes, and WCF refuses more than 65,536");
+            let mend = "each message endpoint repeats the certificate: list those that you do not use in \
+                        endpoints.disabled, or use a smaller certificate";
+            self.add(Level::Warning, "metadata", message, mend);
+        } else {
+            self.fine("metadata", format!("the common WSDL has about {bytes} bytes, within WCF's limit"));
+        }
+    }
+
+    fn privacy(&mut self, provider: &Provider) {
+        self.passes("privacy", provider.privacy_notice(), "correct privacy.notice");
+        if provider.settings.privacy.given_version == 0 {
+            let message = "privacy.version is 0, but a notice's version is at least 1, so cards and pages say 1";
+            self.add(Level::Warning, "privacy", message, "set it to 1, and raise it when the notice changes");
         }
     }
 

@@ -2,21 +2,29 @@
 
 use jiff::Timestamp;
 
-use super::keys::{KeyState, KeyUse};
+use super::keys::KeyUse;
 use super::templates::claim_type;
 use super::{Error, Provider, Setup, distinct};
 use crate::crypto::{Certificate, kerberos};
 use crate::protocol::claims::{self, Wanted};
 use crate::protocol::endpoint::{Binding, CredentialKind, Endpoint, Extras, Route};
 use crate::protocol::metadata::ProviderMetadata;
-use crate::protocol::policy::{self, IssuedToken, Port};
+use crate::protocol::policy::{self, IssuedToken, Names, Port};
 use crate::protocol::reference::EndpointReference;
 use crate::protocol::saml::TokenType;
 use crate::protocol::soap::SoapVersion;
 use crate::protocol::trust::{KeyType, TokenRequest};
 use crate::xml::Element;
 
+pub const COMMON_MEX: &str = "/sts/mex";
 pub const ADFS_MEX: &str = "/adfs/services/trust/mex";
+
+/// The endpoints that a WSDL describes.
+#[derive(Clone, Copy)]
+pub enum WsdlOf {
+    All(Names),
+    One(Route),
+}
 
 #[derive(Clone, Copy)]
 pub enum MetadataKind {
@@ -39,8 +47,8 @@ impl Provider {
             }
             CredentialKind::IssuedToken if setup.issuers.is_empty() => "is off until an issuer is added",
             _ => {
-                let extras =
-                    Extras { signature_confirmation: settings.message.signature_confirmation, ..Extras::default() };
+                let signature_confirmation = settings.message.confirms_signatures_of(route.credential);
+                let extras = Extras { signature_confirmation, ..Extras::default() };
                 return Ok(Endpoint { route, suite: settings.endpoints.suite, extras });
             }
         };
@@ -83,14 +91,16 @@ impl Provider {
     }
 
     /// The WSDL of all endpoints, or of one. That has its aliases too, since older cards name those.
-    pub async fn wsdl(&self, only: Option<Route>, soap: SoapVersion) -> Result<Element, Error> {
+    pub async fn wsdl(&self, of: WsdlOf, soap: SoapVersion) -> Result<Element, Error> {
         let setup = self.setup().await?;
-        let endpoints = match only {
-            Some(route) => vec![self.endpoint(&setup, route).map_err(|error| Error::not_found(error.message))?],
-            None => Route::all().flat_map(|route| self.endpoint(&setup, route)).collect(),
+        let (endpoints, names) = match of {
+            WsdlOf::One(route) => {
+                (vec![self.endpoint(&setup, route).map_err(|error| Error::not_found(error.message))?], Names::Own)
+            }
+            WsdlOf::All(names) => (Route::all().flat_map(|route| self.endpoint(&setup, route)).collect(), names),
         };
         let certificate = self.service_certificate(&setup)?;
-        let alone = only.is_some();
+        let alone = matches!(of, WsdlOf::One(_));
         let port = |endpoint: Endpoint, url: &str| {
             let (route, address) = (endpoint.route, [url, &endpoint.route.path()].concat());
             let issued_token = issued_token(route.credential, address.clone(), &setup, alone);
@@ -103,27 +113,26 @@ impl Provider {
         };
         let urls = || self.urls().take(if alone { usize::MAX } else { 1 });
         let ports = endpoints.into_iter().flat_map(|endpoint| urls().map(move |url| port(endpoint, url)));
-        Ok(policy::wsdl(&ports.collect::<Vec<_>>()))
+        Ok(policy::token_service(&ports.collect::<Vec<_>>(), names))
     }
 
     /// The signed document from which relying parties take our keys.
     pub async fn metadata(&self, kind: MetadataKind, now: Timestamp) -> Result<Element, Error> {
         let setup = self.setup().await?;
-        let published = |purpose: KeyUse| {
-            let keys = setup.keys.all.iter().filter(|key| key.purpose == purpose && self.is_in_use(key, now));
-            keys.filter(|key| purpose == KeyUse::Signing || key.state != KeyState::Retired)
-                .map(|key| key.certificate.clone())
-                .collect()
-        };
+        let signing = setup.keys.all.iter().filter(|key| key.purpose == KeyUse::Signing && self.is_in_use(key, now));
         let registered = setup.relying_parties.all.iter().flat_map(|party| &party.claims);
         let claims = distinct(setup.templates.iter().flat_map(|template| &template.claims).chain(registered));
         let metadata = ProviderMetadata {
             issuer: &self.settings.issuer,
-            signing: published(KeyUse::Signing),
-            encryption: published(KeyUse::Encryption),
+            signing: signing.map(|key| key.certificate.clone()).collect(),
+            encryption: setup.keys.encryption.clone(),
             endpoints: Route::all()
                 .filter(|route| self.endpoint(&setup, *route).is_ok())
-                .map(|route| self.reference(route))
+                // An endpoint's own WSDL demands a card, and the readers of this document have none.
+                .map(|route| EndpointReference {
+                    metadata: Some(self.settings.address(COMMON_MEX)),
+                    ..self.reference(route)
+                })
                 .collect(),
             claims: claims.into_iter().map(|uri| claim_type(uri, &setup.catalog, None, "en")).collect(),
         };
@@ -140,8 +149,8 @@ impl Provider {
     }
 }
 
-/// The token that an endpoint asks for as its credential. The issuers' claims stand only in an endpoint's
-/// own document: in the common one they could pass the 65,536 bytes that WCF reads.
+/// The token that an endpoint asks for as its credential. The issuers and their claims stand only in an
+/// endpoint's own document: in the common one they could pass the 65,536 bytes that WCF reads.
 fn issued_token(credential: CredentialKind, address: String, setup: &Setup, alone: bool) -> Option<IssuedToken> {
     let template = TokenRequest { key_type: Some(KeyType::Public), ..TokenRequest::default() };
     match credential {
@@ -162,7 +171,7 @@ fn issued_token(credential: CredentialKind, address: String, setup: &Setup, alon
             let claims =
                 distinct([claims::PPID].into_iter().chain(allowed)).into_iter().map(Wanted::optional).collect();
             let issuer = match setup.issuers.as_slice() {
-                [only] => Some(EndpointReference::new(&only.uri)),
+                [only] if alone => Some(EndpointReference::new(&only.uri)),
                 _ => None,
             };
             // A token with no audience is refused, and a card may name us only if the policy does.

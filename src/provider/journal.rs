@@ -1,5 +1,6 @@
 //! Commits audit rows and replay keys in batches: whoever waits during one commit shares the next.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use jiff::Timestamp;
@@ -20,6 +21,8 @@ type Waiting = (Submission, oneshot::Sender<Result<Recorded, Error>>);
 pub struct Submission {
     pub entry: AuditEntry,
     pub replay_keys: Vec<Vec<u8>>,
+    /// Further replay keys.
+    pub repeatable: Vec<Repeatable>,
     pub keep_until: Timestamp,
     /// The revision on which the outcome rests, if nobody has checked that it is current.
     pub assumes: Option<Revision>,
@@ -27,9 +30,25 @@ pub struct Submission {
     pub counters: Vec<FailureCounter>,
 }
 
+/// A replay key that may come again for a short while, from whoever first sent it.
+#[derive(Clone)]
+pub struct Repeatable {
+    pub key: Vec<u8>,
+    /// Made of the key and its sender. It is stored only when the key is new, and only until `until`.
+    pub permit: Vec<u8>,
+    pub until: Timestamp,
+}
+
 impl From<AuditEntry> for Submission {
     fn from(entry: AuditEntry) -> Self {
-        Self { keep_until: entry.time, entry, replay_keys: Vec::new(), assumes: None, counters: Vec::new() }
+        let (replay_keys, repeatable) = (Vec::new(), Vec::new());
+        Self { keep_until: entry.time, entry, replay_keys, repeatable, assumes: None, counters: Vec::new() }
+    }
+}
+
+impl Submission {
+    fn keys(&self) -> impl Iterator<Item = &Vec<u8>> {
+        self.replay_keys.iter().chain(self.repeatable.iter().map(|one| &one.key))
     }
 }
 
@@ -99,7 +118,7 @@ impl Writer {
             None => self.store.connect().await?,
         };
         let assumed = batch.first().and_then(|first| first.assumes);
-        let is_usual = batch.iter().all(|one| one.assumes == assumed && one.replay_keys.is_empty());
+        let is_usual = batch.iter().all(|one| one.assumes == assumed && one.keys().next().is_none());
         if let Some(revision) = assumed.filter(|_| is_usual) {
             let entries: Vec<_> = batch.iter().map(|one| &one.entry).collect();
             if connection.append_audit_at(revision, &counters_of(batch), &entries).await? {
@@ -121,10 +140,8 @@ async fn commit_mixed(store: &Store, mut connection: Connection, batch: &[Submis
         one.assumes.is_none_or(|assumed| assumed == revision)
             && one.counters.iter().all(|counter| !closed.contains(&counter.name))
     };
-    let keys = batch
-        .iter()
-        .filter(|one| holds(one))
-        .flat_map(|one| one.replay_keys.iter().map(|key| (key.as_slice(), one.keep_until)));
+    let keys =
+        batch.iter().filter(|one| holds(one)).flat_map(|one| one.keys().map(|key| (key.as_slice(), one.keep_until)));
     let keys: Vec<_> = keys.collect();
     // A single statement is atomic by itself.
     if !keys.is_empty() {
@@ -132,18 +149,31 @@ async fn commit_mixed(store: &Store, mut connection: Connection, batch: &[Submis
         connection = store.transaction().await?;
     }
     let mut new = connection.claim_replay_keys(keys).await?;
-    let outcome = |one: &Submission| {
-        if !holds(one) {
-            Recorded::Outdated
-        } else if one.replay_keys.iter().all(|key| new.remove(key)) {
-            Recorded::Durably
-        } else {
-            Recorded::Replay
-        }
-    };
-    let outcomes: Vec<_> = batch.iter().map(outcome).collect();
+    let mut outcomes = Vec::with_capacity(batch.len());
+    for one in batch {
+        outcomes.push(if holds(one) { take_keys(&mut connection, one, &mut new).await? } else { Recorded::Outdated });
+    }
     let entries = batch.iter().zip(&outcomes).filter(|(_, outcome)| **outcome == Recorded::Durably);
     connection.append_audit(&entries.map(|(one, _)| &one.entry).collect::<Vec<_>>()).await?;
     connection.commit().await?;
     Ok(outcomes)
+}
+
+/// `new` has the keys that this transaction inserted, and that no earlier submission in it has taken.
+async fn take_keys(
+    connection: &mut Connection,
+    submission: &Submission,
+    new: &mut HashSet<Vec<u8>>,
+) -> Result<Recorded, Error> {
+    if !submission.replay_keys.iter().all(|key| new.remove(key)) {
+        return Ok(Recorded::Replay);
+    }
+    for Repeatable { key, permit, until } in &submission.repeatable {
+        if new.remove(key) {
+            connection.claim_replay_keys(vec![(permit, *until)]).await?;
+        } else if connection.replay_key_expiry(permit).await?.is_none_or(|end| end < submission.entry.time) {
+            return Ok(Recorded::Replay);
+        }
+    }
+    Ok(Recorded::Durably)
 }

@@ -241,7 +241,7 @@ impl Provider {
         let published = find(&setup.keys.all, purpose, KeyState::Next).filter(|_| state == KeyState::Next);
         if let Some(next) = published.filter(|next| next.certificate != identity.certificate) {
             consequences.push(format!(
-                "this replaces the next {purpose} key {}, which is published since {} and which others may already rely on; \
+                "this replaces the next {purpose} key {}, which dates from {} and which others may already rely on; \
                  `infocard key activate {purpose}` switches to that one",
                 next.id,
                 next.since.strftime("%F")

@@ -24,6 +24,7 @@ pub mod links;
 mod memo;
 pub mod metrics;
 mod new_files;
+pub mod party_metadata;
 mod passwords;
 pub mod portal;
 mod posted_tokens;

@@ -14,7 +14,6 @@ use crate::crypto::{Certificate, Cipher, Hash};
 use crate::protocol::address::{blurred, host_of, lies_under, normalise};
 use crate::protocol::claims::Claims;
 use crate::protocol::endpoint::CredentialKind;
-use crate::protocol::metadata::Entity;
 use crate::protocol::saml::{NameIdFormat, TokenType};
 use crate::xml::quoted;
 
@@ -89,17 +88,17 @@ impl RelyingParties {
 
     /// An exact match, else the longest prefix.
     pub fn matching(&self, audience: &str) -> Option<&RelyingParty> {
-        self.exactly(audience).or_else(|| {
-            let prefixes = self
-                .all
-                .iter()
-                .filter(|party| party.prefix)
-                .flat_map(|party| party.audiences().map(move |one| (one, party)));
-            prefixes
-                .filter(|(base, _)| lies_under(audience, base))
-                .max_by_key(|(base, _)| normalise(base).len())
-                .map(|(_, party)| party)
-        })
+        self.exactly(audience).or_else(|| nearest_above(audience, self.all.iter().filter(|party| party.prefix)))
+    }
+
+    /// The registration that would match if it were a prefix.
+    pub fn above(&self, audience: &str) -> Option<&RelyingParty> {
+        nearest_above(audience, self.all.iter())
+    }
+
+    pub fn on_host_of(&self, audience: &str) -> Option<&RelyingParty> {
+        let host = host_of(audience)?;
+        self.all.iter().find(|party| party.audiences().any(|address| host_of(address).as_ref() == Some(&host)))
     }
 
     /// The registration that an audience misses only by its spelling. A site that takes both spellings
@@ -115,9 +114,15 @@ impl RelyingParties {
         meant.filter(|meant| self.matching(audience).is_none_or(|matched| matched.uri != meant.uri))
     }
 
-    fn exactly(&self, uri: &str) -> Option<&RelyingParty> {
+    pub(super) fn exactly(&self, uri: &str) -> Option<&RelyingParty> {
         self.all.get(*self.places.get(uri).or_else(|| self.places.get(&normalise(uri.trim())))?)
     }
+}
+
+fn nearest_above<'a>(audience: &str, parties: impl Iterator<Item = &'a RelyingParty>) -> Option<&'a RelyingParty> {
+    let bases = parties.flat_map(|party| party.audiences().map(move |base| (base, party)));
+    let above = bases.filter(|(base, _)| lies_under(audience, base));
+    above.max_by_key(|(base, _)| normalise(base).len()).map(|(_, party)| party)
 }
 
 /// In these operations a claim may be given by its name or its URI.
@@ -149,34 +154,6 @@ impl Provider {
         self.save_relying_party(change, Some(before), party, consent).await
     }
 
-    /// Registers the party that SAML or WS-Federation metadata describes, or renews its addresses and
-    /// certificate. An existing registration's claims stay: the party must not widen them itself.
-    pub async fn import_relying_party(
-        &self,
-        actor: &Actor,
-        metadata: &[u8],
-        cardless: bool,
-        consent: Consent,
-    ) -> Result<RelyingParty, Error> {
-        let entity = Entity::read_relying_party(metadata)?;
-        let change = self.begin(actor, "rp.import").await?;
-        let before = change.setup.relying_parties.exactly(&entity.id).cloned();
-        let claims = entity.claims.into_iter().filter(|claim| claim.contains(':')).collect();
-        let mut party =
-            before.clone().unwrap_or(RelyingParty { claims, name_id: entity.name_id, ..RelyingParty::new(&entity.id) });
-        party.addresses = entity.addresses;
-        party.certificate = entity.encryption.into_iter().next().or(party.certificate);
-        party.cardless |= cardless;
-        if entity.valid_until.is_some_and(|until| until < super::now()) {
-            return Err(Error::invalid("the metadata has expired: its validUntil is past"));
-        }
-        let consequences = import_consequences(before.as_ref(), &party, &change.setup.relying_parties);
-        if !consequences.is_empty() {
-            consent.require(format!("nothing shows who wrote this file, and it {}", consequences.join("; it ")))?;
-        }
-        self.save_relying_party(change, before, party, consent).await
-    }
-
     pub async fn remove_relying_party(&self, actor: &Actor, uri: &str, terms: impl Into<Terms>) -> Result<(), Error> {
         let Terms { consent, if_match } = terms.into();
         let mut change = self.begin(actor, "rp.remove").await?;
@@ -189,14 +166,15 @@ impl Provider {
         change.commit(&party.uri).await
     }
 
-    async fn save_relying_party(
+    pub(super) async fn save_relying_party(
         &self,
         mut change: Change,
         before: Option<RelyingParty>,
         party: RelyingParty,
         consent: Consent,
     ) -> Result<RelyingParty, Error> {
-        let party = party.checked(&change.setup.catalog)?;
+        let mut party = party.checked(&change.setup.catalog)?;
+        party.follow_new_renames(before.as_ref(), &change.setup.catalog);
         if let Some(certificate) = party
             .certificate
             .as_ref()
@@ -265,6 +243,40 @@ impl RelyingParty {
         self.claims.iter().map(|claim| self.renames.get(claim).unwrap_or(claim)).chain(self.constants.keys())
     }
 
+    /// What an administrator should know about a registration that is in order otherwise.
+    pub fn warnings(&self, catalog: &Catalog, now: jiff::Timestamp) -> Vec<String> {
+        let unfilled: Vec<_> = self.unfilled_claims(catalog).map(String::as_str).collect();
+        let claims = (!unfilled.is_empty()).then(|| {
+            format!(
+                "nothing fills {}, unless a user has a value under that very URI; give one of your claims that name \
+                 with: infocard rp set {} --rename CLAIM=URI",
+                unfilled.join(", "),
+                self.uri
+            )
+        });
+        let dates = self.certificate.as_ref().filter(|one| !one.in_date(now)).map(|one| {
+            let end = one.not_after().strftime("%F");
+            let fault = if one.not_after() < now { format!("expired on {end}") } else { "is not yet valid".into() };
+            format!("its certificate {fault}; tokens are encrypted to it all the same")
+        });
+        claims.into_iter().chain(dates).collect()
+    }
+
+    /// The claims that it lists, but that are not in the catalog and have no constant.
+    fn unfilled_claims<'a>(&'a self, catalog: &'a Catalog) -> impl Iterator<Item = &'a String> {
+        self.claims.iter().filter(|uri| catalog.get(uri).is_none() && !self.constants.contains_key(*uri))
+    }
+
+    /// A claim that is newly renamed to an unfilled one takes that one's place in the list.
+    fn follow_new_renames(&mut self, before: Option<&Self>, catalog: &Catalog) {
+        let is_new = |from: &String, to: &String| before.is_none_or(|before| before.renames.get(from) != Some(to));
+        let source = |uri: &String| {
+            let is_unfilled = !self.renames.contains_key(uri) && self.unfilled_claims(catalog).any(|one| one == uri);
+            self.renames.iter().find(|(from, to)| *to == uri && is_unfilled && is_new(from, to)).map(|(from, _)| from)
+        };
+        self.claims = distinct(self.claims.iter().map(|uri| source(uri).unwrap_or(uri).clone()));
+    }
+
     fn checked(mut self, catalog: &Catalog) -> Result<Self, Error> {
         self.uri = checked_uri(&self.uri)?;
         let addresses =
@@ -298,37 +310,6 @@ impl RelyingParty {
         }
         Ok(self)
     }
-}
-
-/// What metadata would change about where tokens go, or who can read them.
-fn import_consequences(
-    before: Option<&RelyingParty>,
-    after: &RelyingParty,
-    registered: &RelyingParties,
-) -> Vec<String> {
-    let mut found = Vec::new();
-    let is_known = |address: &&String| before.is_some_and(|before| before.audiences().any(|own| own == *address));
-    // Only a web address vouches for others on its host. A URN vouches for none.
-    let is_web_address = url::Url::parse(&after.uri).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
-    let own_host = host_of(&after.uri).filter(|_| is_web_address);
-    let is_own = |address: &str| address == after.uri || (own_host.is_some() && host_of(address) == own_host);
-    for address in after.audiences().filter(|address| !is_known(address)) {
-        match registered.matching(address) {
-            Some(other) if other.uri != after.uri => found.push(format!("takes {address} from {}", other.uri)),
-            _ if before.is_some() || !is_own(address) => found.push(format!("claims {address}")),
-            _ => {}
-        }
-    }
-    if let Some(before) = before {
-        found.extend(
-            before.addresses.iter().filter(|old| !after.addresses.contains(old)).map(|old| format!("drops {old}")),
-        );
-        let replaced = after.certificate.as_ref().filter(|new| before.certificate.as_ref() != Some(new));
-        found.extend(
-            replaced.map(|new| format!("has tokens encrypted to {} (SHA-256 {})", new.subject(), new.fingerprint())),
-        );
-    }
-    found
 }
 
 /// No two claims may get one name, and none may pose as a claim that the provider works out.

@@ -17,6 +17,8 @@ use crate::protocol::saml::TokenType;
 use crate::xml::quoted;
 
 pub const DEFAULT: &str = "default";
+/// The language of the catalog.
+pub(super) const ENGLISH: &str = "en";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Template {
@@ -136,7 +138,7 @@ impl Template {
             name: name.into(),
             version: 1,
             title: None,
-            language: "en".into(),
+            language: ENGLISH.into(),
             image: None,
             claims: claims.map(crate::protocol::claims::standard_uri).into(),
             tags: BTreeMap::new(),
@@ -192,23 +194,33 @@ impl Template {
     /// The best language that the template has for the one asked for (RFC 4647, lookup), else its own.
     pub fn language_for<'a>(&'a self, asked: Option<&str>) -> &'a str {
         let asked = asked.unwrap_or_default().trim().to_ascii_lowercase();
-        let mut ranges =
-            std::iter::successors(Some(asked.as_str()), |range| range.rsplit_once('-').map(|(shorter, _)| shorter));
         let known = |range: &str| self.tags.keys().chain([&self.language]).find(|language| *language == range);
-        ranges.find_map(known).unwrap_or(&self.language)
+        ranges(&asked).find_map(known).unwrap_or(&self.language)
+    }
+
+    /// Its own display tag for a claim, in that language or a wider one.
+    pub(super) fn tag(&self, claim: &str, language: &str) -> Option<&String> {
+        ranges(language).find_map(|range| self.tags.get(range)?.get(claim))
     }
 }
 
-/// A claim with its display tag in a language. The catalog's descriptions are in English only.
+/// `de-ch`, then `de`.
+fn ranges(language: &str) -> impl Iterator<Item = &str> {
+    std::iter::successors(Some(language), |range| range.rsplit_once('-').map(|(shorter, _)| shorter))
+}
+
+pub(super) fn is_english(language: &str) -> bool {
+    ranges(language).any(|range| range == ENGLISH)
+}
+
+/// A claim with its display tag in a language, or else the catalog's. Descriptions are in English only.
 pub(super) fn claim_type(uri: &str, catalog: &Catalog, template: Option<&Template>, language: &str) -> ClaimType {
-    let own = template.and_then(|template| {
-        [language, &template.language].into_iter().find_map(|one| template.tags.get(one)?.get(uri))
-    });
+    let own = template.and_then(|template| template.tag(uri, language));
     let description = catalog.get(uri).map(|definition| definition.description.clone());
     ClaimType {
         uri: uri.into(),
         tag: Some(own.map_or_else(|| catalog.tag(uri), String::as_str).into()),
-        description: description.filter(|text| !text.is_empty() && language.split('-').next() == Some("en")),
+        description: description.filter(|text| !text.is_empty() && is_english(language)),
     }
 }
 

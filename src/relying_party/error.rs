@@ -81,7 +81,7 @@ impl Error {
     /// The SOAP envelope with which to refuse a request that [`WebService::accept`](crate::WebService::accept)
     /// did not accept. Send it with HTTP 500.
     pub fn to_fault(&self) -> String {
-        let unread = ReplyContext { version: SoapVersion::V12, relates_to: None };
+        let unread = ReplyContext::unknown(SoapVersion::V12);
         self.fault(self.request.as_ref().unwrap_or(&unread)).unprotected().to_xml()
     }
 

@@ -1,5 +1,6 @@
 //! Checks a token as a relying party must, and hands back its claims.
 
+mod description;
 mod error;
 mod replay;
 mod service;
@@ -10,6 +11,7 @@ use std::time::SystemTime;
 
 use jiff::Timestamp;
 
+pub use description::ServiceDescription;
 pub use error::{Error, ErrorKind};
 pub use replay::ReplayGuard;
 pub use service::{Call, WebService};
@@ -80,10 +82,11 @@ impl Verifier {
     /// there before it is used, and this only adds keys: build a new verifier from it from time to time.
     pub fn trust_metadata(self, metadata: &[u8]) -> Result<Self, Error> {
         let provider = Entity::read_provider(metadata).map_err(Error::setup)?;
-        if provider.signing.is_empty() {
-            return Err(Error::setup("the metadata names no signing key"));
+        let usable: Vec<_> = provider.signing.iter().filter(|certificate| certificate.key().is_ok()).collect();
+        if usable.is_empty() {
+            return Err(Error::setup("the metadata names no signing key in an RSA certificate"));
         }
-        self.trust_certificates(provider.id, provider.signing.iter())
+        self.trust_certificates(provider.id, usable.into_iter())
     }
 
     fn trust_certificates<'a>(

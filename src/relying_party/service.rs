@@ -4,11 +4,11 @@ use std::time::SystemTime;
 
 use jiff::Timestamp;
 
-use super::{Error, ErrorKind, ReplayGuard, Subject, Verifier};
+use super::{Error, ErrorKind, ReplayGuard, ServiceDescription, Subject, Verifier};
 use crate::protocol::endpoint::{Binding, CredentialKind, Endpoint, Extras, Route, Suite, TrustVersion};
-use crate::protocol::later;
 use crate::protocol::soap::{Envelope, Message, ReplyContext};
 use crate::protocol::wss::{Credential, Keys, Protection, Request};
+use crate::protocol::{later, policy};
 use crate::xml;
 
 /// Checks SOAP requests that carry a holder-of-key token as an endorsing supporting token.
@@ -64,12 +64,34 @@ impl WebService {
         self.verify(&envelope, now).map_err(|error| error.answering(envelope.reply_context()))
     }
 
+    /// Its WSDL, with the policy that [`Self::accept`] enforces. Serve it in answer to a GET, such as `ADDRESS?wsdl`.
+    pub fn wsdl(&self, description: &ServiceDescription) -> Result<String, Error> {
+        Ok(description.to_wsdl(&self.address, self.endpoint(), &self.verifier)?.to_xml())
+    }
+
+    /// The envelope that answers a WS-Transfer Get with the WSDL. Selectors post that to `ADDRESS/mex`, over HTTPS.
+    pub fn metadata(&self, description: &ServiceDescription, request: &[u8]) -> Result<String, Error> {
+        let envelope = Envelope::read(request, &self.verifier.limits)?;
+        let context = envelope.reply_context();
+        let answer = || {
+            envelope.check_request(policy::GET_ACTION)?;
+            description.to_wsdl(&self.address, self.endpoint(), &self.verifier)
+        };
+        let wsdl = answer().map_err(|error| error.answering(context.clone()))?;
+        Ok(policy::get_response(&context, wsdl).to_xml())
+    }
+
+    fn endpoint(&self) -> Endpoint {
+        let route =
+            Route { trust: TrustVersion::V2005, credential: CredentialKind::IssuedToken, binding: self.binding };
+        Endpoint { route, suite: Suite::Basic256, extras: Extras::default() }
+    }
+
     fn verify(&self, envelope: &Envelope, now: Timestamp) -> Result<Call, Error> {
-        let Self { address, binding, verifier, guard } = self;
+        let Self { address, verifier, guard, .. } = self;
         let (limits, action) = (&verifier.limits, envelope.required("Action")?);
         envelope.check_request(action)?;
-        let route = Route { trust: TrustVersion::V2005, credential: CredentialKind::IssuedToken, binding: *binding };
-        let endpoint = Endpoint { route, suite: Suite::Basic256, extras: Extras::default() };
+        let endpoint = self.endpoint();
         let request = Request::read(envelope, &endpoint, std::slice::from_ref(address), limits, now)?;
         let verified = request.verify(&Keys { trust: verifier.trust(), ticket: None })?;
         let Credential::Token(token) = verified.credential else {

@@ -130,6 +130,7 @@ impl<'a> Persona<'a> {
             not_before: Some(later(now, SignedDuration::from_mins(-1))),
             expires: later(now, LIFETIME),
             audiences: vec![vec![audience.into()]],
+            proxy: None,
             name_id: None,
             confirmation,
             authentication: None,

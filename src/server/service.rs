@@ -16,9 +16,10 @@ use jiff::Timestamp;
 use super::client::ClientAddress;
 use super::{Failure, Shared};
 use crate::protocol::endpoint::Route;
+use crate::protocol::policy::Names;
 use crate::protocol::soap::SoapVersion;
 use crate::provider::Provider;
-use crate::provider::endpoints::{ADFS_MEX, MetadataKind};
+use crate::provider::endpoints::{ADFS_MEX, COMMON_MEX, MetadataKind, WsdlOf};
 use crate::provider::metrics::Meter;
 use crate::provider::sts::{Answer, Incoming};
 use crate::xml::Element;
@@ -30,14 +31,14 @@ type Routes = MethodRouter<Arc<Provider>>;
 
 pub fn routes(provider: &Provider) -> Router<Arc<Provider>> {
     let mut router = Router::new()
-        .route("/sts/mex", mex(None))
+        .route(COMMON_MEX, mex(WsdlOf::All(Names::Own)))
         .route("/saml/metadata", metadata(MetadataKind::Saml, "application/samlmetadata+xml"))
         .route(FEDERATION, metadata(MetadataKind::Federation, "application/xml"));
     if provider.settings.endpoints.adfs_addresses {
-        router = router.route(ADFS_MEX, mex(None));
+        router = router.route(ADFS_MEX, mex(WsdlOf::All(Names::AdFs)));
     }
     for route in Route::all() {
-        router = router.route(&format!("{}/mex", route.path()), mex(Some(route)));
+        router = router.route(&format!("{}/mex", route.path()), mex(WsdlOf::One(route)));
         for path in provider.paths(route) {
             router = router.route(&path, tokens(route, provider.metrics.meter(route)));
         }
@@ -60,7 +61,7 @@ pub fn respell_path(mut request: Request) -> Request {
 }
 
 fn tokens(route: Route, meter: Meter) -> Routes {
-    wsdl(Some(route)).post(async move |State(provider): Shared, request: SoapRequest| {
+    wsdl(WsdlOf::One(route)).post(async move |State(provider): Shared, request: SoapRequest| {
         let began = Instant::now();
         let answer = provider.answer(route, &request.incoming()).await;
         provider.metrics.answered(&meter, answer.fault, began.elapsed());
@@ -68,15 +69,15 @@ fn tokens(route: Route, meter: Meter) -> Routes {
     })
 }
 
-fn mex(only: Option<Route>) -> Routes {
-    wsdl(only).post(async move |State(provider): Shared, RawQuery(query): RawQuery, request: SoapRequest| {
-        reply(provider.answer_get(only, bindings(query), &request.incoming()).await)
+fn mex(of: WsdlOf) -> Routes {
+    wsdl(of).post(async move |State(provider): Shared, RawQuery(query): RawQuery, request: SoapRequest| {
+        reply(provider.answer_get(of, bindings(query), &request.incoming()).await)
     })
 }
 
-fn wsdl(only: Option<Route>) -> Routes {
+fn wsdl(of: WsdlOf) -> Routes {
     get(async move |State(provider): Shared, RawQuery(query): RawQuery| {
-        Ok::<_, Failure>(document("text/xml; charset=utf-8", &provider.wsdl(only, bindings(query)).await?))
+        Ok::<_, Failure>(document("text/xml; charset=utf-8", &provider.wsdl(of, bindings(query)).await?))
     })
 }
 

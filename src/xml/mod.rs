@@ -8,8 +8,8 @@ mod values;
 mod writer;
 
 pub use encoding::decode_unicode;
-pub use reader::{Limits, parse, parse_content};
-pub use syntax::is_xml_char;
+pub use reader::{Limits, Piece, Visitor, parse, parse_content, parse_in_pieces};
+pub use syntax::{is_nc_name, is_xml_char};
 pub use tree::{Element, Namespace, Node};
 pub use values::{base64, collapsed, format_time, parse_base64, parse_boolean, parse_time};
 pub use writer::Canonical;

@@ -3,12 +3,16 @@
 //! An error gives its place and never the text there, which may be a password that a client did not escape.
 
 use std::borrow::Cow;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use quick_xml::errors::IllFormedError;
 use quick_xml::events::{BytesStart, Event};
 
 use super::encoding::decode_document;
-use super::syntax::{attribute_value, is_nc_name, is_space, next_attribute, reference, split_name};
+use super::syntax::{
+    BARE_AMPERSAND, BARE_BRACKET, attribute_value, is_nc_name, is_space, next_attribute, reference, split_name,
+};
 use super::tree::{Name, Scope, Str};
 use super::{Element, Malformed, Namespace, Node};
 
@@ -27,22 +31,14 @@ impl Default for Limits {
 
 /// Namespaces are compared for every name, so their length is bounded.
 const LONGEST_NAMESPACE: usize = 512;
+const NO_ROOT: &str = "there is no XML element";
 const XMLNS: &str = "http://www.w3.org/2000/xmlns/";
 
 /// Reads a document and returns its root.
 pub fn parse(bytes: &[u8], limits: Limits) -> Result<Element, Malformed> {
-    let text = decode_document(bytes)?;
-    // Editors and mail programs put blank lines before a declaration; they mean nothing.
-    let text = text.trim_start_matches(is_space);
-    let mut root = None;
-    for node in Builder::new(None, limits, true).read(text)? {
-        match node {
-            Node::Element(_) if root.is_some() => return Err(Malformed::new("there is more than one root element")),
-            Node::Element(element) => root = Some(element),
-            Node::Text(_) | Node::Instruction(_) => {}
-        }
-    }
-    root.ok_or_else(|| Malformed::new("there is no XML element"))
+    let nodes = Builder::new(None, limits, true).read(&decode_document(bytes)?)?;
+    let root = nodes.into_iter().find_map(|node| if let Node::Element(root) = node { Some(root) } else { None });
+    root.ok_or_else(|| Malformed::new(NO_ROOT))
 }
 
 /// Reads decrypted content as if it stood inside `parent`, whose prefixes it may use.
@@ -50,22 +46,63 @@ pub fn parse_content(bytes: &[u8], parent: &Element, limits: Limits) -> Result<V
     Builder::new(parent.scope.clone(), limits, false).read(&decode_document(bytes)?)
 }
 
-struct Builder {
+/// Reads a document whose tree would be too large to hold, and keeps nothing of it.
+pub fn parse_in_pieces(bytes: &[u8], limits: Limits, visitor: &mut dyn Visitor) -> Result<(), Malformed> {
+    Builder { visitor: Some(visitor), ..Builder::new(None, limits, true) }.read(&decode_document(bytes)?).map(drop)
+}
+
+/// Takes a document piece by piece.
+pub trait Visitor {
+    /// Whether an element, known so far by its start tag, comes in pieces. Those in any other come with it.
+    fn splits(&self, element: &Element) -> bool;
+
+    /// The most bytes of text in one piece.
+    fn most_bytes(&self) -> u64;
+
+    /// `ancestors` start at the root, and have no content.
+    fn visit(&mut self, ancestors: &[Element], piece: Piece<'_>) -> ControlFlow<()>;
+}
+
+pub enum Piece<'a> {
+    Start(&'a Element),
+    Whole(Node),
+    End(&'a Element),
+}
+
+struct Builder<'v> {
     outer_scope: Option<Arc<Scope>>,
     limits: Limits,
     whole_document: bool,
+    has_root: bool,
     open: Vec<Element>,
     top: Vec<Node>,
     /// How many more bytes of namespaces canonical form may have to repeat.
     repeats_left: usize,
+    visitor: Option<&'v mut dyn Visitor>,
+    /// How many of the open elements the visitor takes in pieces. They are the outermost.
+    split: usize,
+    visitor_is_done: bool,
 }
 
-impl Builder {
+impl Builder<'_> {
     fn new(outer_scope: Option<Arc<Scope>>, limits: Limits, whole_document: bool) -> Self {
-        Self { outer_scope, limits, whole_document, open: Vec::with_capacity(8), top: Vec::new(), repeats_left: 0 }
+        Self {
+            outer_scope,
+            limits,
+            whole_document,
+            has_root: false,
+            open: Vec::with_capacity(8),
+            top: Vec::new(),
+            repeats_left: 0,
+            visitor: None,
+            split: 0,
+            visitor_is_done: false,
+        }
     }
 
     fn read(mut self, text: &str) -> Result<Vec<Node>, Malformed> {
+        // Editors and mail programs put blank lines before a declaration; they mean nothing.
+        let text = if self.whole_document { text.trim_start_matches(is_space) } else { text };
         // quick-xml would drop a second byte-order mark without a word.
         if text.starts_with('\u{FEFF}') {
             return Err(Malformed::new("there is text outside the root element"));
@@ -73,16 +110,24 @@ impl Builder {
         let mut reader = quick_xml::Reader::from_str(text);
         reader.config_mut().check_comments = true;
         self.repeats_left = 8 * text.len() + 64 * 1024;
-        loop {
+        let (mut piece_start, most) = (0, self.visitor.as_ref().map_or(u64::MAX, |visitor| visitor.most_bytes()));
+        while !self.visitor_is_done {
             let at = reader.buffer_position();
+            if self.open.len() == self.split {
+                piece_start = at;
+            }
             let outcome = match reader.read_event() {
-                Ok(Event::Eof) if self.open.is_empty() => return Ok(self.top),
+                _ if at - piece_start > most => {
+                    Err(Malformed(format!("an element is larger than the limit of {most} bytes")))
+                }
+                Ok(Event::Eof) if self.outside_root() && !self.has_root => return Err(Malformed::new(NO_ROOT)),
+                Ok(Event::Eof) if self.open.is_empty() => break,
                 Ok(event) => self.take(event, at == 0),
-                Err(quick_xml::Error::IllFormed(_)) => Err(Malformed::new("an end tag, comment or reference is wrong")),
-                Err(_) => Err(Malformed::new("a tag or comment is not closed")),
+                Err(error) => Err(explain(&error)),
             };
             outcome.map_err(|cause| Malformed(format!("at byte {at} of the XML, {cause}")))?;
         }
+        Ok(self.top)
     }
 
     fn take(&mut self, event: Event<'_>, at_start: bool) -> Result<(), Malformed> {
@@ -93,7 +138,9 @@ impl Builder {
                 self.end();
             }
             Event::End(_) => self.end(),
-            Event::Text(text) if text.contains("]]>") => return Err(Malformed::new("text holds a bare \"]]>\"")),
+            Event::Text(text) if text.contains("]]>") => {
+                return Err(Malformed::new("text holds a bare \"]]>\", which must be written ]]&gt;"));
+            }
             Event::Text(text) if self.outside_root() && text.chars().all(is_space) => {}
             Event::Text(text) => self.text(&text)?,
             Event::CData(text) => self.text(&text)?,
@@ -109,6 +156,9 @@ impl Builder {
     }
 
     fn start(&mut self, tag: &BytesStart<'_>) -> Result<(), Malformed> {
+        if self.outside_root() && std::mem::replace(&mut self.has_root, true) {
+            return Err(Malformed::new("there is more than one root element"));
+        }
         let Limits { depth, attributes: most } = self.limits;
         if self.open.len() >= depth {
             return Err(Malformed(format!("elements are nested deeper than the limit of {depth} (limits.xml_depth)")));
@@ -150,7 +200,12 @@ impl Builder {
         }
         let name = resolve(&scope, split_name(name)?)?;
         self.count_repeats([&name].into_iter().chain(attributes.iter().map(|(name, _)| name)))?;
-        self.open.push(Element { name, attributes, nodes: Vec::new(), scope, declares });
+        let element = Element { name, attributes, nodes: Vec::new(), scope, declares };
+        if self.is_between_pieces() && self.visitor.as_ref().is_some_and(|visitor| visitor.splits(&element)) {
+            self.hand_over(Piece::Start(&element));
+            self.split += 1;
+        }
+        self.open.push(element);
         Ok(())
     }
 
@@ -167,7 +222,11 @@ impl Builder {
     }
 
     fn end(&mut self) {
-        if let Some(element) = self.open.pop() {
+        let Some(element) = self.open.pop() else { return };
+        if self.split > self.open.len() {
+            self.split -= 1;
+            self.hand_over(Piece::End(&element));
+        } else {
             self.push(Node::Element(element));
         }
     }
@@ -196,6 +255,9 @@ impl Builder {
     }
 
     fn push(&mut self, node: Node) {
+        if self.is_between_pieces() {
+            return self.hand_over(Piece::Whole(node));
+        }
         let siblings = self.siblings();
         // Most elements hold one node; a vector would start with room for four.
         if siblings.is_empty() {
@@ -204,12 +266,32 @@ impl Builder {
         siblings.push(node);
     }
 
+    fn is_between_pieces(&self) -> bool {
+        self.visitor.is_some() && self.open.len() == self.split
+    }
+
+    fn hand_over(&mut self, piece: Piece<'_>) {
+        if let Some(visitor) = self.visitor.as_mut().filter(|_| !self.visitor_is_done) {
+            self.visitor_is_done = visitor.visit(&self.open, piece).is_break();
+        }
+    }
+
     fn siblings(&mut self) -> &mut Vec<Node> {
         self.open.last_mut().map_or(&mut self.top, |parent| &mut parent.nodes)
     }
 
     fn outside_root(&self) -> bool {
         self.whole_document && self.open.is_empty()
+    }
+}
+
+/// quick-xml's own messages quote the text.
+fn explain(error: &quick_xml::Error) -> Malformed {
+    match error {
+        quick_xml::Error::IllFormed(IllFormedError::UnclosedReference) => Malformed::new(BARE_AMPERSAND),
+        quick_xml::Error::IllFormed(IllFormedError::DoubleHyphenInComment) => Malformed::new("a comment holds \"--\""),
+        quick_xml::Error::IllFormed(_) => Malformed(format!("an end tag does not match its start tag; {BARE_BRACKET}")),
+        _ => Malformed(format!("a tag or comment is not closed; {BARE_BRACKET}")),
     }
 }
 

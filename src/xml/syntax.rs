@@ -2,6 +2,9 @@
 
 use super::Malformed;
 
+pub(super) const BARE_AMPERSAND: &str = "an \"&\" starts no legal reference; in text it must be written &amp;";
+pub(super) const BARE_BRACKET: &str = "in text a \"<\" must be written &lt;";
+
 /// XML 1.0 production 2.
 pub fn is_xml_char(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{D7FF}' | '\u{E000}'..='\u{FFFD}' | '\u{10000}'..)
@@ -19,7 +22,7 @@ fn is_name_start(c: char) -> bool {
         | '\u{10000}'..='\u{EFFFF}')
 }
 
-pub(super) fn is_nc_name(name: &str) -> bool {
+pub fn is_nc_name(name: &str) -> bool {
     let mut chars = name.chars();
     chars.next().is_some_and(is_name_start)
         && chars.all(|c| {
@@ -33,7 +36,7 @@ pub(super) fn split_name(name: &str) -> Result<(&str, &str), Malformed> {
     match name.split_once(':') {
         Some((prefix, local)) if is_nc_name(prefix) && is_nc_name(local) => Ok((prefix, local)),
         None if is_nc_name(name) => Ok(("", name)),
-        _ => Err(Malformed::new("a name is illegal")),
+        _ => Err(Malformed(format!("a name is illegal; {BARE_BRACKET}"))),
     }
 }
 
@@ -55,7 +58,7 @@ pub(super) fn next_attribute<'a>(rest: &mut &'a str) -> Result<Option<(&'a str, 
             *rest = tail;
             Ok(Some((name, value)))
         }
-        _ => Err(Malformed::new("an attribute is ill-formed")),
+        _ => Err(Malformed(format!("an attribute is ill-formed; {BARE_BRACKET}"))),
     }
 }
 
@@ -68,10 +71,9 @@ pub(super) fn attribute_value(raw: &str) -> Result<String, Malformed> {
         value.push_str(plain);
         let (mark, tail) = special.split_at(1);
         rest = match mark {
-            "<" => return Err(Malformed::new("an attribute's value holds a bare \"<\"")),
+            "<" => return Err(Malformed(format!("an attribute's value holds a bare \"<\"; {BARE_BRACKET}"))),
             "&" => {
-                let (name, tail) =
-                    tail.split_once(';').ok_or_else(|| Malformed::new("an attribute's value holds a bare \"&\""))?;
+                let (name, tail) = tail.split_once(';').ok_or_else(|| Malformed::new(BARE_AMPERSAND))?;
                 value.push(reference(name)?);
                 tail
             }
@@ -102,5 +104,5 @@ pub(super) fn reference(name: &str) -> Result<char, Malformed> {
             None => name.strip_prefix('#').and_then(|digits| number(digits, 10)),
         },
     };
-    resolved.filter(|c| is_xml_char(*c)).ok_or_else(|| Malformed::new("a reference names no legal character"))
+    resolved.filter(|c| is_xml_char(*c)).ok_or_else(|| Malformed::new(BARE_AMPERSAND))
 }

@@ -42,6 +42,11 @@ impl Namespace {
         Self { prefix, uri }
     }
 
+    /// The same namespace under another prefix. The empty one makes it the default namespace.
+    pub const fn prefixed(self, prefix: &'static str) -> Self {
+        Self { prefix, uri: self.uri }
+    }
+
     pub fn element(self, local: &'static str) -> Element {
         Element { name: self.name(local), attributes: Vec::new(), nodes: Vec::new(), scope: None, declares: false }
     }
@@ -60,6 +65,10 @@ impl Namespace {
 impl Element {
     pub fn local_name(&self) -> &str {
         &self.name.local
+    }
+
+    pub fn prefix(&self) -> &str {
+        &self.name.prefix
     }
 
     pub fn namespace(&self) -> &str {
@@ -247,14 +256,44 @@ impl Element {
         self
     }
 
-    /// Declares a prefix here: for a qualified name in a value, or to spare the children repeating it.
-    pub fn declaring(mut self, namespace: Namespace) -> Self {
+    /// Declares a prefix here, even if an ancestor does: for a qualified name in a value, to spare the children
+    /// repeating it, or for a client that looks for the declaration.
+    pub fn declaring(self, namespace: Namespace) -> Self {
+        self.binding(namespace.prefix, Str::Static(namespace.uri))
+    }
+
+    /// The same for a namespace that is not one of ours.
+    pub fn declaring_uri(self, prefix: &'static str, uri: &str) -> Self {
+        self.binding(prefix, uri.into())
+    }
+
+    fn binding(mut self, prefix: &'static str, uri: Str) -> Self {
         let mut bindings = self.declarations().to_vec();
-        bindings.retain(|(prefix, _)| **prefix != *namespace.prefix);
-        bindings.push((Str::Static(namespace.prefix), Str::Static(namespace.uri)));
+        bindings.retain(|(bound, _)| **bound != *prefix);
+        bindings.push((Str::Static(prefix), uri));
         self.scope = Some(Scope::nested(self.scope.take(), bindings));
         self.declares = true;
         self
+    }
+
+    /// Gives another prefix to each name in this tree that is spelt as `usual` spells it. That breaks any
+    /// signature over the tree. The empty prefix suits only a namespace that no attribute is in.
+    pub fn respelt(mut self, usual: Namespace, prefix: &'static str) -> Self {
+        self.respell(usual, prefix);
+        self
+    }
+
+    fn respell(&mut self, usual: Namespace, prefix: &'static str) {
+        for name in self.attributes.iter_mut().map(|(name, _)| name).chain([&mut self.name]) {
+            if *name.prefix == *usual.prefix && *name.namespace == *usual.uri {
+                name.prefix = Str::Static(prefix);
+            }
+        }
+        for node in &mut self.nodes {
+            if let Node::Element(child) = node {
+                child.respell(usual, prefix);
+            }
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Writes a tree as a document or in exclusive canonical form.
 
 use super::tree::{Name, Scope};
-use super::{Element, Node, is_xml_char};
+use super::{Element, Node, Piece, is_xml_char};
 
 /// The parameters of Exclusive XML Canonicalization 1.0, without comments.
 #[derive(Clone, Copy, Default)]
@@ -23,6 +23,27 @@ impl Element {
     }
 }
 
+impl Canonical<'_> {
+    /// What a piece adds to the canonical form of its document's root. `ancestors` start at that root.
+    pub fn of_piece(self, ancestors: &[Element], piece: &Piece<'_>) -> String {
+        let mut writer = Writer::new(Some(self));
+        for (depth, ancestor) in ancestors.iter().enumerate() {
+            writer.namespaces(ancestor, depth == 0);
+        }
+        writer.out.clear();
+        match piece {
+            Piece::Start(element) => {
+                writer.start_tag(element, ancestors.is_empty());
+                writer.out.push('>');
+            }
+            Piece::Whole(Node::Element(element)) => writer.element(element, ancestors.is_empty()),
+            Piece::Whole(node) => writer.node(node),
+            Piece::End(element) => writer.end_tag(element),
+        }
+        writer.out
+    }
+}
+
 struct Writer<'a> {
     out: String,
     canonical: Option<Canonical<'a>>,
@@ -31,14 +52,31 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
+    fn new(canonical: Option<Canonical<'a>>) -> Self {
+        Self { out: String::with_capacity(2048), canonical, written: Vec::with_capacity(16) }
+    }
+
     fn run(root: &'a Element, canonical: Option<Canonical<'a>>) -> String {
-        let mut writer = Self { out: String::with_capacity(2048), canonical, written: Vec::with_capacity(16) };
+        let mut writer = Self::new(canonical);
         writer.element(root, true);
         writer.out
     }
 
     fn element(&mut self, element: &'a Element, is_root: bool) {
         let inherited = self.written.len();
+        self.start_tag(element, is_root);
+        if element.nodes.is_empty() && self.canonical.is_none() {
+            self.out.push_str("/>");
+        } else {
+            self.out.push('>');
+            element.nodes.iter().for_each(|node| self.node(node));
+            self.end_tag(element);
+        }
+        self.written.truncate(inherited);
+    }
+
+    /// Without its closing bracket.
+    fn start_tag(&mut self, element: &'a Element, is_root: bool) {
         self.out.push('<');
         self.name(&element.name);
         self.namespaces(element, is_root);
@@ -47,16 +85,12 @@ impl<'a> Writer<'a> {
             self.name(name);
             self.attribute_value(value);
         }
-        if element.nodes.is_empty() && self.canonical.is_none() {
-            self.out.push_str("/>");
-        } else {
-            self.out.push('>');
-            element.nodes.iter().for_each(|node| self.node(node));
-            self.out.push_str("</");
-            self.name(&element.name);
-            self.out.push('>');
-        }
-        self.written.truncate(inherited);
+    }
+
+    fn end_tag(&mut self, element: &Element) {
+        self.out.push_str("</");
+        self.name(&element.name);
+        self.out.push('>');
     }
 
     fn node(&mut self, node: &'a Node) {
@@ -81,10 +115,14 @@ impl<'a> Writer<'a> {
                     self.need(prefix, uri);
                 }
             }
-            form => {
+            Some(form) => {
+                let declared = element.declarations().iter().filter(|(prefix, _)| form.inclusive.contains(&&**prefix));
+                declared.for_each(|(prefix, uri)| self.need(prefix, uri));
+            }
+            None => {
                 for (prefix, uri) in element.declarations() {
-                    if form.is_none_or(|form| form.inclusive.contains(&&**prefix)) {
-                        self.need(prefix, uri);
+                    if !self.written.iter().skip(inherited).any(|(bound, _)| **bound == **prefix) {
+                        self.written.push((prefix, uri));
                     }
                 }
             }

@@ -2,6 +2,7 @@
 
 use infocard::internals::crypto::{Bundle, Certificate, read_certificates};
 use infocard::internals::crypto::{Identity, p_sha1};
+use infocard::internals::protocol::policy::Names;
 use infocard::internals::protocol::policy::read_ports;
 use infocard::internals::protocol::saml::Confirmation;
 use infocard::internals::protocol::soap::SoapVersion;
@@ -11,6 +12,7 @@ use infocard::internals::protocol::xmlsec::{
 };
 use infocard::internals::protocol::{Limits, ns};
 use infocard::internals::provider::Consent;
+use infocard::internals::provider::endpoints::WsdlOf;
 use infocard::internals::provider::keys::{KeyState, KeyUse};
 use infocard::internals::provider::links::Linked;
 use infocard::internals::provider::sts::Incoming;
@@ -233,7 +235,10 @@ async fn wcfs_defaults_are_answered_with_derived_keys_and_encrypted_confirmation
         ["Timestamp", "DerivedKeyToken", "DerivedKeyToken", "ReferenceList", encrypted, encrypted, encrypted]
     );
     assert_eq!(covered, ["Action", "Body", "RelatesTo", "SignatureConfirmation", "SignatureConfirmation", "Timestamp"]);
-    assert_has(provider.wsdl(None, SoapVersion::V12).await.unwrap().to_xml(), "RequireSignatureConfirmation");
+    assert_has(
+        provider.wsdl(WsdlOf::All(Names::Own), SoapVersion::V12).await.unwrap().to_xml(),
+        "RequireSignatureConfirmation",
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -241,7 +246,13 @@ async fn wcfs_request_for_metadata_gets_every_endpoint() {
     needs!("shared");
     let capture = Capture::read("wcf-mex");
 
-    let reply = parse(TestProvider::start().await.answer_get(None, SoapVersion::V12, &capture.incoming()).await.xml);
+    let reply = parse(
+        TestProvider::start()
+            .await
+            .answer_get(WsdlOf::All(Names::Own), SoapVersion::V12, &capture.incoming())
+            .await
+            .xml,
+    );
 
     assert_eq!(find(&reply, "RelatesTo").unwrap().text(), find(&capture.root, "MessageID").unwrap().text());
     assert_eq!(

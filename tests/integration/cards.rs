@@ -210,3 +210,11 @@ async fn a_card_gives_only_the_claims_that_it_listed_whatever_version_is_named()
     provider.another_node().await.refresh_card(&admin(), &card.id).await.unwrap();
     assert_eq!(versioned(None).send().await.claim_names().len(), 3);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_privacy_notices_version_is_at_least_1() {
+    let provider = TestProvider::builder().set("privacy.version", 0).start().await;
+
+    assert_eq!(provider.card_for("zoe").await.privacy.unwrap().version, Some(1));
+    assert_has(provider.cli("doctor").out, "privacy.version is 0");
+}

@@ -155,6 +155,35 @@ async fn the_display_token_is_in_the_language_asked_for_where_the_template_has_i
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_display_token_declares_only_a_language_that_all_of_it_is_in() {
+    let provider = TestProvider::start().await;
+    let tags = "--tag sv:givenname=Förnamn --tag sv:surname=Efternamn --tag sv:gender=Kön --tag de:givenname=Vorname";
+    let claims = "--claim givenname --claim surname --claim emailaddress --claim gender --claim webpage";
+    provider.cli(&format!("template add nordic {claims} --language sv {tags}")).ok();
+    provider.set_claim("zoe", "gender", &["2"]).await;
+    let card = provider.card("zoe", "nordic", &[]).await;
+
+    for (claim, language, first_tag) in [
+        ("webpage?", "de", "Vorname"),
+        ("surname", "sv", "Förnamn"),
+        ("emailaddress", "en", "First Name"),
+        ("gender", "en", "First Name"),
+    ] {
+        let request = shown_in(provider.request(&card).asking_for(&["givenname", claim]), Some("de"));
+
+        let display = request.send().await.response().display.unwrap();
+
+        assert_eq!(
+            (&*display.language, display.claims[0].claim.tag.as_deref()),
+            (language, Some(first_tag)),
+            "{claim}"
+        );
+    }
+    let empty = shown_in(provider.request(&card).asking_for(&["webpage?"]), Some("de")).send().await;
+    assert_eq!(empty.response().display.unwrap().language, "en");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn any_legal_claim_text_arrives_unchanged() {
     needs!("xmlsec1", "xmllint");
     let provider = TestProvider::start().await;

@@ -51,7 +51,7 @@ async fn msal_and_adal_fall_back_to_the_2005_endpoint_from_the_address_of_ad_fs(
             (party.cardless, party.claims, party.token_type) = (true, vec!["givenname".into()], Some(TokenType::Saml2))
         })
         .await;
-    for name in ["msal", "adal"] {
+    for name in ["msal", "adal", "zeep"] {
         assert_token_for_zoe(&provider, &python_client(&provider, name, "/adfs/services/trust/mex", "pw").ok()).await;
     }
 }

@@ -1,10 +1,12 @@
 //! SOAP, WS-Addressing and WS-Trust: each test changes one thing in a valid request.
 
 use infocard::internals::protocol::soap::SoapVersion;
+use infocard::internals::protocol::trust::KeyType;
 use jiff::SignedDuration;
 
+use crate::support::elements::text_of;
 use crate::support::request::Reply;
-use crate::support::{TestProvider, assert_has, between, parse, replaced};
+use crate::support::{TestProvider, assert_has, between, keys, parse, replaced};
 
 async fn cardless() -> TestProvider {
     let provider = TestProvider::start().await;
@@ -190,4 +192,26 @@ async fn soap_1_1_gets_its_own_envelope_and_faults() {
     }
     let fault = provider.cardless().with(|one| one.soap = SoapVersion::V11).post("not XML").await;
     assert_has(fault.xml, ">t:InvalidRequest</faultcode><faultstring>");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_response_names_its_key_type_in_the_words_of_its_version() {
+    let provider = TestProvider::start().await;
+    let card = provider.card_for("zoe").await;
+    let (older, newer) =
+        ("http://schemas.xmlsoap.org/ws/2005/02/trust", "http://docs.oasis-open.org/ws-sx/ws-trust/200512");
+    for (route, kind, uri) in [
+        (
+            "2005/password/transport",
+            KeyType::Bearer,
+            "http://schemas.xmlsoap.org/ws/2005/05/identity/NoProofKey".into(),
+        ),
+        ("2005/password/message", KeyType::Symmetric, format!("{older}/SymmetricKey")),
+        ("13/password/transport", KeyType::Public, format!("{newer}/PublicKey")),
+        ("13/password/message", KeyType::Bearer, format!("{newer}/Bearer")),
+    ] {
+        let reply = provider.request(&card).on(route).with_proof(kind).encrypted_to(&keys::SITE).send().await;
+
+        assert_eq!(text_of(&reply.content, "KeyType"), uri);
+    }
 }

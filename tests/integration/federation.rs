@@ -11,6 +11,7 @@ use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::wss::{ClientCredential, PossessedKey};
 use infocard::internals::protocol::xmlsec::{Signer, SigningKey, public_key_info};
 use infocard::internals::protocol::{later, new_id};
+use infocard::internals::provider::endpoints::WsdlOf;
 use infocard::internals::provider::issuers::Issuer;
 use jiff::{SignedDuration, Timestamp};
 
@@ -75,7 +76,7 @@ async fn a_renamed_claim_reaches_the_shop_and_a_card_that_hides_its_use_is_not_o
 async fn a_chain_of_token_services_is_followed_to_a_bounded_depth_and_not_to_another_site() {
     let service = with_partners().await;
     service.remove_issuer(&admin(), "urn:other").await.unwrap();
-    let wsdl = service.wsdl(Some(route("13/issued-token/transport")), SoapVersion::V12).await.unwrap().to_xml();
+    let wsdl = service.wsdl(WsdlOf::One(route("13/issued-token/transport")), SoapVersion::V12).await.unwrap().to_xml();
     let publishing = |moved: bool| {
         Site::https(|url| {
             let wsdl = wsdl.replace("urn:partner", url).replace(&service.url, if moved { url } else { &service.url });
@@ -138,6 +139,7 @@ fn guest<'a>(service: &'a TestProvider, signer: &str, edit: impl FnOnce(&mut Ass
         not_before: None,
         expires: later(now, SignedDuration::from_mins(2)),
         audiences: vec![vec![format!("{}/sts", service.url)]],
+        proxy: None,
         name_id: None,
         confirmation: Confirmation::Public(keys::key("proof").public().clone()),
         authentication: None,

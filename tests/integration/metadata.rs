@@ -11,11 +11,12 @@ use infocard::internals::provider::Consent;
 use infocard::internals::provider::keys::{KeyState, KeyUse};
 use infocard::internals::xml::{Element, base64};
 
+use crate::support::elements::{all, only};
 use crate::support::outside::{read_shared, shared};
 use crate::support::provider::Builder;
 use crate::support::{RP, TestProvider, admin, assert_has, between, claim, error_of, keys, parse, replaced};
 
-fn with_every_endpoint() -> Builder {
+pub fn with_every_endpoint() -> Builder {
     TestProvider::builder()
         .set("kerberos.keytab", shared("captures/keys/sts.keytab").display())
         .set("kerberos.spn", "host/sts.peer.test")
@@ -76,7 +77,7 @@ async fn our_policies_are_equivalent_to_those_that_wcf_imported() {
     assert_eq!(policies(&parse(provider.get("/sts/2005/self-issued/message/mex").await)), policies(definitions));
 }
 
-async fn transfer_get(provider: &TestProvider, path: &str) -> String {
+pub async fn transfer_get(provider: &TestProvider, path: &str) -> String {
     let get = Message::request(SoapVersion::V12, GET_ACTION.into(), "urn:any", "urn:id", None).unprotected().to_xml();
     let request =
         provider.http().post(format!("{}{path}", provider.url)).header("content-type", "application/soap+xml");
@@ -289,7 +290,7 @@ fn metadata_with_endless_addresses_is_refused() {
         let role = format!("<SPSSODescriptor>{}</SPSSODescriptor>", (0..count).map(service).collect::<String>());
         let namespace = "urn:oasis:names:tc:SAML:2.0:metadata";
         let file = format!("<EntityDescriptor xmlns='{namespace}' entityID='{RP}'>{role}</EntityDescriptor>");
-        Entity::read_relying_party(file.as_bytes())
+        Entity::read_relying_party(file.as_bytes(), None)
     };
 
     assert_eq!(read(1024).unwrap().addresses.len(), 1024);
@@ -324,4 +325,24 @@ async fn metadata_whose_name_is_a_urn_takes_no_other_address_unasked() {
     }
     assert!(provider.setup().await.unwrap().relying_parties.all.is_empty());
     import("urn:app", "urn:app").ok();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn each_transport_policy_with_an_endorsing_token_says_that_the_address_is_signed() {
+    needs!("shared");
+    let provider = with_every_endpoint().start().await;
+    provider.cli("issuer add urn:partner --certificate ca.crt").ok();
+    let wsdl = parse(provider.get("/sts/mex").await);
+
+    let endorsed = wsdl.children().filter(|policy| !all(policy, "EndorsingSupportingTokens").is_empty());
+    let (transport, message): (Vec<_>, Vec<_>) = endorsed.partition(|one| !all(one, "TransportBinding").is_empty());
+
+    assert!(transport.len() >= 6 && message.iter().all(|policy| all(policy, "SignedParts").is_empty()));
+    for policy in transport {
+        let header = only(only(only(policy, "EndorsingSupportingTokens"), "SignedParts"), "Header");
+        assert_eq!(
+            (header.attribute("Name"), header.attribute("Namespace")),
+            (Some("To"), Some("http://www.w3.org/2005/08/addressing"))
+        );
+    }
 }

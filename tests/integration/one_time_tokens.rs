@@ -36,6 +36,7 @@ fn token(service: &TestProvider, issuer: &str, token_type: TokenType, condition:
         not_before: None,
         expires: later(now, SignedDuration::from_hours(8)),
         audiences: vec![vec![service.url.clone()]],
+        proxy: None,
         name_id: None,
         confirmation: Confirmation::Public(keys::key("proof").public().clone()),
         authentication: None,

@@ -28,6 +28,7 @@ fn credential(provider: &TestProvider, signer: &PrivateKey, edit: impl FnOnce(&m
         not_before: None,
         expires: now() + SignedDuration::from_hours(1),
         audiences: vec![vec![format!("{}/sts", provider.url)]],
+        proxy: None,
         name_id: None,
         confirmation: Confirmation::Public(keys::key("proof").public().clone()),
         authentication: None,

@@ -15,6 +15,7 @@ use infocard::internals::protocol::reference::EndpointReference;
 use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::trust::{KeyType, TokenRequest};
 use infocard::internals::protocol::wss::{Call, ClientCredential, PossessedKey};
+use infocard::internals::provider::endpoints::WsdlOf;
 use infocard::internals::selector::wallet::CardDocument;
 use infocard::internals::selector::{Error, Selector, ServiceCall};
 use infocard::internals::xml::base64;
@@ -262,7 +263,7 @@ async fn a_non_auditing_card_sends_nothing_if_the_policy_has_no_applies_to() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_request_copies_the_cards_reference_and_the_policys_parameters() {
     let provider = TestProvider::start().await;
-    let wsdl = provider.wsdl(Some(route("2005/password/transport")), SoapVersion::V12).await.unwrap().to_xml();
+    let wsdl = provider.wsdl(WsdlOf::One(route("2005/password/transport")), SoapVersion::V12).await.unwrap().to_xml();
     let recorder = Site::https(|url| Router::new().fallback((SOAP, wsdl.replace(&provider.url, url))));
     let selector = provider.selector();
     let mut card = provider.import(&selector, "default", &[]).await;

@@ -9,6 +9,9 @@ import sys
 
 import requests
 
+OWN_PORT = ("STS", "password_transport_2005")
+AD_FS_PORT = ("SecurityTokenService", "UserNameWSTrustBinding_IWSTrustFeb2005Async")
+
 
 def with_msal(metadata, root, audience, user, password):
     from msal import mex, wstrust_request
@@ -46,7 +49,7 @@ def with_zeep(metadata, root, audience, user, password):
             <a:EndpointReference><a:Address>{audience}</a:Address></a:EndpointReference>
           </AppliesTo>
         </all>""")
-    response = client.bind("STS", "password_transport_2005").Issue(list(parameters))
+    response = client.bind(*(AD_FS_PORT if "/adfs/" in metadata else OWN_PORT)).Issue(list(parameters))
     holder = next(part for part in response["_value_1"] if part.tag.endswith("}RequestedSecurityToken"))
     return etree.tostring(holder[0])
 

@@ -50,7 +50,8 @@ impl Writer {
     fn transport_binding(&self, port: &Port) -> Element {
         let https = self.sp.element("HttpsToken").with_attribute("RequireClientCertificate", "false");
         let token = self.nested("TransportToken", [self.trust.pick(https, self.nested("HttpsToken", []))]);
-        self.nested("TransportBinding", [token].into_iter().chain(self.common(port)))
+        // MSAL for Go knows the binding by this declaration.
+        self.nested("TransportBinding", [token].into_iter().chain(self.common(port))).declaring(self.sp)
     }
 
     fn symmetric_binding(&self, port: &Port) -> Element {
@@ -80,10 +81,8 @@ impl Writer {
                 return Some(self.nested(name, [always(self.nested("UsernameToken", [kind]))]));
             }
             (CredentialKind::Kerberos, Binding::Message) => return None,
-            (CredentialKind::Kerberos, _) => {
-                vec![self.kerberos_token(), self.sp.element("SignedParts").with(self.header("To"))]
-            }
-            (CredentialKind::Certificate, _) => vec![always(self.flags("X509Token", ["WssX509V3Token10"]))],
+            (CredentialKind::Kerberos, _) => self.kerberos_token(),
+            (CredentialKind::Certificate, _) => always(self.flags("X509Token", ["WssX509V3Token10"])),
             (CredentialKind::SelfIssued | CredentialKind::IssuedToken, _) => {
                 let token = port.issued_token.as_ref()?;
                 let template =
@@ -94,10 +93,12 @@ impl Writer {
                     .with_all(token.issuer.as_ref().map(|issuer| issuer.to_element().renamed(self.sp, "Issuer")))
                     .with(template)
                     .with(WSP.element("Policy").with(self.sp.element("RequireInternalReference")));
-                vec![always(issued)]
+                always(issued)
             }
         };
-        Some(self.nested("EndorsingSupportingTokens", endorsing))
+        let is_transport = port.endpoint.route.binding == Binding::Transport;
+        let signed = is_transport.then(|| self.sp.element("SignedParts").with(self.header("To")));
+        Some(self.nested("EndorsingSupportingTokens", [endorsing].into_iter().chain(signed)))
     }
 
     fn kerberos_token(&self) -> Element {

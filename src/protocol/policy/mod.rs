@@ -2,10 +2,12 @@
 
 mod assertions;
 mod read;
+mod token_service;
 mod wsdl;
 
 pub use read::{Described, read_ports};
-pub use wsdl::{get_response, wsdl};
+pub use token_service::{Names, token_service};
+pub use wsdl::{BoundEndpoint, Definitions, Operation, Payload, PortType, get_response};
 
 use super::card::PrivacyNotice;
 use super::endpoint::Endpoint;

@@ -1,4 +1,4 @@
-//! The WSDL of a token service. It stands alone, and imports nothing.
+//! Writes a WSDL that stands alone, and imports nothing.
 
 use super::Port;
 use super::assertions::{endpoint_policy, message_policy};
@@ -7,117 +7,164 @@ use crate::protocol::ns::{DS, IC, MEX, WSA, WSAW, WSDL, WSDL_SOAP11, WSDL_SOAP12
 use crate::protocol::soap::{Message, ReplyContext, SoapVersion};
 use crate::xml::{Element, Namespace};
 
-const TNS: Namespace = Namespace::new("tns", "urn:infocard:sts");
+pub struct Definitions<'a> {
+    pub service: &'a str,
+    pub namespace: &'a str,
+    pub port_types: Vec<PortType>,
+    pub endpoints: Vec<BoundEndpoint<'a>>,
+}
 
+pub struct PortType {
+    pub name: String,
+    /// The prefix and the namespace of its messages' elements.
+    pub schema: (&'static str, String),
+    pub operations: Vec<Operation>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Operation {
+    pub name: String,
+    pub input: Payload,
+    pub output: Payload,
+}
+
+/// A message whose body is one element of any content.
+#[derive(Clone, Debug)]
+pub struct Payload {
+    pub message: String,
+    pub element: String,
+    pub action: String,
+}
+
+/// One policy, with a binding and a port under each of its names.
+pub struct BoundEndpoint<'a> {
+    /// The last one names the policy too.
+    pub names: Vec<String>,
+    pub port_type: String,
+    pub port: &'a Port,
+    /// Further addresses of the port.
+    pub aliases: &'a [Port],
+}
+
+/// The reply to a WS-Transfer Get.
 pub fn get_response(context: &ReplyContext, wsdl: Element) -> Element {
-    let section =
-        MEX.element("MetadataSection").with_attribute("Dialect", WSDL.uri).with_attribute("Identifier", TNS.uri);
+    let namespace = wsdl.attribute("targetNamespace").map(str::to_owned);
+    let section = MEX.element("MetadataSection").with_attribute("Dialect", WSDL.uri);
+    let section = section.with_optional_attribute("Identifier", namespace).with(wsdl);
     let action = "http://schemas.xmlsoap.org/ws/2004/09/transfer/GetResponse".into();
-    Message::reply(context, action, MEX.element("Metadata").with(section.with(wsdl))).unprotected()
+    Message::reply(context, action, MEX.element("Metadata").with(section)).unprotected()
 }
 
-/// Ports on one route are further addresses of the first, and share its binding.
-pub fn wsdl(addresses: &[Port]) -> Element {
-    let routes = || addresses.chunk_by(|one, next| one.endpoint.route == next.endpoint.route);
-    let ports: Vec<_> = routes().filter_map(<[Port]>::first).collect();
-    let ports = || ports.iter().copied();
-    let on = |binding: Binding| ports().filter(move |port| port.endpoint.route.binding == binding);
-    let versions: Vec<_> =
-        TrustVersion::ALL.into_iter().filter(|one| ports().any(|port| port.endpoint.route.trust == *one)).collect();
-    // ADAL takes the last policy that has a user name token, so the transport binding's come last.
-    let policies = on(Binding::Message)
-        .chain(on(Binding::Transport))
-        .map(|port| endpoint_policy(port, format!("P_{}", name(port))));
-    let protected = versions.iter().filter(|one| on(Binding::Message).any(|port| port.endpoint.route.trust == **one));
+impl Definitions<'_> {
+    pub fn to_element(&self) -> Element {
+        let Self { service, namespace, port_types, endpoints } = self;
+        let policies = endpoints.iter().map(|one| endpoint_policy(one.port, one.policy_id()));
+        let routes = || endpoints.iter().map(|one| one.port.endpoint.route);
+        let protected = TrustVersion::ALL
+            .into_iter()
+            .filter(|trust| routes().any(|route| route.trust == *trust && route.binding == Binding::Message));
 
-    let namespaces = [TNS, XS, WSP, WSU, WSA, WSAW, WSID, DS, IC].into_iter().chain(ports().map(soap));
-    let root = namespaces
-        .chain(versions.iter().map(|version| version.namespace()))
-        .fold(WSDL.element("definitions"), Element::declaring);
-    root.with_attribute("name", "STS")
-        .with_attribute("targetNamespace", TNS.uri)
-        .with_all(policies)
-        .with_all(protected.map(|version| message_policy(*version, format!("M_{version}"))))
-        .with(WSDL.element("types").with_all(versions.iter().copied().map(schema)))
-        .with_all(versions.iter().copied().flat_map(messages))
-        .with_all(versions.iter().copied().map(port_type))
-        .with_all(ports().map(binding))
-        .with(
-            WSDL.element("service")
-                .with_attribute("name", "STS")
-                .with_all(routes().flat_map(|same| same.iter().enumerate().map(port))),
-        )
+        let used = routes().map(|route| route.trust.namespace()).chain(endpoints.iter().map(|one| soap(one.port)));
+        let root = [XS, WSP, WSU, WSA, WSAW, WSID, DS, IC]
+            .into_iter()
+            .chain(used)
+            .fold(WSDL.element("definitions").declaring_uri("tns", namespace), Element::declaring);
+        let ports = endpoints.iter().flat_map(BoundEndpoint::ports);
+        root.with_attribute("name", service.to_string())
+            .with_attribute("targetNamespace", namespace.to_string())
+            .with_all(policies)
+            .with_all(protected.map(|trust| message_policy(trust, format!("M_{trust}"))))
+            .with(WSDL.element("types").with_all(port_types.iter().map(PortType::schema)))
+            .with_all(port_types.iter().flat_map(PortType::messages))
+            .with_all(port_types.iter().map(PortType::to_element))
+            .with_all(endpoints.iter().flat_map(|one| one.bindings(port_types)))
+            .with(named("service", service).with_all(ports))
+    }
 }
 
-fn name(port: &Port) -> String {
-    let route = port.endpoint.route;
-    format!("{}_{}_{}", route.credential.name().replace('-', ""), route.binding, route.trust)
+impl PortType {
+    fn schema(&self) -> Element {
+        let lax = |name: &'static str| XS.element(name).with_attribute("processContents", "lax");
+        let any = lax("any").with_attribute("minOccurs", "0").with_attribute("maxOccurs", "unbounded");
+        // A token service's elements hold no text, and WCF was seen to import them without `mixed`.
+        let mixed = (self.schema.0 == "tns").then_some("true");
+        let open = XS.element("complexType").with_optional_attribute("mixed", mixed);
+        let open = open.with(XS.element("sequence").with(any)).with(lax("anyAttribute"));
+        let payloads = self.operations.iter().flat_map(|one| [&one.input, &one.output]);
+        let elements: std::collections::BTreeSet<_> = payloads.map(|payload| payload.element.clone()).collect();
+        XS.element("schema")
+            .with_attribute("targetNamespace", self.schema.1.clone())
+            .with_attribute("elementFormDefault", "qualified")
+            .with_all(
+                elements.into_iter().map(|name| XS.element("element").with_attribute("name", name).with(open.clone())),
+            )
+    }
+
+    fn messages(&self) -> impl Iterator<Item = Element> {
+        let payloads = self.operations.iter().flat_map(|one| [("request", &one.input), ("response", &one.output)]);
+        payloads.map(|(part, payload)| {
+            let element = format!("{}:{}", self.schema.0, payload.element);
+            named("message", &payload.message).with(named("part", part).with_attribute("element", element))
+        })
+    }
+
+    fn to_element(&self) -> Element {
+        let operation = |operation: &Operation| {
+            let directions = [("input", &operation.input), ("output", &operation.output)].map(|(name, payload)| {
+                WSDL.element(name)
+                    .with_attribute_in(WSAW, "Action", payload.action.clone())
+                    .with_attribute("message", format!("tns:{}", payload.message))
+            });
+            named("operation", &operation.name).with_all(directions)
+        };
+        named("portType", &self.name).with_all(self.operations.iter().map(operation))
+    }
+}
+
+impl BoundEndpoint<'_> {
+    fn policy_id(&self) -> String {
+        format!("P_{}", self.names.last().map_or("", String::as_str))
+    }
+
+    fn bindings(&self, port_types: &[PortType]) -> Vec<Element> {
+        let (soap, route) = (soap(self.port), self.port.endpoint.route);
+        let policy = |id: String| WSP.element("PolicyReference").with_attribute("URI", format!("#{id}"));
+        let directions = ["input", "output"].map(|name| {
+            let protection = (route.binding == Binding::Message).then(|| policy(format!("M_{}", route.trust)));
+            WSDL.element(name).with_all(protection).with(soap.element("body").with_attribute("use", "literal"))
+        });
+        let operations = port_types.iter().filter(|one| one.name == self.port_type).flat_map(|one| &one.operations);
+        let operations = operations.map(|operation| {
+            let action = soap.element("operation").with_attribute("soapAction", operation.input.action.clone());
+            named("operation", &operation.name)
+                .with(action.with_attribute("style", "document"))
+                .with_all(directions.clone())
+        });
+        let binding = WSDL
+            .element("binding")
+            .with_attribute("type", format!("tns:{}", self.port_type))
+            .with(policy(self.policy_id()))
+            .with(soap.element("binding").with_attribute("transport", "http://schemas.xmlsoap.org/soap/http"))
+            .with_all(operations);
+        self.names.iter().map(|name| binding.clone().with_attribute("name", name.clone())).collect()
+    }
+
+    fn ports(&self) -> impl Iterator<Item = Element> {
+        self.names.iter().flat_map(|name| {
+            [self.port].into_iter().chain(self.aliases).enumerate().map(move |(number, port)| {
+                named("port", &if number == 0 { name.clone() } else { format!("{name}_alias{number}") })
+                    .with_attribute("binding", format!("tns:{name}"))
+                    .with(soap(port).element("address").with_attribute("location", port.reference.address.clone()))
+                    .with(port.reference.to_element())
+            })
+        })
+    }
+}
+
+fn named(kind: &'static str, name: &str) -> Element {
+    WSDL.element(kind).with_attribute("name", name.to_owned())
 }
 
 fn soap(port: &Port) -> Namespace {
     if port.soap == SoapVersion::V11 { WSDL_SOAP11 } else { WSDL_SOAP12 }
-}
-
-/// The request's element and the response's.
-fn elements(version: TrustVersion) -> [&'static str; 2] {
-    ["RequestSecurityToken", version.pick("RequestSecurityTokenResponse", "RequestSecurityTokenResponseCollection")]
-}
-
-fn schema(version: TrustVersion) -> Element {
-    let lax = |name: &'static str| XS.element(name).with_attribute("processContents", "lax");
-    let any = lax("any").with_attribute("minOccurs", "0").with_attribute("maxOccurs", "unbounded");
-    let open = XS.element("complexType").with(XS.element("sequence").with(any)).with(lax("anyAttribute"));
-    XS.element("schema")
-        .with_attribute("targetNamespace", version.namespace().uri)
-        .with_attribute("elementFormDefault", "qualified")
-        .with_all(elements(version).map(|name| XS.element("element").with_attribute("name", name).with(open.clone())))
-}
-
-fn messages(version: TrustVersion) -> [Element; 2] {
-    let [request, response] = elements(version);
-    [("In", "request", request), ("Out", "response", response)].map(|(direction, part, element)| {
-        let element = format!("{}:{element}", version.namespace().prefix);
-        let part = WSDL.element("part").with_attribute("name", part).with_attribute("element", element);
-        WSDL.element("message").with_attribute("name", format!("{direction}{version}")).with(part)
-    })
-}
-
-fn port_type(version: TrustVersion) -> Element {
-    let directions = [("input", "In", version.request_action()), ("output", "Out", version.reply_action())];
-    let directions = directions.map(|(name, message, action)| {
-        WSDL.element(name)
-            .with_attribute_in(WSAW, "Action", action)
-            .with_attribute("message", format!("tns:{message}{version}"))
-    });
-    let operation = WSDL.element("operation").with_attribute("name", "Issue").with_all(directions);
-    WSDL.element("portType").with_attribute("name", format!("Trust{version}")).with(operation)
-}
-
-fn binding(port: &Port) -> Element {
-    let (soap, route) = (soap(port), port.endpoint.route);
-    let policy = |id: String| WSP.element("PolicyReference").with_attribute("URI", format!("#{id}"));
-    let directions = ["input", "output"].map(|name| {
-        let protection = (route.binding == Binding::Message).then(|| policy(format!("M_{}", route.trust)));
-        WSDL.element(name).with_all(protection).with(soap.element("body").with_attribute("use", "literal"))
-    });
-    let action = soap.element("operation").with_attribute("soapAction", route.trust.request_action());
-    WSDL.element("binding")
-        .with_attribute("name", name(port))
-        .with_attribute("type", format!("tns:Trust{}", route.trust))
-        .with(policy(format!("P_{}", name(port))))
-        .with(soap.element("binding").with_attribute("transport", "http://schemas.xmlsoap.org/soap/http"))
-        .with(
-            WSDL.element("operation")
-                .with_attribute("name", "Issue")
-                .with(action.with_attribute("style", "document"))
-                .with_all(directions),
-        )
-}
-
-fn port((number, port): (usize, &Port)) -> Element {
-    WSDL.element("port")
-        .with_attribute("name", if number == 0 { name(port) } else { format!("{}_alias{number}", name(port)) })
-        .with_attribute("binding", format!("tns:{}", name(port)))
-        .with(soap(port).element("address").with_attribute("location", port.reference.address.clone()))
-        .with(port.reference.to_element())
 }

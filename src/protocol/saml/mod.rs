@@ -1,20 +1,23 @@
 //! SAML 1.1 and 2.0 assertions.
 
+mod conditions;
 mod v1;
 mod v2;
 mod verify;
 
 use jiff::Timestamp;
 
+pub use conditions::ProxyRestriction;
 pub use verify::{Audience, SignedAssertion, Trust, TrustedIssuer, ValidAssertion, is_token};
 
+use self::conditions::SubjectConfirmation;
 use super::Error;
 use super::claims::Claims;
 use super::named;
 use super::ns::{SAML1, SAML2, WSSE, WSSE11};
-use super::xmlsec::{self, EncryptedKey, KeyHints, Signer};
+use super::xmlsec::{self, EncryptedKey, KeyHints, Signer, Spelling};
 use crate::crypto::{Certificate, Cipher, PublicKey};
-use crate::xml::{Element, Malformed, Namespace, format_time, parse_time};
+use crate::xml::{Element, Malformed};
 
 named!(TokenType { Saml11 = "saml1.1", Saml2 = "saml2" });
 
@@ -51,9 +54,25 @@ impl TokenType {
             .with(WSSE.text("KeyIdentifier", id.to_owned()).with_attribute("ValueType", kind))
     }
 
+    /// That of a token which comes from a card, or answers one.
+    pub fn card_spelling(self) -> Spelling {
+        if self == Self::Saml11 { Spelling::CardSpace } else { Spelling::Plain }
+    }
+
+    /// In the spelling of a card's token.
     pub fn encrypt(self, assertion: &Element, recipient: &Certificate, cipher: Cipher) -> Result<Element, Error> {
-        let data = xmlsec::encrypt_element(assertion, recipient, cipher)?;
-        Ok(if self == Self::Saml2 { SAML2.element("EncryptedAssertion").with(data) } else { data })
+        self.encrypt_as(self.card_spelling(), assertion, recipient, cipher)
+    }
+
+    pub fn encrypt_as(
+        self,
+        spelling: Spelling,
+        assertion: &Element,
+        recipient: &Certificate,
+        cipher: Cipher,
+    ) -> Result<Element, Error> {
+        let data = spelling.encrypt(assertion, recipient, cipher)?;
+        Ok(if self == Self::Saml2 { v2::namespace(spelling).element("EncryptedAssertion").with(data) } else { data })
     }
 }
 
@@ -64,10 +83,12 @@ pub struct Assertion {
     pub issuer: String,
     pub issued: Timestamp,
     pub not_before: Option<Timestamp>,
-    /// The earliest of the times at which the assertion, or the right to present it, ends.
+    /// From then on, nobody can present it.
     pub expires: Timestamp,
     /// The recipient must be in every one of these lists.
     pub audiences: Vec<Vec<String>>,
+    /// SAML 1.1 cannot hold one.
+    pub proxy: Option<ProxyRestriction>,
     pub name_id: Option<NameId>,
     pub confirmation: Confirmation,
     /// How the subject proved who it is, as a URI of this SAML version.
@@ -76,12 +97,25 @@ pub struct Assertion {
 }
 
 impl Assertion {
+    /// In the spelling of a card's token.
     pub fn sign(&self, signer: Signer<'_>) -> Result<Element, Error> {
+        self.sign_as(self.token_type.card_spelling(), signer)
+    }
+
+    pub fn sign_as(&self, spelling: Spelling, signer: Signer<'_>) -> Result<Element, Error> {
+        let signer = Signer { key_info: signer.key_info.map(|info| spelling.respell(info)), ..signer };
         match self.token_type {
-            TokenType::Saml11 => signer.sign_within(v1::write(self), usize::MAX),
-            TokenType::Saml2 => signer.sign_within(v2::write(self), 1),
+            TokenType::Saml11 => signer.sign_within(v1::write(self, spelling), usize::MAX, spelling.signature_prefix()),
+            TokenType::Saml2 => signer.sign_within(v2::write(self, spelling), 1, spelling.signature_prefix()),
         }
     }
+}
+
+/// An assertion as it was read. Its `confirmation` and `not_before` are those of the first of `confirmations`.
+struct Received {
+    assertion: Assertion,
+    confirmations: Vec<SubjectConfirmation>,
+    for_one_use: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -136,70 +170,12 @@ impl Confirmation {
         }
     }
 
-    fn key_info(&self) -> Option<Element> {
+    fn key_info(&self, spelling: Spelling) -> Option<Element> {
         match self {
             Self::Bearer => None,
-            Self::Public(key) => Some(xmlsec::public_key_info(key)),
-            Self::Symmetric(key) => Some(xmlsec::key_info(key.to_element())),
+            Self::Public(key) => Some(spelling.respell(xmlsec::public_key_info(key))),
+            Self::Symmetric(key) => Some(spelling.wrapped_key_info(key)),
         }
-    }
-}
-
-/// The conditions of SAML 2.0 and 1.1 that forbid keeping an assertion for another use.
-const ONE_USE: [&str; 2] = ["OneTimeUse", "DoNotCacheCondition"];
-
-/// What `Conditions` says in either version.
-#[derive(Default)]
-struct Conditions {
-    not_before: Option<Timestamp>,
-    expires: Option<Timestamp>,
-    audiences: Vec<Vec<String>>,
-}
-
-impl Conditions {
-    /// A condition that we cannot evaluate makes the assertion invalid (SAML 2.0 Core 2.5.1).
-    fn read(element: Option<&Element>) -> Result<Self, Error> {
-        let mut conditions = Self::default();
-        let Some(element) = element else { return Ok(conditions) };
-        conditions.narrow(element)?;
-        for condition in element.children() {
-            match (condition.namespace() == element.namespace(), condition.local_name()) {
-                (true, "AudienceRestriction" | "AudienceRestrictionCondition") => {
-                    let audiences = condition.children().map(|audience| audience.trimmed().map(str::to_owned));
-                    conditions.audiences.push(audiences.collect::<Result<_, _>>()?);
-                }
-                (true, name) if ONE_USE.contains(&name) => {}
-                _ => {
-                    return Err(Error::malformed(format!(
-                        "the token has the unknown condition {}",
-                        condition.describe()
-                    )));
-                }
-            }
-        }
-        Ok(conditions)
-    }
-
-    fn write(assertion: &Assertion, saml: Namespace, restriction: &'static str) -> Element {
-        let restrictions = assertion.audiences.iter().map(|audiences| {
-            saml.element(restriction).with_all(audiences.iter().map(|audience| saml.text("Audience", audience.clone())))
-        });
-        saml.element("Conditions")
-            .with_optional_attribute("NotBefore", assertion.not_before.map(format_time))
-            .with_attribute("NotOnOrAfter", format_time(assertion.expires))
-            .with_all(restrictions)
-    }
-
-    /// Takes in an element's `NotBefore` and `NotOnOrAfter`.
-    fn narrow(&mut self, element: &Element) -> Result<(), Malformed> {
-        let time = |name: &str| element.attribute(name).map(parse_time).transpose();
-        self.not_before = self.not_before.max(time("NotBefore")?);
-        self.expires = self.expires.into_iter().chain(time("NotOnOrAfter")?).min();
-        Ok(())
-    }
-
-    fn expiry(&self) -> Result<Timestamp, Error> {
-        self.expires.ok_or_else(|| Error::malformed("the token never expires: it has no NotOnOrAfter"))
     }
 }
 

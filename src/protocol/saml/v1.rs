@@ -1,25 +1,26 @@
 //! SAML 1.1.
 
-use super::{Assertion, Conditions, Confirmation, NameId, TokenType, add_claim};
+use super::conditions::{Conditions, SubjectConfirmation};
+use super::{Assertion, Confirmation, NameId, Received, TokenType, add_claim};
 use crate::protocol::Error;
 use crate::protocol::claims::{self, Claims};
 use crate::protocol::ns::{DS, SAML1 as SAML};
-use crate::protocol::xmlsec::Signed;
+use crate::protocol::xmlsec::{Signed, Spelling};
 use crate::xml::{Element, format_time, parse_time};
 
 const BEARER: &str = "urn:oasis:names:tc:SAML:1.0:cm:bearer";
 const HOLDER_OF_KEY: &str = "urn:oasis:names:tc:SAML:1.0:cm:holder-of-key";
 
-pub fn write(assertion: &Assertion) -> Element {
+pub fn write(assertion: &Assertion, spelling: Spelling) -> Element {
     let attributes = (!assertion.claims.is_empty()).then(|| {
         let attributes = assertion.claims.iter().filter_map(|(uri, values)| attribute(uri, values));
-        SAML.element("AttributeStatement").with(subject(assertion)).with_all(attributes)
+        SAML.element("AttributeStatement").with(subject(assertion, spelling)).with_all(attributes)
     });
     let authentication = assertion.authentication.clone().map(|method| {
         SAML.element("AuthenticationStatement")
             .with_attribute("AuthenticationMethod", method)
             .with_attribute("AuthenticationInstant", format_time(assertion.issued))
-            .with(subject(assertion))
+            .with(subject(assertion, spelling))
     });
     SAML.element("Assertion")
         .with_attribute("MajorVersion", "1")
@@ -32,8 +33,8 @@ pub fn write(assertion: &Assertion) -> Element {
         .with_all(authentication)
 }
 
-fn subject(assertion: &Assertion) -> Element {
-    let key_info = assertion.confirmation.key_info();
+fn subject(assertion: &Assertion, spelling: Spelling) -> Element {
+    let key_info = assertion.confirmation.key_info(spelling);
     let method = SAML.text("ConfirmationMethod", if key_info.is_some() { HOLDER_OF_KEY } else { BEARER });
     SAML.element("Subject")
         .with_all(assertion.name_id.as_ref().map(|name| name.fill(SAML.element("NameIdentifier"))))
@@ -53,7 +54,7 @@ pub fn split_claim(uri: &str) -> Option<(&str, &str)> {
     uri.rsplit_once('/').filter(|(namespace, name)| !name.is_empty() && !namespace.ends_with('/'))
 }
 
-pub fn read(signed: Signed<'_>) -> Result<Assertion, Error> {
+pub fn read(signed: Signed<'_>) -> Result<Received, Error> {
     let element = signed.element();
     if element.attribute("MajorVersion") != Some("1") {
         return Err(Error::malformed("the assertion's MajorVersion is not 1"));
@@ -73,19 +74,22 @@ pub fn read(signed: Signed<'_>) -> Result<Assertion, Error> {
     }
     let authentication =
         element.all(SAML, "AuthenticationStatement").find_map(|one| one.attribute("AuthenticationMethod"));
-    Ok(Assertion {
+    let confirmation = SubjectConfirmation::new(subject.1, conditions.period, None)?;
+    let assertion = Assertion {
         token_type: TokenType::Saml11,
         id: element.required_attribute("AssertionID")?.into(),
         issuer: element.required_attribute("Issuer")?.into(),
         issued: parse_time(element.required_attribute("IssueInstant")?)?,
-        not_before: conditions.not_before,
-        expires: conditions.expiry()?,
+        not_before: confirmation.not_before,
+        expires: confirmation.expires,
         audiences: conditions.audiences,
+        proxy: conditions.proxy,
         name_id: subject.0,
-        confirmation: subject.1,
+        confirmation: confirmation.method.clone(),
         authentication: authentication.map(str::to_owned),
         claims,
-    })
+    };
+    Ok(Received { assertion, confirmations: vec![confirmation], for_one_use: conditions.for_one_use })
 }
 
 fn read_subject(subject: &Element) -> Result<(Option<NameId>, Confirmation), Error> {

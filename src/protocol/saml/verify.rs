@@ -4,7 +4,8 @@ use std::borrow::Cow;
 
 use jiff::Timestamp;
 
-use super::{Assertion, Confirmation, ONE_USE, v1, v2};
+use super::conditions::SubjectConfirmation;
+use super::{Assertion, Confirmation, Received, v1, v2};
 use crate::crypto::{PrivateKey, PublicKey, sha256};
 use crate::protocol::address::{lies_under, normalise};
 use crate::protocol::ns::{DS, SAML1, SAML2, XENC};
@@ -40,6 +41,8 @@ pub fn is_token(element: &Element) -> bool {
 #[derive(Debug)]
 pub struct SignedAssertion {
     assertion: Assertion,
+    /// Those by which it may still pass.
+    confirmations: Vec<SubjectConfirmation>,
     signer: PublicKey,
     for_one_use: bool,
 }
@@ -61,44 +64,67 @@ impl SignedAssertion {
         let is_saml2 = token.is(SAML2, "Assertion");
         let issuer = if is_saml2 {
             token.required(SAML2, "Issuer")?.trimmed()?
+        } else if token.is(SAML1, "Assertion") {
+            token.required_attribute("Issuer")?
         } else {
-            token.expect_name(SAML1, "Assertion")?.required_attribute("Issuer")?
+            return Err(Error::malformed(format!("expected a SAML 1.1 or 2.0 Assertion, found {}", token.describe())));
         };
         let signature = token.optional(DS, "Signature")?.ok_or_else(|| Error::check("the token is not signed"))?;
         let signature = Signature::read(signature, limits)?;
         let signer = signer(issuer, &signature, trust)?;
         limits.keys.check(&signer).map_err(|weak| Error::Untrusted(weak.to_string()))?;
         let signed = signature.verify_only(VerifyingKey::Rsa(&signer), token)?;
-        let conditions = signed.element().optional(if is_saml2 { SAML2 } else { SAML1 }, "Conditions")?;
-        let for_one_use =
-            conditions.into_iter().flat_map(Element::children).any(|one| ONE_USE.contains(&one.local_name()));
-        let mut assertion = if is_saml2 { v2::read(signed)? } else { v1::read(signed)? };
-        if let Confirmation::Public(key) = &assertion.confirmation {
-            limits.keys.check(key).map_err(|weak| Error::Untrusted(format!("in the token's proof key, {weak}")))?;
-        }
+        let Received { mut assertion, confirmations, for_one_use } =
+            if is_saml2 { v2::read(signed)? } else { v1::read(signed)? };
         if claims::is_self_issuer(&assertion.issuer) {
             assertion.issuer = claims::SELF_ISSUER.into();
         }
-        Ok(Self { assertion, signer, for_one_use })
+        let mut token = Self { assertion, confirmations, signer, for_one_use };
+        token.keep_confirmations(|method| match method {
+            Confirmation::Public(key) => {
+                limits.keys.check(key).map_err(|weak| Error::Untrusted(format!("in the token's proof key, {weak}")))
+            }
+            _ => Ok(()),
+        })?;
+        Ok(token)
     }
 
-    /// Known before the conditions are checked, since the proof key verifies the message round the token.
-    pub fn confirmation(&self) -> &Confirmation {
-        &self.assertion.confirmation
+    /// Drops the subject confirmations that fail a test, and fails if that leaves none. A proof key is tested so
+    /// before the conditions are checked, since it verifies the message round the token.
+    pub fn keep_confirmations<T>(&mut self, test: impl Fn(&Confirmation) -> Result<T, Error>) -> Result<T, Error> {
+        // Why a key fails says more than that a bearer has none.
+        self.confirmations.sort_by_key(|one| one.method == Confirmation::Bearer);
+        let outcomes: Vec<_> = self.confirmations.iter().map(|one| test(&one.method)).collect();
+        let mut passed = outcomes.iter().map(Result::is_ok);
+        self.confirmations.retain(|_| passed.next() == Some(true));
+        first_success(outcomes)
     }
 
+    /// It passes as a bearer token if it can, since nobody has then shown a key.
     pub fn check(self, audience: Audience<'_>, now: Timestamp, limits: &Limits) -> Result<ValidAssertion, Error> {
-        let Self { assertion, signer, for_one_use } = self;
-        let start = assertion.not_before.unwrap_or(assertion.issued);
-        if start > later(now, limits.clock_skew) {
-            return Err(Error::Expired(format!("the token is not valid before {start:.0}, and it is {now:.0}")));
-        }
-        if later(assertion.expires, limits.clock_skew) <= now {
-            return Err(Error::Expired(format!("the token expired at {:.0}, and it is {now:.0}", assertion.expires)));
-        }
-        audience.check(&assertion.audiences)?;
+        let Self { assertion, mut confirmations, signer, for_one_use } = self;
+        confirmations.sort_by_key(|one| one.method != Confirmation::Bearer);
+        let check = |one: SubjectConfirmation| {
+            let start = one.not_before.unwrap_or(assertion.issued);
+            if start > later(now, limits.clock_skew) {
+                return Err(Error::Expired(format!("the token is not valid before {start:.0}, and it is {now:.0}")));
+            }
+            if later(one.expires, limits.clock_skew) <= now {
+                return Err(Error::Expired(format!("the token expired at {:.0}, and it is {now:.0}", one.expires)));
+            }
+            audience.check(&assertion.audiences, one.recipient.as_deref()).map(|()| one)
+        };
+        let valid = first_success(confirmations.into_iter().map(check))?;
+        // `expires` stays the latest end of any confirmation, because a replay must be known until then.
+        let assertion = Assertion { confirmation: valid.method, not_before: valid.not_before, ..assertion };
         Ok(ValidAssertion { assertion, signer, for_one_use })
     }
+}
+
+/// Or else the first failure.
+fn first_success<T>(outcomes: impl IntoIterator<Item = Result<T, Error>>) -> Result<T, Error> {
+    let outcome = outcomes.into_iter().reduce(|first, next| first.or_else(|error| next.or(Err(error))));
+    outcome.unwrap_or_else(|| Err(Error::malformed("the token has no subject confirmation")))
 }
 
 fn decrypt(token: &Element, trust: Trust<'_>, limits: &Limits) -> Result<Option<Element>, Error> {
@@ -142,24 +168,31 @@ pub enum Audience<'a> {
 }
 
 impl Audience<'_> {
-    fn check(self, restrictions: &[Vec<String>]) -> Result<(), Error> {
+    fn check(self, restrictions: &[Vec<String>], recipient: Option<&str>) -> Result<(), Error> {
         let own = match self {
             Self::Exactly(own) | Self::ExactlyOrNobody(own) => own,
             Self::Under(bases) => bases.first().copied().unwrap_or_default(),
         };
-        let is_ours = |audience: &String| match self {
+        let is_ours = |audience: &str| match self {
             Self::Under(bases) => bases.iter().any(|base| lies_under(audience, base)),
             _ => audience == own || normalise(audience) == normalise(own),
         };
         if restrictions.is_empty() && !matches!(self, Self::ExactlyOrNobody(_)) {
             return Err(Error::Audience("the token names no audience".into()));
         }
-        match restrictions.iter().find(|audiences| !audiences.iter().any(is_ours)) {
-            Some(others) => {
-                Err(Error::Audience(format!("the token is for {}, not for {own}", quoted(&others.join(" ")))))
+        let others = restrictions.iter().find(|audiences| !audiences.iter().any(|audience| is_ours(audience)));
+        let cause = match (others.map(|others| quoted(&others.join(" "))), recipient) {
+            (Some(others), Some(recipient)) if is_ours(recipient) => {
+                format!("the token is for {others}; {own} is only its Recipient, and both must be the same address")
             }
-            None => Ok(()),
-        }
+            (Some(others), _) => format!("the token is for {others}, not for {own}"),
+            (None, Some(recipient)) if !is_ours(recipient) => format!(
+                "the token's Recipient lets it be presented only at {}, not at its audience {own}",
+                quoted(recipient)
+            ),
+            (None, _) => return Ok(()),
+        };
+        Err(Error::Audience(cause))
     }
 }
 

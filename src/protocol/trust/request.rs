@@ -59,7 +59,7 @@ named!(KeyType { Bearer = "none", Symmetric = "symmetric", Public = "public" });
 
 impl KeyType {
     /// Clients mix the versions' URIs, so those of both are read.
-    fn read(element: &Element) -> Result<Self, Error> {
+    pub(super) fn read(element: &Element) -> Result<Self, Error> {
         let uri = element.trimmed()?;
         let names = TrustVersion::ALL.iter().filter_map(|version| uri.strip_prefix(version.namespace().uri));
         match names.chain([uri]).next() {
@@ -70,7 +70,7 @@ impl KeyType {
         }
     }
 
-    fn uri(self, version: TrustVersion) -> String {
+    pub(super) fn uri(self, version: TrustVersion) -> String {
         match self {
             Self::Bearer => version.pick(NO_PROOF_KEY.into(), version.uri("Bearer")),
             Self::Symmetric => version.uri("SymmetricKey"),

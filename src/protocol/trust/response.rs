@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{COMPUTED_KEY, applies_to, entropy, read_secret, read_time};
+use super::{COMPUTED_KEY, KeyType, applies_to, entropy, read_secret, read_time};
 use crate::crypto::{Secret, p_sha1};
 use crate::protocol::Error;
 use crate::protocol::card::ClaimType;
@@ -24,6 +24,7 @@ pub struct TokenResponse {
     pub expires: Option<Timestamp>,
     pub applies_to: Option<String>,
     pub proof: ProofToken,
+    pub key_type: Option<KeyType>,
     /// In bits.
     pub key_size: Option<usize>,
     pub display: Option<DisplayToken>,
@@ -73,6 +74,8 @@ impl TokenResponse {
             .with(t.element("RequestedSecurityToken").with(self.token))
             .with_all(references)
             .with_all(proof)
+            .with(t.text("RequestType", version.uri("Issue")))
+            .with_all(self.key_type.map(|kind| t.text("KeyType", kind.uri(version))))
             .with_all(self.key_size.map(|bits| t.text("KeySize", bits.to_string())))
             .with_all(self.display.map(|display| IC.element("RequestedDisplayToken").with(display.to_element())));
         match version {
@@ -106,6 +109,7 @@ impl TokenResponse {
             expires: read_time(response.optional(t, "Lifetime")?, "Expires")?,
             applies_to: None,
             proof,
+            key_type: response.optional(t, "KeyType")?.and_then(|kind| KeyType::read(kind).ok()),
             key_size: response.optional(t, "KeySize")?.map(Element::number::<u16>).transpose()?.map(usize::from),
             display: display.transpose()?.map(DisplayToken::read).transpose()?,
         })

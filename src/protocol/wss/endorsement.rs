@@ -112,8 +112,14 @@ pub fn offered_key(content: &Element, header: &Header<'_>, endpoint: &Endpoint) 
 
 impl Proof {
     pub fn new(offered: Option<Result<PublicKey, Error>>, proven: &[PublicKey], limits: &Limits) -> Self {
-        let checked = offered.map(|key| key.and_then(|key| Ok(limits.keys.check(&key).map(|()| key)?)));
-        match checked {
+        let check = |key: PublicKey| match limits.keys.check(&key) {
+            Err(weak) if key.bits() < limits.keys.least => Err(Error::policy(format!(
+                "{weak}; in WIF set KeySizeInBits = {} on the request, since its default is 1024",
+                limits.keys.least
+            ))),
+            outcome => Ok(outcome.map(|()| key)?),
+        };
+        match offered.map(|key| key.and_then(check)) {
             None => Self::NotOffered,
             Some(Ok(key)) if proven.contains(&key) => Self::Proven(key),
             Some(Ok(_)) => Self::Refused("no signature proves possession of the key in UseKey".into()),

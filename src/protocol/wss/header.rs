@@ -37,6 +37,11 @@ impl<'doc> Header<'doc> {
         let (found, places): (Vec<_>, Vec<_>) = envelope.headers().partition(|header| header.is(WSSE, "Security"));
         let element = match found.as_slice() {
             [one] => one,
+            [] if envelope.root().descendants().any(|one| one.local_name() == "BinaryExchange") => {
+                return Err(Error::policy(
+                    "keys are not negotiated here; in WCF set NegotiateServiceCredential = false",
+                ));
+            }
             [] => return Err(Error::policy("the message has no Security header")),
             _ => return Err(Error::policy("the message has more than one Security header")),
         };
@@ -74,7 +79,10 @@ impl<'doc> Header<'doc> {
         } else if let Some(sc) = [SC_2005, SC_13].into_iter().find(|sc| child.is(*sc, "DerivedKeyToken")) {
             self.derived.push(DerivedKey::read(child, sc)?);
         } else if child.is(DS, "Signature") {
-            self.signatures.push(Signature::read(child, limits)?);
+            let signature = Signature::read(child, limits)?;
+            // Refused here, where the sender may still be told why.
+            signature.hashes()?;
+            self.signatures.push(signature);
         } else if child.is(WSSE11, "SignatureConfirmation") {
             self.confirmations.push(child);
         } else if saml::is_token(child) || brings_its_own_key(child) {

@@ -96,8 +96,8 @@ impl Decrypted {
             key: secret.clone(),
             name,
             suite,
-            hash: primary.hash,
-            digest: primary.digests().next().unwrap_or(primary.hash),
+            hash: primary.hash()?,
+            digest: primary.hashes()?.first().copied().unwrap_or(suite.hash()),
             derivation: header.derivation(primary.key_info).or(header.derived.first()).map(|derived| derived.namespace),
             encrypts_signatures: self.holds(primary.element),
         };
@@ -125,7 +125,7 @@ pub fn verify_hmac<'doc>(
 }
 
 pub fn check_algorithms(signature: &Signature<'_>, suite: Suite) -> Result<(), Error> {
-    if signature.digests().chain([signature.hash]).all(|hash| suite.accepts(hash)) {
+    if signature.hashes()?.into_iter().all(|hash| suite.accepts(hash)) {
         return Ok(());
     }
     Err(Error::Algorithm(format!("{suite} does not allow SHA-1")))

@@ -25,7 +25,11 @@ impl Protection {
 
     pub fn protect(self, message: Message, now: Timestamp) -> Result<Element, Error> {
         let Some((session, confirmed)) = self.0 else {
-            return Ok(with_security(message, vec![timestamp::write("_timestamp".into(), now)]));
+            // With AD FS's prefixes, since its clients take the first `wsu:Expires` for the token's.
+            let security = WSSE.element("Security").with(timestamp::write("_timestamp".into(), now));
+            let security = message.version.must_understand(security.respelt(WSSE, "o").respelt(WSU, "u"));
+            let headers = message.headers.into_iter().chain([security]).collect();
+            return Ok(Message { headers, ..message }.unprotected());
         };
         let confirmation =
             |value: &Vec<u8>| WSSE11.element("SignatureConfirmation").with_attribute("Value", base64(value));

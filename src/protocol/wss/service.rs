@@ -16,7 +16,7 @@ use crate::protocol::fault::Subcode;
 use crate::protocol::ns::{WSSE, WSU};
 use crate::protocol::saml::{Confirmation, SignedAssertion, Trust};
 use crate::protocol::soap::Envelope;
-use crate::protocol::xmlsec::{EncryptedData, KeyName};
+use crate::protocol::xmlsec::{EncryptedData, KeyName, Signature};
 use crate::protocol::{Error, Limits};
 use crate::xml::{Element, quoted};
 
@@ -44,6 +44,8 @@ pub struct Verified {
     pub proof: Proof,
     /// Each must be new to the service.
     pub replay_keys: Vec<Vec<u8>>,
+    /// Those among them that come from a signature in the header.
+    pub signature_keys: Vec<Vec<u8>>,
     pub protection: Protection,
 }
 
@@ -64,13 +66,17 @@ impl<'doc> Request<'doc> {
         limits: &'doc Limits,
         now: Timestamp,
     ) -> Result<Self, Error> {
-        let to = envelope.required("To")?;
-        if !addresses.iter().any(|own| own == to || same_path(&normalise(own), &normalise(to))) {
-            let own = addresses.first().map_or("", String::as_str);
-            return Err(Error::Breach(Subcode::DestinationUnreachable, format!("wsa:To is {}, not {own}", quoted(to))));
+        let route = endpoint.route;
+        if envelope.is_addressed() || route.binding == Binding::Message {
+            check_address(envelope.required("To")?, addresses)?;
         }
         let header = Header::read(envelope, limits)?;
-        let route = endpoint.route;
+        // Without it, any service that was sent this signature could pass it on to us.
+        if !envelope.is_addressed() && !header.signatures.iter().all(Signature::is_hmac) {
+            let cause = "an RSA signature must cover wsa:To, so the request needs WS-Addressing; in WCF use \
+                         WS2007HttpBinding, not BasicHttpBinding";
+            return Err(Error::Breach(Subcode::MessageAddressingHeaderRequired, cause.into()));
+        }
         match header.timestamp {
             Some(element) => timestamp::check(element, now, limits)?,
             None if route.credential == CredentialKind::Password && route.binding == Binding::Transport => {}
@@ -156,24 +162,28 @@ impl<'doc> Request<'doc> {
         let content = body.only_child()?;
         let offered = offered_key(content, header, self.endpoint);
         let offered_key = offered.as_ref().and_then(|key| key.as_ref().ok());
-        let (credential, key) = self.credential(header, offered_key, keys)?;
-        let proven = duty.verify(header, &key, offered_key, self.endpoint, self.limits)?;
+        let endorse = |key: EndorsingKey| duty.verify(header, &key, offered_key, self.endpoint, self.limits);
+        let (credential, proven) = self.credential(header, offered_key, keys, endorse)?;
 
-        let mut replay_keys: Vec<_> = header.signatures.iter().map(|one| replay_key("signature", &one.value)).collect();
+        let signature_keys: Vec<_> = header.signatures.iter().map(|one| replay_key("signature", &one.value)).collect();
+        let mut replay_keys = signature_keys.clone();
         replay_keys.extend(keys.ticket.as_ref().map(|ticket| replay_key("authenticator", &ticket.authenticator)));
         let nonce = header.username.map(|token| token.optional(WSSE, "Nonce")).transpose()?.flatten();
         replay_keys.extend(nonce.map(Element::binary).transpose()?.map(|nonce| replay_key("nonce", &nonce)));
         let proof = Proof::new(offered, &proven, self.limits);
-        Ok(Verified { credential, content: content.clone(), proof, replay_keys, protection: Protection::transport() })
+        let (content, protection) = (content.clone(), Protection::transport());
+        Ok(Verified { credential, content, proof, replay_keys, signature_keys, protection })
     }
 
     /// The one credential that the endpoint takes. Another beside it is refused, so that nobody picks.
+    /// `endorse` verifies the signatures with the credential's key, and gives the RSA keys that made some.
     fn credential(
         &self,
         header: &Header<'_>,
         offered: Option<&PublicKey>,
         keys: &Keys<'_>,
-    ) -> Result<(Credential, EndorsingKey), Error> {
+        endorse: impl Fn(EndorsingKey) -> Result<Vec<PublicKey>, Error>,
+    ) -> Result<(Credential, Vec<PublicKey>), Error> {
         let kind = self.endpoint.route.credential;
         let mut certificates: Vec<_> = header.certificates.iter().map(|(_, certificate)| certificate).collect();
         let for_proof =
@@ -183,31 +193,33 @@ impl<'doc> Request<'doc> {
         }
         match (kind, header.username, &keys.ticket, certificates.as_slice(), header.token) {
             (CredentialKind::Password, Some(token), None, [], None) => {
-                Ok((self.password(token)?, EndorsingKey::NotNeeded))
+                Ok((self.password(token)?, endorse(EndorsingKey::NotNeeded)?))
             }
             (CredentialKind::Kerberos, None, Some(ticket), [], None) => {
                 let key = match self.endpoint.route.binding {
                     Binding::Transport => EndorsingKey::Symmetric(ticket.keys.clone()),
                     Binding::Message => EndorsingKey::NotNeeded,
                 };
-                Ok((Credential::Kerberos { principal: ticket.client.clone() }, key))
+                Ok((Credential::Kerberos { principal: ticket.client.clone() }, endorse(key)?))
             }
             (CredentialKind::Certificate, None, None, [certificate], None) => {
                 let key = certificate.key().and_then(|key| self.limits.keys.check(key).map(|()| key.clone()));
                 let key = key.map_err(|cause| Error::Untrusted(cause.to_string()))?;
-                Ok((Credential::Certificate((*certificate).clone()), EndorsingKey::Public(key)))
+                Ok((Credential::Certificate((*certificate).clone()), endorse(EndorsingKey::Public(key))?))
             }
             (CredentialKind::SelfIssued | CredentialKind::IssuedToken, None, None, [], Some(token)) => {
-                let token = SignedAssertion::verify(token, keys.trust, self.limits)?;
-                let key = match token.confirmation() {
-                    Confirmation::Public(key) => EndorsingKey::Public(key.clone()),
+                let mut token = SignedAssertion::verify(token, keys.trust, self.limits)?;
+                let proven = token.keep_confirmations(|confirmation| match confirmation {
+                    Confirmation::Public(key) => endorse(EndorsingKey::Public(key.clone())),
                     Confirmation::Symmetric(key) => {
                         // With a random key in its place, a key that does not unwrap fails where a wrong one would.
-                        EndorsingKey::Symmetric(vec![key.unwrap(keys.trust.decryption).or_else(|_| random(32))?])
+                        endorse(EndorsingKey::Symmetric(vec![
+                            key.unwrap(keys.trust.decryption).or_else(|_| random(32))?,
+                        ]))
                     }
-                    Confirmation::Bearer => return Err(Error::Untrusted("a bearer token is no credential".into())),
-                };
-                Ok((Credential::Token(Box::new(token)), key))
+                    Confirmation::Bearer => Err(Error::Untrusted("a bearer token is no credential".into())),
+                })?;
+                Ok((Credential::Token(Box::new(token)), proven))
             }
             _ => Err(wrong_credential(self.endpoint)),
         }
@@ -224,6 +236,14 @@ impl<'doc> Request<'doc> {
         let user = token.required(WSSE, "Username")?.trimmed()?.to_owned();
         Ok(Credential::Password { user, password: password.text()?.to_owned().into() })
     }
+}
+
+fn check_address(to: &str, addresses: &[String]) -> Result<(), Error> {
+    if addresses.iter().any(|own| own == to || same_path(&normalise(own), &normalise(to))) {
+        return Ok(());
+    }
+    let own = addresses.first().map_or("", String::as_str);
+    Err(Error::Breach(Subcode::DestinationUnreachable, format!("wsa:To is {}, not {own}", quoted(to))))
 }
 
 /// As IIS compares, since clients of AD FS spell its addresses in any case.

@@ -1,8 +1,8 @@
 //! Encryption with AES, and key transport with RSA-OAEP.
 
-use super::{KeyHints, KeyName, algorithm, check_structure, key_info, method};
+use super::{KeyHints, KeyName, Spelling, algorithm, check_structure, key_info, method};
 use crate::crypto::{self, Certificate, Cipher, PrivateKey, Secret};
-use crate::protocol::ns::{DS, XENC};
+use crate::protocol::ns::{DS, WSSE, XENC};
 use crate::protocol::{Error, Limits};
 use crate::xml::{self, Element, Node, base64};
 
@@ -16,11 +16,9 @@ const CIPHERS: [(&str, Cipher); 5] = [
 const OAEP: &str = "http://www.w3.org/2001/04/xmlenc#rsa-oaep-mgf1p";
 const OAEP_DIGEST: &str = "http://www.w3.org/2000/09/xmldsig#sha1";
 
-/// Encrypts an element to a certificate, with the wrapped key inside (Information Card Profile 7.3).
+/// Encrypts an element to a certificate, in the plain spelling.
 pub fn encrypt_element(element: &Element, recipient: &Certificate, cipher: Cipher) -> Result<Element, Error> {
-    let key = crypto::random(cipher.key_length())?;
-    let info = key_info(EncryptedKey::wrap(&key, recipient)?.to_element());
-    EncryptedData::write(element, Scope::Element, cipher, &key, info)
+    Spelling::Plain.encrypt(element, recipient, cipher)
 }
 
 /// The reverse. Whatever goes wrong once a key is in use gives [`Error::Check`].
@@ -102,13 +100,13 @@ impl<'doc> EncryptedData<'doc> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct EncryptedKey {
     pub wrapped: Vec<u8>,
-    /// Of the certificate that it is wrapped for. We write it for others, and try our own keys in turn.
-    thumbprint: Option<Vec<u8>>,
+    /// Whom it is wrapped for. We name it for others, and try our own keys in turn.
+    recipient: Option<Certificate>,
 }
 
 impl EncryptedKey {
     pub fn wrap(key: &[u8], recipient: &Certificate) -> Result<Self, Error> {
-        Ok(Self { wrapped: recipient.key()?.wrap_key(key)?, thumbprint: Some(recipient.thumbprint().into()) })
+        Ok(Self { wrapped: recipient.key()?.wrap_key(key)?, recipient: Some(recipient.clone()) })
     }
 
     pub fn read(element: &Element) -> Result<Self, Error> {
@@ -119,7 +117,7 @@ impl EncryptedKey {
                 algorithm(parameter.expect_name(DS, "DigestMethod")?, &[(OAEP_DIGEST, ())])?;
             }
         }
-        Ok(Self { wrapped: cipher_value(element)?, thumbprint: None })
+        Ok(Self { wrapped: cipher_value(element)?, recipient: None })
     }
 
     pub fn unwrap(&self, keys: &[PrivateKey]) -> Result<Secret, Error> {
@@ -134,10 +132,24 @@ impl EncryptedKey {
     }
 
     pub fn to_element(&self) -> Element {
+        self.naming_recipient(|certificate| KeyName::Thumbprint(certificate.thumbprint().into()).to_reference())
+    }
+
+    pub(super) fn to_element_by_issuer(&self) -> Element {
+        self.naming_recipient(|certificate| {
+            let name = DS
+                .element("X509IssuerSerial")
+                .with(DS.text("X509IssuerName", certificate.issuer().to_string()))
+                .with(DS.text("X509SerialNumber", certificate.serial_number()));
+            WSSE.element("SecurityTokenReference").with(DS.element("X509Data").with(name))
+        })
+    }
+
+    fn naming_recipient(&self, reference: fn(&Certificate) -> Element) -> Element {
         let digest = DS.element("DigestMethod").with_attribute("Algorithm", OAEP_DIGEST);
         XENC.element("EncryptedKey")
             .with(XENC.element("EncryptionMethod").with_attribute("Algorithm", OAEP).with(digest))
-            .with_all(self.thumbprint.clone().map(|digest| key_info(KeyName::Thumbprint(digest).to_reference())))
+            .with_all(self.recipient.as_ref().map(reference).map(key_info))
             .with(cipher_data(&self.wrapped))
     }
 }

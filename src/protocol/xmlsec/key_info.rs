@@ -20,21 +20,32 @@ impl KeyHints {
     pub fn read(info: Option<&Element>) -> Result<Self, Error> {
         let Some(info) = info else { return Ok(Self::default()) };
         let value = info.optional(DS, "KeyValue")?.map(|value| {
-            let rsa = value.required(DS, "RSAKeyValue")?;
+            // Microsoft's WIF misspells the name.
+            let misspelt = value.only_child().ok().filter(|rsa| rsa.is(DS, "RsaKeyValue"));
+            let rsa = misspelt.map_or_else(|| value.required(DS, "RSAKeyValue"), Ok)?;
             Ok::<_, Error>(PublicKey::new(
                 &rsa.required(DS, "Modulus")?.binary()?,
                 &rsa.required(DS, "Exponent")?.binary()?,
             )?)
         });
-        let certificates: Vec<_> = info.all(DS, "X509Data").flat_map(|data| data.all(DS, "X509Certificate")).collect();
+        Ok(Self {
+            value: value.transpose()?,
+            encrypted: info.optional(XENC, "EncryptedKey")?.map(EncryptedKey::read).transpose()?,
+            ..Self::certificates_in(Some(info))?
+        })
+    }
+
+    /// Passes over all else.
+    pub fn certificates_in(info: Option<&Element>) -> Result<Self, Error> {
+        let data = info.into_iter().flat_map(|info| info.all(DS, "X509Data"));
+        let certificates: Vec<_> = data.flat_map(|data| data.all(DS, "X509Certificate")).collect();
         if certificates.len() > MOST_CERTIFICATES {
             return Err(Error::malformed(format!("a KeyInfo holds more than {MOST_CERTIFICATES} certificates")));
         }
         let certificate = |element: &Element| Ok::<_, Error>(Certificate::from_der(&element.binary()?)?);
         Ok(Self {
-            value: value.transpose()?,
             certificates: certificates.into_iter().map(certificate).collect::<Result<_, _>>()?,
-            encrypted: info.optional(XENC, "EncryptedKey")?.map(EncryptedKey::read).transpose()?,
+            ..Self::default()
         })
     }
 
@@ -123,8 +134,12 @@ pub fn key_info(content: Element) -> Element {
 }
 
 pub fn public_key_info(key: &PublicKey) -> Element {
+    key_info(key_value(key))
+}
+
+pub fn key_value(key: &PublicKey) -> Element {
     let numbers = [DS.text("Modulus", base64(key.modulus())), DS.text("Exponent", base64(key.exponent()))];
-    key_info(DS.element("KeyValue").with(DS.element("RSAKeyValue").with_all(numbers)))
+    DS.element("KeyValue").with(DS.element("RSAKeyValue").with_all(numbers))
 }
 
 pub fn certificates_info<'a>(certificates: impl IntoIterator<Item = &'a Certificate>) -> Element {

@@ -1,14 +1,20 @@
 //! A narrow profile of XML Signature and XML Encryption.
 
+mod document;
 mod encryption;
 mod key_info;
 mod signature;
+mod signer;
+mod spelling;
 
 use std::collections::HashSet;
 
+pub use document::DocumentSignature;
 pub use encryption::{EncryptedData, EncryptedKey, Scope, decrypt_element, encrypt_element};
-pub use key_info::{KeyHints, KeyName, certificates_info, key_info, public_key_info};
-pub use signature::{Genuine, Signature, Signed, Signer, SigningKey, Target, VerifyingKey};
+pub use key_info::{KeyHints, KeyName, certificates_info, key_info, key_value, public_key_info};
+pub use signature::{Genuine, Signature, Signed, VerifyingKey};
+pub use signer::{Signer, SigningKey, Target};
+pub use spelling::Spelling;
 
 use super::ns::{DS, WSU, XENC};
 use super::{Error, Limits};

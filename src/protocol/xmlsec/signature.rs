@@ -1,19 +1,30 @@
-//! Signatures with exclusive canonical form and references into the same document.
+//! Reads and verifies signatures with exclusive canonical form and references into the same document.
 
-use super::{algorithm, has_id, ids_of, method};
-use crate::crypto::{self, Hash, PrivateKey, PublicKey};
+use super::{algorithm, has_id};
+use crate::crypto::{self, Digest, Hash, PublicKey};
 use crate::protocol::ns::{DS, EXC_C14N};
 use crate::protocol::{Error, Limits};
-use crate::xml::{Canonical, Element, base64, quoted};
+use crate::xml::{Canonical, Element, quoted};
 
-const ENVELOPED: &str = "http://www.w3.org/2000/09/xmldsig#enveloped-signature";
-const DIGESTS: [(&str, Hash); 2] =
-    [("http://www.w3.org/2000/09/xmldsig#sha1", Hash::Sha1), ("http://www.w3.org/2001/04/xmlenc#sha256", Hash::Sha256)];
-const METHODS: [(&str, (Family, Hash)); 4] = [
-    ("http://www.w3.org/2000/09/xmldsig#rsa-sha1", (Family::Rsa, Hash::Sha1)),
-    ("http://www.w3.org/2001/04/xmldsig-more#rsa-sha256", (Family::Rsa, Hash::Sha256)),
-    ("http://www.w3.org/2000/09/xmldsig#hmac-sha1", (Family::Hmac, Hash::Sha1)),
-    ("http://www.w3.org/2001/04/xmldsig-more#hmac-sha256", (Family::Hmac, Hash::Sha256)),
+pub(super) const ENVELOPED: &str = "http://www.w3.org/2000/09/xmldsig#enveloped-signature";
+/// A reference into the same document leaves comments out under either (XML Signature 4.3.3.3).
+const CANONICAL_FORMS: [(&str, ()); 2] =
+    [(EXC_C14N.uri, ()), ("http://www.w3.org/2001/10/xml-exc-c14n#WithComments", ())];
+pub(super) const DIGESTS: [(&str, Digest); 5] = [
+    ("http://www.w3.org/2000/09/xmldsig#sha1", Digest::Own(Hash::Sha1)),
+    ("http://www.w3.org/2001/04/xmlenc#sha256", Digest::Own(Hash::Sha256)),
+    ("http://www.w3.org/2001/04/xmldsig-more#sha224", Digest::Sha224),
+    ("http://www.w3.org/2001/04/xmldsig-more#sha384", Digest::Sha384),
+    ("http://www.w3.org/2001/04/xmlenc#sha512", Digest::Sha512),
+];
+pub(super) const METHODS: [(&str, Method); 7] = [
+    ("http://www.w3.org/2000/09/xmldsig#rsa-sha1", Method::Rsa(Digest::Own(Hash::Sha1))),
+    ("http://www.w3.org/2001/04/xmldsig-more#rsa-sha256", Method::Rsa(Digest::Own(Hash::Sha256))),
+    ("http://www.w3.org/2001/04/xmldsig-more#rsa-sha224", Method::Rsa(Digest::Sha224)),
+    ("http://www.w3.org/2001/04/xmldsig-more#rsa-sha384", Method::Rsa(Digest::Sha384)),
+    ("http://www.w3.org/2001/04/xmldsig-more#rsa-sha512", Method::Rsa(Digest::Sha512)),
+    ("http://www.w3.org/2000/09/xmldsig#hmac-sha1", Method::Hmac(Hash::Sha1)),
+    ("http://www.w3.org/2001/04/xmldsig-more#hmac-sha256", Method::Hmac(Hash::Sha256)),
 ];
 /// Each inclusive prefix is looked for on every element, so their number is bounded.
 const MOST_PREFIXES: usize = 64;
@@ -39,26 +50,26 @@ pub struct Signature<'doc> {
     pub element: &'doc Element,
     pub key_info: Option<&'doc Element>,
     pub value: Vec<u8>,
-    pub hash: Hash,
-    family: Family,
+    method: Method,
     signed_info: &'doc Element,
     prefixes: Vec<&'doc str>,
     references: Vec<Reference<'doc>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Family {
-    Rsa,
-    Hmac,
+pub(super) enum Method {
+    Rsa(Digest),
+    Hmac(Hash),
 }
 
 #[derive(Clone)]
-struct Reference<'doc> {
-    id: &'doc str,
-    enveloped: bool,
-    prefixes: Vec<&'doc str>,
-    hash: Hash,
-    digest: Vec<u8>,
+pub(super) struct Reference<'doc> {
+    /// None for the whole document.
+    pub id: Option<&'doc str>,
+    pub enveloped: bool,
+    pub prefixes: Vec<&'doc str>,
+    pub method: Digest,
+    pub digest: Vec<u8>,
 }
 
 #[derive(Clone, Copy)]
@@ -69,9 +80,18 @@ pub enum VerifyingKey<'a> {
 
 impl<'doc> Signature<'doc> {
     pub fn read(element: &'doc Element, limits: &Limits) -> Result<Self, Error> {
+        let signature = Self::read_any(element, limits)?;
+        if signature.references.iter().any(|reference| reference.id.is_none()) {
+            return Err(no_id(""));
+        }
+        Ok(signature)
+    }
+
+    /// Also takes a reference to the whole document.
+    pub(super) fn read_any(element: &'doc Element, limits: &Limits) -> Result<Self, Error> {
         let signed_info = element.expect_name(DS, "Signature")?.required(DS, "SignedInfo")?;
         let signature_method = signed_info.required(DS, "SignatureMethod")?;
-        let (family, hash) = algorithm(signature_method, &METHODS)?;
+        let method = algorithm(signature_method, &METHODS)?;
         if signature_method.children().next().is_some() {
             return Err(Error::Algorithm("a shortened HMAC (HMACOutputLength) is not accepted".into()));
         }
@@ -83,8 +103,7 @@ impl<'doc> Signature<'doc> {
             element,
             key_info: element.optional(DS, "KeyInfo")?,
             value: element.required(DS, "SignatureValue")?.binary()?,
-            hash,
-            family,
+            method,
             signed_info,
             prefixes: exclusive_prefixes(signed_info.required(DS, "CanonicalizationMethod")?)?,
             references: signed_info.all(DS, "Reference").map(Reference::read).collect::<Result<_, _>>()?,
@@ -92,25 +111,35 @@ impl<'doc> Signature<'doc> {
     }
 
     pub fn is_hmac(&self) -> bool {
-        self.family == Family::Hmac
+        matches!(self.method, Method::Hmac(_))
     }
 
-    /// The digest algorithm of each reference.
-    pub fn digests(&self) -> impl Iterator<Item = Hash> {
-        self.references.iter().map(|reference| reference.hash)
+    /// The digest of the signature itself. Outside SAML, no other than ours is accepted.
+    pub fn hash(&self) -> Result<Hash, Error> {
+        match self.method {
+            Method::Rsa(digest) => own(digest),
+            Method::Hmac(hash) => Ok(hash),
+        }
+    }
+
+    /// The same for each reference, and then for the signature.
+    pub fn hashes(&self) -> Result<Vec<Hash>, Error> {
+        self.references.iter().map(|reference| own(reference.method)).chain([self.hash()]).collect()
     }
 
     /// Whether a reference names the element. That alone proves nothing.
     pub fn mentions(&self, element: &Element) -> bool {
-        self.references.iter().any(|reference| has_id(element, reference.id))
+        self.references.iter().any(|reference| reference.names(element))
     }
 
     pub fn made_by(&self, key: VerifyingKey<'_>) -> Option<Genuine<'_, 'doc>> {
         let signed_info = self.signed_info.canonical(Canonical { inclusive: &self.prefixes, without: None });
-        let made = match (self.family, key) {
-            (Family::Rsa, VerifyingKey::Rsa(key)) => key.verifies(self.hash, signed_info.as_bytes(), &self.value),
-            (Family::Hmac, VerifyingKey::Hmac(key)) => {
-                crypto::same(&self.hash.hmac(key, &[signed_info.as_bytes()]), &self.value)
+        let made = match (self.method, key) {
+            (Method::Rsa(digest), VerifyingKey::Rsa(key)) => {
+                key.verifies_with(digest, signed_info.as_bytes(), &self.value)
+            }
+            (Method::Hmac(hash), VerifyingKey::Hmac(key)) => {
+                crypto::same(&hash.hmac(key, &[signed_info.as_bytes()]), &self.value)
             }
             _ => false,
         };
@@ -119,8 +148,12 @@ impl<'doc> Signature<'doc> {
 
     /// Checks the signature, and then [its references](Genuine::covered).
     pub fn verify(&self, key: VerifyingKey<'_>, allowed: &[&'doc Element]) -> Result<Vec<Signed<'doc>>, Error> {
-        let wrong = || Error::check("the signature was not made with the expected key, or was changed");
-        self.made_by(key).ok_or_else(wrong)?.covered(allowed)
+        self.genuine(key)?.covered(allowed)
+    }
+
+    pub(super) fn genuine(&self, key: VerifyingKey<'_>) -> Result<Genuine<'_, 'doc>, Error> {
+        self.made_by(key)
+            .ok_or_else(|| Error::check("the signature was not made with the expected key, or was changed"))
     }
 
     /// Verifies a signature whose one reference is `target`.
@@ -138,19 +171,23 @@ impl<'doc> Genuine<'_, 'doc> {
     pub fn covered(self, allowed: &[&'doc Element]) -> Result<Vec<Signed<'doc>>, Error> {
         let mut covered: Vec<Signed<'doc>> = Vec::with_capacity(self.0.references.len());
         for reference in &self.0.references {
-            let id = || quoted(reference.id);
-            let target = allowed.iter().find(|element| has_id(element, reference.id));
+            let id = || quoted(reference.id.unwrap_or_default());
+            let target = allowed.iter().find(|element| reference.names(element));
             let target = target.filter(|target| !covered.iter().any(|earlier| earlier.is(target)));
             let target =
                 target.ok_or_else(|| Error::check(format!("the signed element {} is not in its place", id())))?;
             let without = reference.enveloped.then_some(self.0.element);
             let canonical = target.canonical(Canonical { inclusive: &reference.prefixes, without });
-            if reference.hash.of(&[canonical.as_bytes()]) != reference.digest {
+            if reference.method.of(canonical.as_bytes())? != reference.digest {
                 return Err(Error::check(format!("{} {} was changed after signing", target.local_name(), id())));
             }
             covered.push(Signed(target));
         }
         Ok(covered)
+    }
+
+    pub(super) fn references(&self) -> &[Reference<'doc>] {
+        &self.0.references
     }
 }
 
@@ -158,8 +195,9 @@ impl<'doc> Reference<'doc> {
     fn read(element: &'doc Element) -> Result<Self, Error> {
         let uri = element.required_attribute("URI")?;
         let id = uri.strip_prefix('#').filter(|id| !id.is_empty() && !id.contains('('));
-        let id =
-            id.ok_or_else(|| Error::malformed(format!("the reference {} names no id in this document", quoted(uri))))?;
+        if id.is_none() && !uri.is_empty() {
+            return Err(no_id(uri));
+        }
         let transforms: Vec<_> = element.optional(DS, "Transforms")?.into_iter().flat_map(Element::children).collect();
         let (enveloped, canonical) = match transforms.as_slice() {
             [canonical] => (false, canonical),
@@ -170,14 +208,29 @@ impl<'doc> Reference<'doc> {
             id,
             enveloped,
             prefixes: exclusive_prefixes(canonical)?,
-            hash: algorithm(element.required(DS, "DigestMethod")?, &DIGESTS)?,
+            method: algorithm(element.required(DS, "DigestMethod")?, &DIGESTS)?,
             digest: element.required(DS, "DigestValue")?.binary()?,
         })
+    }
+
+    pub fn names(&self, element: &Element) -> bool {
+        self.id.is_some_and(|id| has_id(element, id))
+    }
+}
+
+fn no_id(uri: &str) -> Error {
+    Error::malformed(format!("the reference {} names no id in this document", quoted(uri)))
+}
+
+fn own(digest: Digest) -> Result<Hash, Error> {
+    match digest {
+        Digest::Own(hash) => Ok(hash),
+        _ => Err(Error::Algorithm("a signature in this place must use SHA-256 or SHA-1".into())),
     }
 }
 
 fn exclusive_prefixes(method: &Element) -> Result<Vec<&str>, Error> {
-    algorithm(method, &[(EXC_C14N.uri, ())])?;
+    algorithm(method, &CANONICAL_FORMS)?;
     let list = method.optional(EXC_C14N, "InclusiveNamespaces")?.and_then(|list| list.attribute("PrefixList"));
     let prefixes = list.unwrap_or_default().split_ascii_whitespace();
     let prefixes: Vec<_> = prefixes.map(|prefix| if prefix == "#default" { "" } else { prefix }).collect();
@@ -185,71 +238,4 @@ fn exclusive_prefixes(method: &Element) -> Result<Vec<&str>, Error> {
         return Err(Error::malformed(format!("a PrefixList holds more than {MOST_PREFIXES} prefixes")));
     }
     Ok(prefixes)
-}
-
-#[derive(Clone, Copy)]
-pub enum SigningKey<'a> {
-    Rsa(&'a PrivateKey),
-    Hmac(&'a [u8]),
-}
-
-pub struct Signer<'a> {
-    pub key: SigningKey<'a>,
-    pub hash: Hash,
-    pub digest: Hash,
-    pub key_info: Option<Element>,
-}
-
-/// An element to sign. It must have an id.
-#[derive(Clone, Copy)]
-pub enum Target<'a> {
-    Detached(&'a Element),
-    /// The signature will be put inside it.
-    Enveloping(&'a Element),
-}
-
-impl<'a> Signer<'a> {
-    pub fn new(key: SigningKey<'a>, hash: Hash, key_info: Element) -> Self {
-        Self { key, hash, digest: hash, key_info: Some(key_info) }
-    }
-
-    pub fn sign<'t>(self, targets: impl IntoIterator<Item = Target<'t>>) -> Result<Element, Error> {
-        let family = if matches!(self.key, SigningKey::Rsa(_)) { Family::Rsa } else { Family::Hmac };
-        let references = targets.into_iter().map(|target| self.reference(target)).collect::<Result<Vec<_>, _>>()?;
-        let signed_info = DS
-            .element("SignedInfo")
-            .with(DS.element("CanonicalizationMethod").with_attribute("Algorithm", EXC_C14N.uri))
-            .with(method(DS.element("SignatureMethod"), &METHODS, (family, self.hash)))
-            .with_all(references);
-        let canonical = signed_info.canonical(Canonical::default());
-        let value = match self.key {
-            SigningKey::Rsa(key) => key.sign(self.hash, canonical.as_bytes())?,
-            SigningKey::Hmac(key) => self.hash.hmac(key, &[canonical.as_bytes()]),
-        };
-        Ok(DS
-            .element("Signature")
-            .with(signed_info)
-            .with(DS.text("SignatureValue", base64(value)))
-            .with_all(self.key_info))
-    }
-
-    /// Signs an element, and puts the signature before its child number `at`.
-    pub fn sign_within(self, element: Element, at: usize) -> Result<Element, Error> {
-        let signature = self.sign([Target::Enveloping(&element)])?;
-        Ok(element.with_at(at, signature))
-    }
-
-    fn reference(&self, target: Target<'_>) -> Result<Element, Error> {
-        let (Target::Detached(element) | Target::Enveloping(element)) = target;
-        let id = ids_of(element).next().ok_or_else(|| Error::Internal("an element to sign has no id".into()))?;
-        let transform = |uri: &'static str| DS.element("Transform").with_attribute("Algorithm", uri);
-        let enveloped = matches!(target, Target::Enveloping(_)).then(|| transform(ENVELOPED));
-        let digest = self.digest.of(&[element.canonical(Canonical::default()).as_bytes()]);
-        Ok(DS
-            .element("Reference")
-            .with_attribute("URI", ["#", id].concat())
-            .with(DS.element("Transforms").with_all(enveloped).with(transform(EXC_C14N.uri)))
-            .with(method(DS.element("DigestMethod"), &DIGESTS, self.digest))
-            .with(DS.text("DigestValue", base64(digest))))
-    }
 }

@@ -80,7 +80,8 @@ pub struct Endpoints {
 #[derive(Clone, Debug, Deserialize)]
 pub struct Message {
     pub use_tls_key: bool,
-    pub signature_confirmation: bool,
+    signature_confirmation: bool,
+    signature_confirmation_for: Vec<CredentialKind>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -103,6 +104,7 @@ pub struct Certificate {
     pub trust: Option<PathBuf>,
     #[serde(deserialize_with = "unless_empty")]
     pub crls: Option<PathBuf>,
+    pub repeat_seconds: u32,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -126,7 +128,9 @@ pub struct Assurance {
 pub struct Privacy {
     #[serde(deserialize_with = "unless_empty")]
     pub notice: Option<PathBuf>,
-    pub version: u32,
+    /// As it is set. See [`Self::version`].
+    #[serde(rename = "version")]
+    pub given_version: u32,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -258,6 +262,7 @@ impl Settings {
                 self.pkcs11.module.is_some() && (self.pkcs11.token.is_empty() || self.pkcs11.pin_file.is_none()),
                 "pkcs11.module needs pkcs11.token and pkcs11.pin_file",
             ),
+            (self.certificate.repeat_seconds > 10, "certificate.repeat_seconds must be at most 10"),
             (levels.iter().any(|level| *level > 3), "an assurance level must be 0, 1, 2 or 3"),
             (self.tokens.lifetime_seconds == 0, "tokens.lifetime_seconds must be above 0"),
             (!(2048..=8192).contains(&self.limits.rsa_bits), "limits.rsa_bits must be from 2048 to 8192"),
@@ -273,6 +278,19 @@ impl Pkcs11 {
     pub fn hsm(&self) -> Hsm {
         let files = self.module.clone().zip(self.pin_file.clone());
         Hsm::new(files.map(|(module, pin_file)| hsm::Place { module, token: self.token.clone(), pin_file }))
+    }
+}
+
+impl Message {
+    pub fn confirms_signatures_of(&self, credential: CredentialKind) -> bool {
+        self.signature_confirmation || self.signature_confirmation_for.contains(&credential)
+    }
+}
+
+impl Privacy {
+    /// Versions start at 1 (Information Card Profile 4.1.1.6). A home that says 0 must still open.
+    pub fn version(&self) -> u32 {
+        self.given_version.max(1)
     }
 }
 

@@ -49,6 +49,12 @@ impl Connection {
         Ok(new)
     }
 
+    /// Until when a replay key is kept, if it is known.
+    pub async fn replay_key_expiry(&mut self, key: &[u8]) -> Result<Option<Timestamp>, Error> {
+        let rows = self.rows(query("SELECT expires FROM replays WHERE digest = $1").bind(key.to_vec())).await?;
+        Ok(rows.first().map(|row| row.try_get(0)).transpose()?.and_then(|time| Timestamp::from_millisecond(time).ok()))
+    }
+
     pub async fn add_failure(&mut self, counter: &str, now: Timestamp) -> Result<(), Error> {
         let add = query("INSERT INTO failures (counter, happened) VALUES ($1, $2)");
         self.run(add.bind(counter.to_owned()).bind(now.as_millisecond())).await.map(drop)

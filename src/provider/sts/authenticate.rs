@@ -8,7 +8,7 @@ use super::{Basis, Exchange, Incoming, Refusal};
 use crate::protocol;
 use crate::protocol::endpoint::CredentialKind;
 use crate::protocol::fault::Subcode;
-use crate::protocol::saml::{Audience, SignedAssertion, ValidAssertion};
+use crate::protocol::saml::{Audience, ProxyRestriction, SignedAssertion, ValidAssertion};
 use crate::protocol::wss::Credential;
 use crate::provider::Provider;
 use crate::provider::links::Linked;
@@ -27,11 +27,13 @@ pub struct Subject {
     pub link: Option<String>,
     /// For a guest, when the token that it brought expires.
     pub until: Option<Timestamp>,
+    /// What the token that it brought allows us to issue.
+    pub proxy: Option<ProxyRestriction>,
 }
 
 impl Subject {
     pub(super) fn new(user: Arc<User>, credential: CredentialKind) -> Self {
-        Self { user, credential, vouched_by: None, link: None, until: None }
+        Self { user, credential, vouched_by: None, link: None, until: None, proxy: None }
     }
 
     /// The subject is only as sure as the weaker of these.
@@ -144,7 +146,7 @@ impl Provider {
             exchange.replay_keys.push(key);
             exchange.one_use_token_expires = Some(token.expires);
         }
-        Ok(subject)
+        Ok(Subject { proxy: token.proxy.clone(), ..subject })
     }
 
     /// Checks that a token is in date, and is made out to an address under one of our URLs.

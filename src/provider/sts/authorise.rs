@@ -6,16 +6,17 @@ use super::Refusal;
 use super::authenticate::Subject;
 use super::release::{CardTerms, Release, Released, listed_claims};
 use crate::crypto::{Certificate, PublicKey};
+use crate::protocol::address::normalise;
 use crate::protocol::card::{AppliesTo, CardReference};
 use crate::protocol::fault::Subcode;
 use crate::protocol::later;
-use crate::protocol::saml::TokenType;
+use crate::protocol::saml::{ProxyRestriction, TokenType};
 use crate::protocol::trust::{KeyType, TokenRequest};
 use crate::protocol::wss::Proof;
 use crate::provider::Provider;
 use crate::provider::audit::AuditEntry;
 use crate::provider::cards::IssuedCard;
-use crate::provider::relying_parties::RelyingParty;
+use crate::provider::relying_parties::{RelyingParties, RelyingParty};
 use crate::provider::settings::seconds;
 use crate::provider::templates::Template;
 use crate::provider::view::View;
@@ -34,6 +35,7 @@ pub struct Grant<'a> {
     pub token_type: TokenType,
     pub key: GrantedKey<'a>,
     pub expires: Timestamp,
+    pub proxy: Option<ProxyRestriction>,
     pub released: Released,
 }
 
@@ -65,7 +67,11 @@ impl Provider {
             let cause = format!("AppliesTo is another spelling of the registered address {}", meant.uri);
             return Err(Refusal::told(Subcode::InvalidScope, cause));
         }
-        check_party(subject, template, party)?;
+        if let (None, Some(audience)) = (template, audience) {
+            check_cardless(audience, &view.setup.relying_parties)?;
+        }
+        check_party(subject, party)?;
+        let proxy = subject.proxy.as_ref().map(|restriction| passed_on(restriction, audience)).transpose()?;
         let recipient = self.recipient(request, party)?;
         let key = proof_key(request, proof, recipient)?;
         if matches!(key, GrantedKey::None)
@@ -77,11 +83,12 @@ impl Provider {
                 "a bearer token needs AppliesTo, or any site could use it",
             ));
         }
-        let token_type = token_type(request, card, party)?;
+        let needs_saml2 = proxy.as_ref().is_some_and(|proxy| proxy.count.is_some());
+        let token_type = token_type(request, card, party, needs_saml2)?;
         let release = Release { provider: self, setup: &view.setup, subject, card, party, audience, token_type, now };
         let released = release.claims(request.claims.as_deref(), request.pseudonym.as_deref())?;
         let expires = self.expiry(request, subject, party, now)?;
-        Ok(Grant { subject, template, party, audience, recipient, token_type, key, expires, released })
+        Ok(Grant { subject, template, party, audience, recipient, token_type, key, expires, proxy, released })
     }
 
     fn recipient<'a>(
@@ -193,17 +200,40 @@ fn audience<'a>(request: &'a TokenRequest, template: Option<&Template>) -> Resul
     }
 }
 
-pub(super) fn check_party(
-    subject: &Subject,
-    template: Option<&Template>,
-    party: Option<&RelyingParty>,
-) -> Result<(), Refusal> {
-    if template.is_none() && !party.is_some_and(|party| party.cardless) {
-        return Err(Refusal::told(
-            Subcode::InvalidScope,
-            "this relying party is not registered for requests without a card",
-        ));
+/// What is registered is the operator's to know, so only the log gets the advice.
+pub(super) fn check_cardless(audience: &str, registered: &RelyingParties) -> Result<(), Refusal> {
+    let advice = match (registered.matching(audience), registered.above(audience), registered.on_host_of(audience)) {
+        (Some(party), ..) if party.cardless => return Ok(()),
+        (Some(party), ..) => format!("its registration needs a card; see: infocard rp set {} --cardless", party.uri),
+        (None, Some(party), _) => format!(
+            "the address lies below the registered one, which matches only exactly; see: infocard rp set {} --prefix{}",
+            party.uri,
+            if party.cardless { "" } else { " --cardless" }
+        ),
+        (None, None, Some(party)) => {
+            format!("{0} is registered on the same host; see: infocard rp set {0} --address ADDRESS", party.uri)
+        }
+        (None, None, None) => "no registration has the address; see: infocard rp add ADDRESS --cardless".into(),
+    };
+    let cause = "this relying party is not registered for requests without a card";
+    Err(Refusal::told(Subcode::InvalidScope, cause).with_advice(advice))
+}
+
+/// The restriction for a token that rests on a restricted one (SAML 2.0 Core 2.5.1.6).
+fn passed_on(restriction: &ProxyRestriction, audience: Option<&str>) -> Result<ProxyRestriction, Refusal> {
+    let is_listed = |audience: &str| restriction.audiences.iter().any(|one| normalise(one) == normalise(audience));
+    if restriction.count == Some(0) {
+        let cause = "the ProxyRestriction in your token forbids issuing another on its basis";
+        Err(Refusal::told(Subcode::RequestFailed, cause))
+    } else if !restriction.audiences.is_empty() && !audience.is_some_and(is_listed) {
+        let cause = "the ProxyRestriction in your token does not list this relying party";
+        Err(Refusal::told(Subcode::InvalidScope, cause))
+    } else {
+        Ok(ProxyRestriction { count: restriction.count.map(|count| count - 1), ..restriction.clone() })
     }
+}
+
+pub(super) fn check_party(subject: &Subject, party: Option<&RelyingParty>) -> Result<(), Refusal> {
     let Some(party) = party else { return Ok(()) };
     if !subject.user.is_among(&party.groups) {
         return Err(Refusal::told(
@@ -258,6 +288,7 @@ pub(super) fn token_type(
     request: &TokenRequest,
     card: Option<&CardTerms<'_>>,
     party: Option<&RelyingParty>,
+    needs_saml2: bool,
 ) -> Result<TokenType, Refusal> {
     let offered = card.map_or(&TokenType::ALL[..], |card| &card.template.token_types);
     let chosen = match &request.token_type {
@@ -268,10 +299,15 @@ pub(super) fn token_type(
                 Some(asked) => asked.iter().map(|claim| &claim.uri).collect(),
                 None => listed.chain(party.into_iter().flat_map(RelyingParty::released_claims)).collect(),
             };
-            let fitting = offered.iter().find(|kind| claims.iter().all(|uri| kind.can_carry(uri))).or(offered.first());
+            let mut able = offered.iter().filter(|kind| !needs_saml2 || **kind == TokenType::Saml2);
+            let fitting = able.find(|kind| claims.iter().all(|uri| kind.can_carry(uri))).or(offered.first());
             party.and_then(|party| party.token_type).filter(|kind| offered.contains(kind)).or(fitting.copied())
         }
     };
+    if needs_saml2 && chosen == Some(TokenType::Saml11) {
+        let cause = "the ProxyRestriction in your token must be passed on, and only SAML 2.0 can hold it";
+        return Err(Refusal::told(Subcode::InvalidRequest, cause));
+    }
     let asked = || quoted(request.token_type.as_deref().unwrap_or_default());
     chosen.ok_or_else(|| Refusal::told(Subcode::InvalidRequest, format!("the token type {} is not offered", asked())))
 }

@@ -4,16 +4,14 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::Refusal;
 use super::authorise::{Grant, GrantedKey};
+use super::display::display_token;
 use crate::crypto::{self, Cipher, Hash};
 use crate::protocol::endpoint::CredentialKind;
 use crate::protocol::saml::{Assertion, Confirmation, TokenType};
-use crate::protocol::trust::{
-    DisplayClaim, DisplayRequest, DisplayToken, KeyType, ProofToken, TokenRequest, TokenResponse,
-};
-use crate::protocol::xmlsec::{EncryptedKey, Signer, SigningKey, certificates_info};
+use crate::protocol::trust::{KeyType, ProofToken, TokenRequest, TokenResponse};
+use crate::protocol::xmlsec::{EncryptedKey, Signer, SigningKey, Spelling, certificates_info, key_value};
 use crate::protocol::{later, new_id};
 use crate::provider::audit::AuditEntry;
-use crate::provider::templates::claim_type;
 use crate::provider::{Provider, Setup};
 
 /// So that a relying party whose clock is a little behind accepts the token at once.
@@ -55,6 +53,7 @@ impl Provider {
             not_before: Some(later(now, -HEAD_START)),
             expires: grant.expires,
             audiences: grant.audience.map(|audience| vec![audience.to_owned()]).into_iter().collect(),
+            proxy: grant.proxy,
             name_id: released.name_id,
             confirmation,
             authentication: Some(
@@ -65,23 +64,24 @@ impl Provider {
         let (hash, cipher) =
             grant.party.map_or((Hash::Sha256, Cipher::Aes256Cbc), |party| (party.signature, party.encryption));
         let signing = &setup.keys.signing;
-        let mut token = assertion.sign(Signer::new(
-            SigningKey::Rsa(&signing.key),
-            hash,
-            certificates_info([&signing.certificate]),
-        ))?;
+        let spelling = if grant.template.is_some() { token_type.card_spelling() } else { Spelling::AdFs };
+        // The libraries of old card sites read only a KeyValue.
+        let value = (spelling == Spelling::CardSpace).then(|| key_value(signing.key.public()));
+        let key_info = certificates_info([&signing.certificate]).with_all(value);
+        let mut token = assertion.sign_as(spelling, Signer::new(SigningKey::Rsa(&signing.key), hash, key_info))?;
         if let Some(recipient) = grant.recipient {
-            token = token_type.encrypt(&token, recipient, cipher)?;
+            token = token_type.encrypt_as(spelling, &token, recipient, cipher)?;
         }
         let response = TokenResponse {
             context: request.context.clone(),
             token_type: Some(request.token_type.clone().unwrap_or_else(|| token_type.uri().into())),
             token,
-            reference: Some(token_type.reference(&assertion.id)),
+            reference: Some(spelling.respell(token_type.reference(&assertion.id))),
             created: Some(now),
             expires: Some(grant.expires),
             applies_to: grant.audience.map(str::to_owned),
             proof,
+            key_type: Some(kind),
             key_size,
             display,
         };
@@ -106,27 +106,4 @@ fn method(credential: CredentialKind, token_type: TokenType) -> &'static str {
         }
     };
     if token_type == TokenType::Saml11 { method } else { context }
-}
-
-fn display_token(grant: &Grant<'_>, asked: &DisplayRequest, setup: &Setup) -> DisplayToken {
-    let language = grant.template.map_or("en", |template| template.language_for(asked.language.as_deref()));
-    let shown = |uri: &str, source: &str, values: &[String]| {
-        let mut claim = claim_type(source, &setup.catalog, grant.template, language);
-        claim.uri = uri.into();
-        DisplayClaim {
-            claim,
-            value: values.iter().map(|value| setup.catalog.display(source, value)).collect::<Vec<_>>().join(", "),
-        }
-    };
-    let name =
-        grant.released.name_id.as_ref().and_then(|name| {
-            name.format.as_deref().map(|format| shown(format, format, std::slice::from_ref(&name.value)))
-        });
-    let claims: Vec<_> =
-        grant.released.claims.iter().map(|claim| shown(&claim.uri, &claim.source, &claim.values)).chain(name).collect();
-    DisplayToken {
-        language: language.into(),
-        text: claims.is_empty().then(|| "The token holds no claims.".into()),
-        claims,
-    }
 }

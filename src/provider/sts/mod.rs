@@ -2,10 +2,12 @@
 
 mod authenticate;
 mod authorise;
+mod display;
 mod mint;
 pub mod ppid;
 mod refusal;
 mod release;
+mod repeats;
 
 use std::net::IpAddr;
 
@@ -13,7 +15,8 @@ use jiff::Timestamp;
 
 use self::refusal::Refusal;
 use super::audit::{AuditEntry, Event};
-use super::journal::{Recorded, Submission};
+use super::endpoints::WsdlOf;
+use super::journal::{Recorded, Repeatable, Submission};
 use super::store::FailureCounter;
 use super::view::View;
 use super::{Error, Provider, Setup};
@@ -59,6 +62,7 @@ struct Exchange {
     protection: Protection,
     entry: AuditEntry,
     replay_keys: Vec<Vec<u8>>,
+    repeatable: Vec<Repeatable>,
     /// If one of the replay keys is that of a token for one use.
     one_use_token_expires: Option<Timestamp>,
     /// Those of a remembered password, which only the journal has a chance to check.
@@ -114,6 +118,7 @@ impl Provider {
         let doubt = |one: Refusal| if basis == Basis::Recalled && one.is_ours() { Refusal::provisional() } else { one };
         let message = self.verify(route, &envelope, &view.setup, request.now).map_err(doubt)?;
         (exchange.protection, exchange.replay_keys) = (message.protection, message.replay_keys);
+        exchange.allow_repeats(&message.signature_keys, route, request, &self.settings);
         let asked = TokenRequest::read(&message.content, route.trust);
         // A tree can take forty times its text, and from here on a stranger's request may have to wait.
         drop((envelope, message.content));
@@ -180,19 +185,19 @@ impl Provider {
         // A Timestamp may lie in the future, another node's clock may lag, and Kerberos has a skew of its own.
         let span = self.limits.timestamp_age + self.limits.clock_skew * 2 + jiff::SignedDuration::from_mins(10);
         let from = exchange.one_use_token_expires.map_or(now, |expires| expires.max(now));
-        let (replay_keys, keep_until) = (exchange.replay_keys.clone(), later(from, span));
-        Submission { replay_keys, keep_until, ..exchange.entry.clone().into() }
+        let (replay_keys, repeatable) = (exchange.replay_keys.clone(), exchange.repeatable.clone());
+        Submission { replay_keys, repeatable, keep_until: later(from, span), ..exchange.entry.clone().into() }
     }
 
     /// Answers a WS-Transfer Get for the WSDL of one endpoint, or of all.
-    pub async fn answer_get(&self, only: Option<Route>, bindings: SoapVersion, request: &Incoming<'_>) -> Answer {
+    pub async fn answer_get(&self, of: WsdlOf, bindings: SoapVersion, request: &Incoming<'_>) -> Answer {
         let mut exchange = Exchange::new("mex".into(), request);
         let outcome: Result<_, Refusal> = async {
             let envelope = Envelope::read(request.body, &self.limits)?;
             exchange.reply = envelope.reply_context();
             envelope.check_request(policy::GET_ACTION)?;
             drop(envelope);
-            Ok(policy::get_response(&exchange.reply, self.wsdl(only, bindings).await?))
+            Ok(policy::get_response(&exchange.reply, self.wsdl(of, bindings).await?))
         }
         .await;
         match outcome {
@@ -214,7 +219,7 @@ impl Provider {
 impl Exchange {
     fn new(endpoint: String, request: &Incoming<'_>) -> Self {
         Self {
-            reply: ReplyContext { version: request.soap, relates_to: None },
+            reply: ReplyContext::unknown(request.soap),
             protection: Protection::transport(),
             entry: AuditEntry {
                 endpoint: Some(endpoint),
@@ -222,6 +227,7 @@ impl Exchange {
                 ..AuditEntry::new(Event::Token, request.now)
             },
             replay_keys: Vec::new(),
+            repeatable: Vec::new(),
             one_use_token_expires: None,
             unchecked_counters: Vec::new(),
         }

@@ -1,5 +1,7 @@
 //! Why a request gets no token, and the one place where causes become faults.
 
+use std::borrow::Cow;
+
 use crate::crypto::{self, kerberos};
 use crate::protocol;
 use crate::protocol::fault::{Fault, Subcode};
@@ -23,7 +25,7 @@ enum Telling {
     /// The caller gets the subcode's standard text.
     Untold,
     /// The caller gets this text.
-    As(&'static str),
+    As(Cow<'static, str>),
     /// No refusal yet: the attempt must be made again on a current view.
     Provisional,
 }
@@ -42,7 +44,7 @@ impl Refusal {
     }
 
     pub fn throttled() -> Self {
-        let telling = Telling::As("There were too many wrong passwords. Wait a few minutes.");
+        let telling = Telling::As("There were too many wrong passwords. Wait a few minutes.".into());
         Self {
             telling,
             ..Self::unauthenticated("throttled: too many wrong passwords for the account or from the address")
@@ -66,13 +68,23 @@ impl Refusal {
         Self { detail: detail.into_iter().collect(), ..self }
     }
 
+    /// Adds to the cause what only the operator may read.
+    pub fn with_advice(self, advice: String) -> Self {
+        let telling = Telling::As(self.text().into());
+        Self { cause: format!("{}: {advice}", self.cause), telling, ..self }
+    }
+
     pub fn into_fault(self, reference: &str) -> Fault {
-        let text = match self.telling {
+        Fault { subcode: self.subcode, reason: format!("{} Reference: {reference}", self.text()), detail: self.detail }
+    }
+
+    /// What the caller reads.
+    fn text(&self) -> String {
+        match &self.telling {
             Telling::Told => format!("The request is refused: {}.", self.cause),
-            Telling::As(text) => text.into(),
+            Telling::As(text) => text.to_string(),
             Telling::Untold | Telling::Provisional => standard_text(self.subcode).into(),
-        };
-        Fault { subcode: self.subcode, reason: format!("{text} Reference: {reference}"), detail: self.detail }
+        }
     }
 }
 

@@ -104,6 +104,19 @@ pub fn routes(provider: &Arc<Provider>) -> Router<Arc<Provider>> {
     Router::new().nest(BASE, api)
 }
 
+/// A body that may be as large as `limits.import_bytes`.
+async fn upload(body: axum::body::Body, provider: &Provider) -> Result<Bytes, Problem> {
+    let limit = provider.settings.limits.import_bytes;
+    axum::body::to_bytes(body, limit).await.map_err(|cause| {
+        if cause.into_inner().is::<http_body_util::LengthLimitError>() {
+            let cause = format!("the file is larger than {limit} bytes (limits.import_bytes)");
+            Problem::new(StatusCode::PAYLOAD_TOO_LARGE, cause)
+        } else {
+            Problem::new(StatusCode::BAD_REQUEST, "the upload broke off, or was too slow")
+        }
+    })
+}
+
 fn document(provider: &Provider) -> openapi::OpenApi {
     let mut document = Operations::openapi();
     let bearer = HttpBuilder::new().scheme(HttpAuthScheme::Bearer).description(Some("From `infocard api-token add`"));

@@ -1,20 +1,21 @@
 //! Relying parties. One is named in the query, because proxies rewrite a URI in a path.
 
-use axum::body::Bytes;
+use axum::body::Body;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use serde::Deserialize;
-use utoipa::IntoParams;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 
 use super::credentials::certificate;
 use super::etags::{Tagged, tagged, terms};
 use super::paging::{List, Listing, Paging};
 use super::patch::Patch;
-use super::{Answer, Caller, Consenting, Done, Shared, consent, done};
-use crate::provider::Error;
+use super::{Answer, Caller, Consenting, Done, Shared, consent, done, upload};
+use crate::provider::party_metadata::PartyMetadata;
 use crate::provider::relying_parties::RelyingParty;
 use crate::provider::versions::IfMatch;
+use crate::provider::{Error, now};
 use crate::xml::base64;
 
 type RelyingPartyPatch = Patch<RelyingParty>;
@@ -33,12 +34,24 @@ pub struct Which {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub struct Importing {
+    /// The entityID of the one to take out of a federation's file.
+    entity: Option<String>,
     /// Serve requests that come without a card.
     #[serde(default)]
     cardless: bool,
     /// Go ahead with a change that was refused as `needs-consent`.
     #[serde(default)]
     consent: bool,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ImportedParty {
+    #[serde(flatten)]
+    party: RelyingParty,
+    /// What the party will not get although it asks for it, and what is wrong with its certificate.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    warnings: Vec<String>,
 }
 
 /// List relying parties
@@ -68,18 +81,19 @@ pub async fn add_relying_party(
 #[utoipa::path(
     post, path = "/relying-parties/import", params(Importing),
     request_body(content = String, content_type = "application/xml"),
-    responses((status = OK, body = RelyingParty, headers(("ETag" = String))))
+    responses((status = OK, body = ImportedParty, headers(("ETag" = String))))
 )]
 pub async fn import_relying_party(
     State(provider): Shared,
     Extension(actor): Caller,
     Query(asked): Query<Importing>,
-    metadata: Bytes,
-) -> Tagged<RelyingParty> {
-    tagged(
-        StatusCode::OK,
-        provider.import_relying_party(&actor, &metadata, asked.cardless, consent(asked.consent)).await?,
-    )
+    body: Body,
+) -> Tagged<ImportedParty> {
+    let metadata = PartyMetadata::read(upload(body, &provider).await?, asked.entity).await?;
+    let imported = provider.import_relying_party(&actor, &metadata, asked.cardless, consent(asked.consent)).await?;
+    let warnings = [imported.omissions, imported.party.warnings(&provider.setup().await?.catalog, now())].concat();
+    let (status, etag, Json(party)) = tagged(StatusCode::OK, imported.party)?;
+    Ok((status, etag, Json(ImportedParty { party, warnings })))
 }
 
 /// Show a relying party

@@ -87,7 +87,7 @@ pub static PAGES: &[Page] = &[
     page!("/admin/issue", Administrator, admin::issue::show, admin::issue::act),
     page!("/admin/cards", Administrator, admin::cards::list, admin::cards::act),
     page!("/admin/mail", Administrator, admin::cards::mail, admin::cards::settle_mail),
-    page!("/admin/relying-parties", Administrator, admin::parties::list, admin::parties::import),
+    page!("/admin/relying-parties", Administrator, admin::parties::list, admin::parties::import, import_bytes),
     page!("/admin/relying-party", Administrator, admin::parties::show, admin::parties::act),
     page!("/admin/preview", Administrator, admin::preview::show),
     page!("/admin/audit", Administrator, admin::audit::show),

@@ -117,8 +117,9 @@ impl Offer {
 pub fn card_tag(page: &Visit) -> Option<String> {
     let settings = &page.provider.settings;
     let tag = SignInTag::new(TOKEN_FIELD).self_issued().token_type(TokenType::Saml11.uri());
-    let tag =
-        tag.require("privatepersonalidentifier").privacy_notice(settings.address("/privacy"), settings.privacy.version);
+    let tag = tag
+        .require("privatepersonalidentifier")
+        .privacy_notice(settings.address("/privacy"), settings.privacy.version());
     page.provider.pages_take_cards(&page.setup).then(|| tag.to_object())
 }
 

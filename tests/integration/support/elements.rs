@@ -29,6 +29,12 @@ pub fn child_names(element: &Element) -> Vec<&str> {
     element.children().map(Element::local_name).collect()
 }
 
+/// The name of each element as it is written, in document order.
+pub fn spelt_names(root: &Element) -> Vec<String> {
+    let name = |one: &Element| [one.prefix(), one.local_name()].join(":").trim_start_matches(':').to_owned();
+    root.descendants().map(name).collect()
+}
+
 /// That attribute of each element that has it, in document order.
 pub fn attributes<'a>(root: &'a Element, name: &str) -> Vec<&'a str> {
     root.descendants().filter_map(|element| element.attribute(name)).collect()

@@ -41,9 +41,13 @@ impl ForeignToken<'_> {
 
     /// SAML 2.0 from [`PARTNER`], about someone called Guest. `key` is the content of the subject's `KeyInfo`.
     pub fn partners(&self, key: &str) -> String {
+        self.sign(&self.partners_template(key))
+    }
+
+    pub fn partners_template(&self, key: &str) -> String {
         let ((now, end), audience) = (lifetime(), self.audience);
         let signature = signature("http://www.w3.org/2001/04/xmldsig-more#rsa-sha256");
-        self.sign(&format!(
+        format!(
             "<Assertion xmlns='urn:oasis:names:tc:SAML:2.0:assertion' Version='2.0' ID='_credential' \
              IssueInstant='{now}'><Issuer>{PARTNER}</Issuer>{signature}<Subject>\
              <SubjectConfirmation Method='urn:oasis:names:tc:SAML:2.0:cm:holder-of-key'><SubjectConfirmationData>\
@@ -54,7 +58,7 @@ impl ForeignToken<'_> {
              <Attribute Name='{CLAIMS}/givenname'><AttributeValue>Guest</AttributeValue></Attribute>\
              <Attribute Name='{CLAIMS}/privatepersonalidentifier'><AttributeValue>{PPID}</AttributeValue></Attribute>\
              </AttributeStatement></Assertion>"
-        ))
+        )
     }
 
     /// An `EncryptedKey` with the bytes of that file, which `openssl` wraps for the recipient.
@@ -76,7 +80,7 @@ impl ForeignToken<'_> {
         self.folder.run(&format!("{encrypt} --xml-data plain.xml template.xml")).ok()
     }
 
-    fn sign(&self, template: &str) -> String {
+    pub fn sign(&self, template: &str) -> String {
         self.folder.write("issuer.key", self.signer.to_pem().unwrap());
         self.folder.write("template.xml", template);
         self.folder.run(&format!("xmlsec1 --sign --privkey-pem issuer.key {XMLSEC1_IDS} template.xml")).ok()

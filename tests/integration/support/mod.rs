@@ -6,6 +6,7 @@ pub mod outside;
 pub mod elements;
 pub mod foreign_token;
 pub mod forgery;
+pub mod inputs;
 pub mod kdc;
 pub mod keys;
 pub mod postgres;

@@ -190,4 +190,4 @@ impl Folder {
     }
 }
 
-pub const XMLSEC1_IDS: &str = "--id-attr:AssertionID Assertion --id-attr:ID Assertion --id-attr:ID EntityDescriptor";
+pub const XMLSEC1_IDS: &str = "--id-attr:AssertionID Assertion --id-attr:ID Assertion --id-attr:ID EntityDescriptor --id-attr:ID EntitiesDescriptor";

@@ -4,6 +4,7 @@ use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::post;
 use infocard::internals::protocol::soap::SoapVersion;
+use infocard::internals::provider::endpoints::WsdlOf;
 use infocard::internals::xml::Element;
 
 use super::site::Site;
@@ -16,7 +17,7 @@ impl TestProvider {
     /// and the elements in `extra`. The cards that are in the wallet now lead to it.
     pub async fn stand_in(&self, credential: &str, extra: &str) -> StandIn {
         let route = route(&format!("2005/{credential}/transport"));
-        let wsdl = self.wsdl(Some(route), SoapVersion::V12).await.unwrap().to_xml();
+        let wsdl = self.wsdl(WsdlOf::One(route), SoapVersion::V12).await.unwrap().to_xml();
         let reply = format!(
             "<s:Envelope xmlns:s='http://www.w3.org/2003/05/soap-envelope'><s:Header/><s:Body>\
              <RequestSecurityTokenResponse xmlns='http://schemas.xmlsoap.org/ws/2005/02/trust'>\

@@ -5,6 +5,7 @@ mod algorithms;
 mod coverage;
 mod endorsements;
 mod one_answer;
+mod repeats;
 mod replays;
 mod structure;
 mod throttling;
@@ -103,6 +104,7 @@ fn bearer(audience: &str) -> Assertion {
         not_before: None,
         expires: now() + SignedDuration::from_hours(1),
         audiences: vec![vec![audience.into()]],
+        proxy: None,
         name_id: None,
         confirmation: Confirmation::Bearer,
         authentication: None,

@@ -11,7 +11,7 @@ use crate::support::{RP, keys, parse, replaced};
 fn token_with(assertion: &Assertion, from: &str, to: &str) -> String {
     let token = token(assertion);
     let unsigned = parse(replaced(&replaced(&token, signature_in(&token), ""), from, to));
-    signer(&keys::key("own")).sign_within(unsigned, usize::MAX).unwrap().to_xml()
+    signer(&keys::key("own")).sign_within(unsigned, usize::MAX, "ds").unwrap().to_xml()
 }
 
 #[test]

@@ -6,6 +6,7 @@ use super::{Options, claim_options, uploaded_certificate};
 use crate::crypto::{Certificate, read_certificate};
 use crate::protocol::claims::Claims;
 use crate::provider::Error;
+use crate::provider::party_metadata::PartyMetadata;
 use crate::provider::relying_parties::RelyingParty;
 use crate::provider::versions::Versioned;
 use crate::server::portal::{Reply, Visit, assets, reply, words};
@@ -20,8 +21,8 @@ const CIPHERS: words::Options = &[
     ("aes128-cbc", "AES-128-CBC"),
     ("aes192-cbc", "AES-192-CBC"),
     ("aes256-cbc", "AES-256-CBC"),
-    ("aes128-gcm", "AES-128-GCM"),
-    ("aes256-gcm", "AES-256-GCM"),
+    ("aes128-gcm", "AES-128-GCM (not for WCF or WIF)"),
+    ("aes256-gcm", "AES-256-GCM (not for WCF or WIF)"),
 ];
 const ISSUED_TOKEN: words::Options = &[("issued-token", "Another provider's token")];
 
@@ -36,10 +37,13 @@ pub async fn list(page: &Visit) -> Reply {
 }
 
 pub async fn import(page: &Visit) -> Reply {
-    let (metadata, cardless) = (page.posted.required_file("metadata")?, page.posted.is_ticked("cardless"));
-    let imported = page.provider.import_relying_party(&page.actor()?, metadata, cardless, page.consent()).await;
-    let party = imported.map_err(|error| error.field("metadata"))?;
-    Ok(page.done_at("/admin/relying-party", [("uri", &party.uri)], "saved"))
+    let (file, cardless) = (page.posted.required_file("metadata")?.to_vec(), page.posted.is_ticked("cardless"));
+    let metadata =
+        PartyMetadata::read(file, page.posted.given("entity")).await.map_err(|error| error.field("metadata"))?;
+    let imported = page.provider.import_relying_party(&page.actor()?, &metadata, cardless, page.consent()).await;
+    let imported = imported.map_err(|error| error.field("metadata"))?;
+    let notice = if imported.omissions.is_empty() { "saved" } else { "imported-partly" };
+    Ok(page.done_at("/admin/relying-party", [("uri", &imported.party.uri)], notice))
 }
 
 #[derive(Template)]
@@ -124,6 +128,10 @@ fn certificate(page: &Visit) -> Result<Option<Certificate>, Error> {
 }
 
 impl Editor<'_> {
+    fn warnings(&self) -> Vec<String> {
+        self.party.warnings(&self.page.setup.catalog, self.page.occasion.now)
+    }
+
     fn pending_certificate(&self) -> Option<Certificate> {
         certificate(self.page).ok().flatten()
     }
