@@ -2,6 +2,7 @@
 
 mod request;
 mod response;
+mod template;
 
 pub use request::{DisplayRequest, KeyType, TokenRequest};
 pub use response::{DisplayClaim, DisplayToken, ProofToken, TokenResponse};

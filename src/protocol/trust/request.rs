@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 
+use super::template::{ForeignClaims, is_passed_on};
 use super::{COMPUTED_KEY, applies_to, entropy, read_secret, read_time};
 use crate::crypto::{PublicKey, Secret};
 use crate::protocol::Error;
@@ -18,7 +19,7 @@ use crate::xml::{Element, Malformed, Namespace, base64, collapsed, format_time, 
 
 const NO_PROOF_KEY: &str = "http://schemas.xmlsoap.org/ws/2005/05/identity/NoProofKey";
 /// Each of these would change who the token is about or who can read it, so none may be passed over.
-const NOT_OFFERED: [&str; 8] = [
+pub(super) const NOT_OFFERED: [&str; 8] = [
     "ActAs",
     "OnBehalfOf",
     "DelegateTo",
@@ -41,6 +42,8 @@ pub struct TokenRequest {
     pub entropy: Option<Secret>,
     pub applies_to: Option<EndpointReference>,
     pub claims: Option<Vec<Wanted>>,
+    /// A template's claims in another dialect. `claims` has those of them that we can read.
+    pub foreign_claims: Option<ForeignClaims>,
     pub card: Option<CardReference>,
     pub pseudonym: Option<Vec<u8>>,
     pub display: Option<DisplayRequest>,
@@ -111,32 +114,25 @@ impl TokenRequest {
                 .map(|one| DisplayRequest { language: one.attribute_in(Namespace::XML, "lang").map(str::to_owned) }),
             starts: read_time(parameters.get(t, "Lifetime")?, "Created")?,
             expires: read_time(parameters.get(t, "Lifetime")?, "Expires")?,
+            claims: parameters.get(t, "Claims")?.map(read_claims).transpose()?,
             ..parameters.read(version)?
         })
     }
 
     pub fn read_template(template: &Element, version: TrustVersion) -> Result<Self, Error> {
-        const PASSED_ON: [&str; 6] = [
-            "CanonicalizationAlgorithm",
-            "EncryptionAlgorithm",
-            "EncryptWith",
-            "SignWith",
-            "SignatureAlgorithm",
-            "KeyWrapAlgorithm",
-        ];
-        // A site must not get its own credential, entropy or card reference into the user's request.
-        let is_ours = |one: &Element| one.namespace() == IC.uri || one.local_name() == "AppliesTo";
-        let is_trust =
-            |one: &Element| TrustVersion::ALL.iter().any(|version| one.namespace() == version.namespace().uri);
-        let others = template
-            .children()
-            .filter(|one| if is_trust(one) { PASSED_ON.contains(&one.local_name()) } else { !is_ours(one) });
         let version = TrustVersion::ALL
             .into_iter()
             .find(|version| template.children().any(|one| one.namespace() == version.namespace().uri))
             .unwrap_or(version);
+        let listed = template.optional(version.namespace(), "Claims")?;
+        let (foreign_claims, claims) = match listed.map(ForeignClaims::read).transpose()?.flatten() {
+            Some((foreign, wanted)) => (Some(foreign), Some(wanted)),
+            None => (None, listed.map(read_claims).transpose()?),
+        };
         Ok(Self {
-            others: others.map(Element::detached).collect(),
+            claims,
+            foreign_claims,
+            others: template.children().filter(|one| is_passed_on(one)).map(Element::detached).collect(),
             ..Parameters([Some(template), None]).read(version)?
         })
     }
@@ -151,7 +147,8 @@ impl TokenRequest {
             t.element("UseKey").with_attribute("Sig", format!("#{PROOF_SIGNATURE_ID}")).with(public_key_info(key))
         });
         // Our 2005 policies go without the dialect, as WCF has imported them. A request always names it.
-        let with_dialect = |one: Element| if one.is(t, "Claims") { one.with_attribute("Dialect", IC.uri) } else { one };
+        let is_ours = |one: &Element| one.is(t, "Claims") && self.foreign_claims.is_none();
+        let with_dialect = |one: Element| if is_ours(&one) { one.with_attribute("Dialect", IC.uri) } else { one };
         t.element("RequestSecurityToken")
             .with_optional_attribute("Context", self.context.clone())
             .with(t.text("RequestType", version.uri("Issue")))
@@ -170,6 +167,9 @@ impl TokenRequest {
     pub fn template(&self, version: TrustVersion) -> Vec<Element> {
         let t = version.namespace();
         let claims = self.claims.as_ref().map(|claims| {
+            if let Some(foreign) = &self.foreign_claims {
+                return foreign.to_element(claims, version);
+            }
             let types = claims
                 .iter()
                 .map(|one| claim_type(&one.uri).with_optional_attribute("Optional", one.optional.then_some("true")));
@@ -210,7 +210,6 @@ impl<'a> Parameters<'a> {
             key_type: self.get(t, "KeyType")?.map(KeyType::read).transpose()?,
             key_size: self.get(t, "KeySize")?.map(Element::number).transpose()?.filter(|bits| *bits != 0),
             applies_to: applies_to.map(read_applies_to).transpose()?,
-            claims: self.get(t, "Claims")?.map(read_claims).transpose()?,
             ..TokenRequest::default()
         })
     }
@@ -225,13 +224,19 @@ fn read_applies_to(element: &Element) -> Result<EndpointReference, Error> {
     Ok(party)
 }
 
-/// Reads the profile's dialect and WS-Federation's, which has the same shape. Required wins over optional.
+/// Reads the profile's dialect and WS-Federation's, which has the same shape.
 fn read_claims(element: &Element) -> Result<Vec<Wanted>, Error> {
-    if element.children().count() > MOST_CLAIMS {
+    read_claim_types(element.children())
+}
+
+/// Required wins over optional.
+pub(super) fn read_claim_types<'a>(types: impl Iterator<Item = &'a Element>) -> Result<Vec<Wanted>, Error> {
+    let types: Vec<_> = types.collect();
+    if types.len() > MOST_CLAIMS {
         return Err(Error::malformed(format!("the request asks for more than {MOST_CLAIMS} claims")));
     }
     let mut wanted: Vec<Wanted> = Vec::new();
-    for claim in element.children() {
+    for claim in types {
         if claim.local_name() != "ClaimType" {
             return Err(Error::malformed(format!("Claims holds {}, which is no ClaimType", claim.describe())));
         }
