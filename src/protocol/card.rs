@@ -197,7 +197,7 @@ impl ClaimType {
         })
     }
 
-    pub(super) fn to_element(&self) -> Element {
+    pub fn to_element(&self) -> Element {
         IC.element("SupportedClaimType")
             .with_attribute("Uri", self.uri.clone())
             .with_all(self.tag.clone().map(|tag| IC.text("DisplayTag", tag)))
@@ -256,7 +256,9 @@ impl TokenService {
             CardCredential::Kerberos => IC.element("KerberosV5Credential"),
             CardCredential::Certificate { thumbprint } => {
                 let identifier = |digest: &Vec<u8>| {
-                    WSSE.text("KeyIdentifier", base64(digest)).with_attribute("ValueType", THUMBPRINT)
+                    WSSE.text("KeyIdentifier", base64(digest))
+                        .with_attribute("ValueType", THUMBPRINT)
+                        .with_attribute("EncodingType", KeyName::BASE64)
                 };
                 IC.element("X509V3Credential")
                     .with(DS.element("X509Data").with_all(thumbprint.as_ref().map(identifier)))

@@ -91,6 +91,10 @@ async fn a_card_names_a_certificate_by_thumbprint_a_self_issued_card_by_ppid_and
         attributes(certificate, "ValueType"),
         ["http://docs.oasis-open.org/wss/2004/xx/oasis-2004xx-wss-soap-message-security-1.1#ThumbprintSHA1"]
     );
+    assert_eq!(
+        attributes(certificate, "EncodingType"),
+        ["http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-soap-message-security-1.0#Base64Binary"]
+    );
     assert_eq!(text_of(only(self_issued, "SelfIssuedCredential"), "PrivatePersonalIdentifier"), "cHBpZA==");
     assert_eq!(text_of(only(password, "UsernamePasswordCredential"), "Username"), "zoe");
 }
