@@ -41,7 +41,7 @@ pub fn certified_key(bundle: &Bundle) -> Result<CertifiedKey, Error> {
 /// rustls deprecates ring for having no post-quantum key exchange. The other provider, aws-lc, would
 /// be a third cryptographic library in the build.
 #[allow(deprecated)]
-fn provider() -> Arc<CryptoProvider> {
+pub(super) fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 

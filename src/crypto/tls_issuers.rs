@@ -1,6 +1,6 @@
 //! A TLS client that notes the certificates that servers send after their own.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
@@ -11,26 +11,52 @@ use super::{Certificate, Error, tls};
 
 /// A selector needs the whole path to identify a site, and an HTTP client hands out only the first certificate.
 #[derive(Clone, Debug, Default)]
-pub struct SeenIssuers(Arc<Mutex<Vec<Certificate>>>);
+pub struct SeenIssuers(Arc<Mutex<Vec<Handshake>>>);
+
+#[derive(Debug)]
+struct Handshake {
+    name: ServerName<'static>,
+    time: UnixTime,
+    own: CertificateDer<'static>,
+    issuers: Vec<CertificateDer<'static>>,
+}
 
 impl SeenIssuers {
     /// It verifies as [`tls::client_config`] does.
     pub fn client_config(&self, roots: &[Certificate]) -> Result<ClientConfig, Error> {
         let mut config = tls::client_config(roots)?;
-        let mut store = RootCertStore::empty();
-        store.add_parsable_certificates(roots.iter().map(|root| root.der().into()));
         // Without a root there is no verifier to wrap, and no handshake succeeds.
-        if let Ok(usual) =
-            WebPkiServerVerifier::builder_with_provider(store.into(), config.crypto_provider().clone()).build()
-        {
+        if let Some(usual) = verifier(roots) {
             config.dangerous().set_certificate_verifier(Arc::new(Noting { usual, seen: self.clone() }));
         }
         Ok(config)
     }
 
     pub fn all(&self) -> Vec<Certificate> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.handshakes().iter().flat_map(|one| &one.issuers).flat_map(|der| Certificate::from_der(der)).collect()
     }
+
+    /// Those of the `further` roots that vouched for a server for which none of the `usual` ones does.
+    pub fn roots_needed(&self, usual: &[Certificate], further: &[Certificate]) -> Vec<Certificate> {
+        let passes = |one: &Handshake, roots: &[Certificate]| {
+            verifier(roots)
+                .is_some_and(|by| by.verify_server_cert(&one.own, &one.issuers, &one.name, &[], one.time).is_ok())
+        };
+        let needed = |one: &Handshake| {
+            further.iter().find(|root| passes(one, std::slice::from_ref(root))).filter(|_| !passes(one, usual)).cloned()
+        };
+        self.handshakes().iter().filter_map(needed).collect()
+    }
+
+    fn handshakes(&self) -> MutexGuard<'_, Vec<Handshake>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn verifier(roots: &[Certificate]) -> Option<Arc<WebPkiServerVerifier>> {
+    let mut store = RootCertStore::empty();
+    store.add_parsable_certificates(roots.iter().map(|root| root.der().into()));
+    WebPkiServerVerifier::builder_with_provider(store.into(), tls::provider()).build().ok()
 }
 
 #[derive(Debug)]
@@ -49,8 +75,12 @@ impl ServerCertVerifier for Noting {
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
         let verified = self.usual.verify_server_cert(own, issuers, name, ocsp, now)?;
-        let mut seen = self.seen.0.lock().unwrap_or_else(PoisonError::into_inner);
-        seen.extend(issuers.iter().flat_map(|der| Certificate::from_der(der)));
+        self.seen.handshakes().push(Handshake {
+            name: name.to_owned(),
+            time: now,
+            own: own.clone().into_owned(),
+            issuers: issuers.iter().map(|der| der.clone().into_owned()).collect(),
+        });
         Ok(verified)
     }
 

@@ -1,6 +1,8 @@
 //! RSA keys that stay inside a hardware security module, through PKCS #11.
 
-use std::path::PathBuf;
+mod smart_card;
+
+use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use cryptoki::context::{CInitializeArgs, CInitializeFlags, Pkcs11};
@@ -12,12 +14,14 @@ use cryptoki::session::{Session, UserType};
 use cryptoki::types::AuthPin;
 use zeroize::Zeroizing;
 
+pub use self::smart_card::{Reader, SmartCard};
 use super::{Error, PublicKey, Secret};
 use crate::xml::decode_unicode;
 
 /// One token. Nothing is loaded until a key is used, so a node without the module can still be administered.
 pub struct Hsm {
-    place: Option<Place>,
+    /// Or why no session can be opened.
+    place: Result<Place, &'static str>,
     login: Mutex<Login>,
     /// Sessions that nobody is using, each with the key that it has found.
     idle: Mutex<Vec<(PublicKey, Session, ObjectHandle)>>,
@@ -38,6 +42,7 @@ struct Login {
 
 impl Hsm {
     pub fn new(place: Option<Place>) -> Self {
+        let place = place.ok_or("the key is in an HSM, and pkcs11.module is not set");
         Self { place, login: Mutex::default(), idle: Mutex::default() }
     }
 
@@ -79,7 +84,7 @@ impl Hsm {
 
     /// The key is found by its modulus, so no label can come to mean another key.
     fn open(&self, key: &PublicKey) -> Result<(PublicKey, Session, ObjectHandle), Error> {
-        let place = self.place.as_ref().ok_or_else(|| failed("the key is in an HSM, and pkcs11.module is not set"))?;
+        let place = self.place.as_ref().map_err(failed)?;
         let session = lock(&self.login).session(place)?;
         let wanted = [Attribute::Class(ObjectClass::PRIVATE_KEY), Attribute::Modulus(key.modulus().to_vec())];
         let handle = session.find_objects(&wanted).map_err(failed)?.pop();
@@ -95,7 +100,7 @@ impl Login {
         if self.wrong_pin.as_ref() == Some(&pin) {
             return Err(refused());
         }
-        let library = self.library.take().map_or_else(|| load(place), Ok)?;
+        let library = self.library.take().map_or_else(|| load(&place.module, "pkcs11.module").map_err(failed), Ok)?;
         let library = self.library.insert(library);
         let is_ours = |slot: &_| library.get_token_info(*slot).is_ok_and(|token| token.label() == place.token);
         let slot = library.get_slots_with_token().map_err(failed)?.into_iter().find(is_ours);
@@ -112,12 +117,13 @@ impl Login {
     }
 }
 
-fn load(place: &Place) -> Result<Pkcs11, Error> {
-    let library = Pkcs11::new(&place.module)
-        .map_err(|cause| failed(format!("cannot load {} (pkcs11.module): {cause}", place.module.display())))?;
+/// `named_by` is the setting or flag that gave the path.
+fn load(module: &Path, named_by: &str) -> Result<Pkcs11, String> {
+    let library =
+        Pkcs11::new(module).map_err(|cause| format!("cannot load {} ({named_by}): {cause}", module.display()))?;
     match library.initialize(CInitializeArgs::new(CInitializeFlags::OS_LOCKING_OK)) {
         Ok(()) | Err(Failure::Pkcs11(RvError::CryptokiAlreadyInitialized, _)) => Ok(library),
-        Err(failure) => Err(failed(failure)),
+        Err(failure) => Err(failure.to_string()),
     }
 }
 

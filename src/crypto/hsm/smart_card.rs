@@ -1,0 +1,115 @@
+//! A person's certificate and key on a smart card.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use cryptoki::context::Pkcs11;
+use cryptoki::error::{Error as Failure, RvError};
+use cryptoki::object::{Attribute, AttributeType, ObjectClass, ObjectHandle};
+use cryptoki::session::{Session, UserType};
+use cryptoki::slot::{Slot, TokenInfo};
+use cryptoki::types::AuthPin;
+
+use super::{Hsm, load};
+use crate::crypto::{Certificate, Error, Identity, PrivateKey, PublicKey};
+
+/// The PKCS #11 module through which smart cards are reached.
+pub struct Reader(Pkcs11);
+
+pub struct SmartCard {
+    info: TokenInfo,
+    session: Session,
+}
+
+impl Reader {
+    pub fn load(module: &Path) -> Result<Self, Error> {
+        load(module, "--pkcs11-module").map(Self).map_err(Error::Unusable)
+    }
+
+    /// Those that are inserted now. One that cannot be read does not hide the others.
+    pub fn cards(&self) -> Result<Vec<SmartCard>, Error> {
+        let open = |slot: Slot| {
+            let info = self.0.get_token_info(slot).ok().filter(TokenInfo::token_initialized)?;
+            Some(SmartCard { info, session: self.0.open_ro_session(slot).ok()? })
+        };
+        Ok(self.0.get_slots_with_token().map_err(unusable)?.into_iter().filter_map(open).collect())
+    }
+}
+
+impl SmartCard {
+    pub fn label(&self) -> &str {
+        self.info.label()
+    }
+
+    /// False if the card needs none, or its reader has a keypad of its own.
+    pub fn takes_pin(&self) -> bool {
+        self.info.login_required() && !self.info.protected_authentication_path()
+    }
+
+    pub fn is_last_try(&self) -> bool {
+        self.info.user_pin_final_try()
+    }
+
+    /// Those that it shows without a PIN.
+    pub fn certificates(&self) -> Result<Vec<Certificate>, Error> {
+        let objects = self.find(&[Attribute::Class(ObjectClass::CERTIFICATE)])?;
+        let read = |object| match self.attribute(object, AttributeType::Value)? {
+            Attribute::Value(der) => Certificate::from_der(&der).ok(),
+            _ => None,
+        };
+        Ok(objects.into_iter().filter_map(read).collect())
+    }
+
+    pub fn shows_key(&self, key: &PublicKey) -> bool {
+        self.find(&[Attribute::Modulus(key.modulus().to_vec())]).is_ok_and(|found| !found.is_empty())
+    }
+
+    /// The PIN is tried once, because a few wrong ones lock a card.
+    pub fn log_in(self, certificate: Certificate, pin: Option<&str>) -> Result<Identity, Error> {
+        let (label, public) = (format!("{:?}", self.label()), certificate.key()?.clone());
+        let outcome =
+            self.info.login_required().then(|| self.session.login(UserType::User, pin.map(AuthPin::from).as_ref()));
+        match outcome {
+            None | Some(Ok(()) | Err(Failure::Pkcs11(RvError::UserAlreadyLoggedIn, _))) => {}
+            Some(Err(Failure::Pkcs11(RvError::PinIncorrect | RvError::PinInvalid | RvError::PinLenRange, _))) => {
+                return Err(Error::unusable(format!("the PIN of the smart card {label} is wrong")));
+            }
+            Some(Err(Failure::Pkcs11(RvError::PinLocked, _))) => {
+                return Err(Error::unusable(format!("the smart card {label} is locked after too many wrong PINs")));
+            }
+            Some(Err(failure)) => return Err(unusable(failure)),
+        }
+        let key = self.private_key(&certificate)?.ok_or_else(|| {
+            Error::unusable(format!("the smart card {label} has no private key for {}", certificate.subject()))
+        })?;
+        let hsm = Hsm {
+            place: Err("the smart card was taken out, or wants its PIN for each signature"),
+            login: Mutex::default(),
+            idle: Mutex::new(vec![(public.clone(), self.session, key)]),
+        };
+        Ok(Identity { key: PrivateKey::in_hsm(Arc::new(hsm), public), certificate, issuers: Vec::new() })
+    }
+
+    /// Some cards do not give a private key's modulus. They give the key the id of its certificate.
+    fn private_key(&self, certificate: &Certificate) -> Result<Option<ObjectHandle>, Error> {
+        let key_with = |attribute| Ok(self.find(&[Attribute::Class(ObjectClass::PRIVATE_KEY), attribute])?.pop());
+        if let Some(key) = key_with(Attribute::Modulus(certificate.key()?.modulus().to_vec()))? {
+            return Ok(Some(key));
+        }
+        let wanted = [Attribute::Class(ObjectClass::CERTIFICATE), Attribute::Value(certificate.der().to_vec())];
+        let id = self.find(&wanted)?.pop().and_then(|object| self.attribute(object, AttributeType::Id));
+        id.map_or(Ok(None), key_with)
+    }
+
+    fn find(&self, attributes: &[Attribute]) -> Result<Vec<ObjectHandle>, Error> {
+        self.session.find_objects(attributes).map_err(unusable)
+    }
+
+    fn attribute(&self, object: ObjectHandle, kind: AttributeType) -> Option<Attribute> {
+        self.session.get_attributes(object, &[kind]).ok()?.pop()
+    }
+}
+
+fn unusable(failure: Failure) -> Error {
+    Error::unusable(format!("the smart card cannot be read: {failure}"))
+}
