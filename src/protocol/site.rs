@@ -49,6 +49,16 @@ impl Site {
         };
         SiteId { key_seed: sha256(&[key.as_ref().unwrap_or(&ppid)]), ppid_seed: sha256(&[&ppid]) }
     }
+
+    /// Our own rule for a trusted certificate that has neither an organization nor a common name, where version 1.5
+    /// takes the key, which changes at each renewal. None for any other certificate, or one for another host.
+    pub fn id_by_host(&self, host: &str, rules: Rules) -> Option<SiteId> {
+        let (Self::Trusted(path), Rules::V15) = (self, rules) else { return None };
+        let is_nameless = |leaf: &Certificate| ["O", "CN"].iter().all(|kind| leaf.subject().get(kind).is_none());
+        path.first().filter(|leaf| is_nameless(leaf) && leaf.covers(host))?;
+        let seed = sha256(&[&common_name(&host.to_lowercase())]);
+        Some(SiteId { key_seed: seed.clone(), ppid_seed: seed })
+    }
 }
 
 fn by_version_10(leaf: &Certificate, parents: &[Certificate]) -> Vec<u8> {
@@ -71,9 +81,13 @@ fn by_version_15(leaf: &Certificate) -> (Vec<u8>, Option<Vec<u8>>) {
             let name = organization(leaf);
             (utf16le(&name), (!leaf.is_extended_validation()).then(|| utf16le(&format!("|Non-EV{name}"))))
         }
-        (None, Some(name)) => (utf16le(&format!("|CN=\"{name}\"|")), None),
+        (None, Some(name)) => (common_name(name), None),
         (None, None) => (leaf.key_bytes().to_vec(), None),
     }
+}
+
+fn common_name(name: &str) -> Vec<u8> {
+    utf16le(&format!("|CN=\"{name}\"|"))
 }
 
 fn organization(leaf: &Certificate) -> String {

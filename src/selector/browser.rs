@@ -10,6 +10,8 @@ use super::Error;
 use super::http::{self, Http};
 use crate::crypto::{Certificate, SeenIssuers};
 
+const PAGES: &str = "text/html, application/xhtml+xml, */*;q=0.5";
+
 /// Its cookies last as long as it does.
 pub struct Browser {
     http: Http,
@@ -22,6 +24,8 @@ pub struct Page {
     /// Where it sends the browser next.
     pub redirect: Option<Url>,
     pub text: String,
+    /// In lower case, without its parameters.
+    pub media_type: Option<String>,
     /// The server's, if it spoke TLS.
     pub certificate: Option<Certificate>,
     encoding: &'static Encoding,
@@ -39,7 +43,7 @@ impl Browser {
     }
 
     pub async fn get(&self, url: &Url) -> Result<Page, Error> {
-        load(self.http.request(Method::GET, url.clone()), url).await
+        load(self.http.request(Method::GET, url.clone()).header(ACCEPT, PAGES), url).await
     }
 
     /// Posts a form of the page `from`, in that page's character set.
@@ -51,17 +55,17 @@ impl Browser {
         let origin = from.url.origin().ascii_serialization();
         let path = if from.url.origin() == url.origin() { from.url.path() } else { "/" };
         let request = self.http.request(Method::POST, url.clone()).header(REFERER, [&origin, path].concat());
-        load(request.header(ORIGIN, origin).header(CONTENT_TYPE, "application/x-www-form-urlencoded").body(body), url)
-            .await
+        let request = request.header(ACCEPT, PAGES).header(ORIGIN, origin);
+        load(request.header(CONTENT_TYPE, "application/x-www-form-urlencoded").body(body), url).await
     }
 }
 
-async fn load(request: RequestBuilder, url: &Url) -> Result<Page, Error> {
-    let response =
-        http::send(request.header(ACCEPT, "text/html, application/xhtml+xml, */*;q=0.5"), url.as_str()).await?;
+pub(super) async fn load(request: RequestBuilder, url: &Url) -> Result<Page, Error> {
+    let response = http::send(request, url.as_str()).await?;
     let header = |name| response.headers().get(name).map(|value| String::from_utf8_lossy(value.as_bytes()));
     let status = response.status();
     let redirect = header(LOCATION).filter(|_| status.is_redirection()).and_then(|next| url.join(&next).ok());
+    let media_type = header(CONTENT_TYPE).and_then(|kind| Some(kind.split(';').next()?.trim().to_ascii_lowercase()));
     let declared = header(CONTENT_TYPE).and_then(|kind| charset_in(&kind));
     let certificate = response.extensions().get::<TlsInfo>().and_then(TlsInfo::peer_certificate);
     let certificate = certificate.map(Certificate::from_der).transpose()?;
@@ -70,7 +74,7 @@ async fn load(request: RequestBuilder, url: &Url) -> Result<Page, Error> {
         || charset_in(&String::from_utf8_lossy(body.get(..1024).unwrap_or(&body))).map(Encoding::output_encoding);
     let guessed = || if std::str::from_utf8(&body).is_ok() { UTF_8 } else { WINDOWS_1252 };
     let (text, encoding, _) = declared.or_else(in_head).unwrap_or_else(guessed).decode(&body);
-    Ok(Page { url: url.clone(), status, redirect, text: text.into_owned(), certificate, encoding })
+    Ok(Page { url: url.clone(), status, redirect, text: text.into_owned(), media_type, certificate, encoding })
 }
 
 fn charset_in(text: &str) -> Option<&'static Encoding> {

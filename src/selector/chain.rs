@@ -1,107 +1,79 @@
 //! From a relying party's policy to its token: through any token services that it names, to a card and back.
 
+use super::route::{Route, Search};
 use super::wallet::StoredCard;
 use super::{Error, Obtained, Party, Person, Selector, release};
-use crate::protocol::address::normalise;
 use crate::protocol::card::PrivacyNotice;
-use crate::protocol::claims::{self, PPID, Wanted};
-use crate::protocol::endpoint::CredentialKind;
+use crate::protocol::claims::{PPID, Wanted};
 use crate::protocol::policy::{IssuedToken, Port};
 use crate::protocol::reference::EndpointReference;
-use crate::protocol::trust::{DisplayRequest, KeyType, TokenRequest};
+use crate::protocol::trust::{DisplayRequest, TokenRequest};
 use crate::protocol::wss::ClientCredential;
 
-const MOST_TOKEN_SERVICES: usize = 4;
+const TOKEN_SERVICE: &str = "Its token service:";
 
-/// A party, and the token that it wants.
+/// A party, and a token that it would take.
 pub struct Demand {
     pub party: Party,
     pub token: IssuedToken,
     pub privacy: Option<PrivacyNotice>,
+    /// How to send the token. A page has none.
+    pub port: Option<Port>,
 }
 
 impl Selector {
-    /// With `only`, no other card is offered.
+    /// Meets one of a site's alternatives, and says which. With `only`, no other card is offered.
     pub(super) async fn satisfy(
         &self,
-        mut demand: Demand,
+        alternatives: Vec<Demand>,
         only: Option<&StoredCard>,
         person: &mut dyn Person,
-    ) -> Result<Obtained, Error> {
+    ) -> Result<(Obtained, Demand), Error> {
         let contents = self.wallet.read()?;
         let cards = only.map_or(contents.cards.as_slice(), std::slice::from_ref);
-        person.tell(&self.introduce("Site:", &demand, &contents));
-        let mut passed: Vec<(Demand, Port)> = Vec::new();
-        while let Some(port) = self.token_service(&demand, cards, person).await? {
-            if passed.len() == MOST_TOKEN_SERVICES {
-                return Err(Error::refused(format!(
-                    "the site names more than {MOST_TOKEN_SERVICES} token services in a row"
-                )));
+        self.introduce("Site:", &alternatives, &contents, person).await?;
+        let Route { passed, mut last } = Search::new(self, cards).route(alternatives, 0, person).await?;
+        let mut settled: Vec<Demand> = Vec::new();
+        for mut demand in passed {
+            if let Some(next) = settled.last() {
+                demand.inherit_claims(next);
+                self.introduce(TOKEN_SERVICE, std::slice::from_ref(&demand), &contents, person).await?;
             }
-            demand.settle_claims(passed.last().map(|(next, _)| next), |_| true, person)?;
-            let mut earlier = self.demand_of(&port)?;
-            earlier.token.template.claims.get_or_insert_with(|| demand.claims_to_pass_on());
-            person.tell(&self.introduce("Its token service:", &earlier, &contents));
-            passed.push((std::mem::replace(&mut demand, earlier), port));
+            demand.settle_claims(settled.last(), |_| true, person)?;
+            settled.push(demand);
+        }
+        if let Some(next) = settled.last() {
+            last.iter_mut().for_each(|demand| demand.inherit_claims(next));
+            self.introduce(TOKEN_SERVICE, &last, &contents, person).await?;
         }
 
-        let card = self.pick(&demand, cards, &contents, person)?;
-        demand.settle_claims(passed.last().map(|(next, _)| next), |uri| card.offers(uri), person)?;
+        let (card, mut demand) = self.pick(last, cards, &contents, person)?;
+        demand.settle_claims(settled.last(), |uri| card.offers(uri), person)?;
         // Asking for nothing must not mean all that the card holds.
         demand.token.template.claims.get_or_insert_default();
         let mut obtained = self.token(card, &demand.party, &demand.token.template, person).await?;
         self.note_visit(&demand, card)?;
-        for (demand, port) in passed.into_iter().rev() {
-            obtained = self.exchange(obtained, &port, &demand, person).await?;
-            self.note_visit(&demand, card)?;
+        for next in settled.into_iter().rev() {
+            obtained = self.exchange(obtained, demand.port()?, &next, person).await?;
+            self.note_visit(&next, card)?;
+            demand = next;
         }
-        Ok(obtained)
+        Ok((obtained, demand))
     }
 
-    /// What an endpoint asks of its callers.
-    pub(super) fn demand_of(&self, port: &Port) -> Result<Demand, Error> {
-        let EndpointReference { address, chain, .. } = &port.reference;
-        let token = port.issued_token.clone().filter(|token| token.template.key_type != Some(KeyType::Bearer));
-        let token =
-            token.ok_or_else(|| Error::refused(format!("{address} asks for no issued token with a proof key")))?;
-        Ok(Demand { party: self.party(address, chain)?, token, privacy: port.privacy.clone() })
-    }
-
-    /// An issuer that no card is from may be a token service that takes another issuer's token.
-    async fn token_service(
-        &self,
-        demand: &Demand,
-        cards: &[StoredCard],
-        person: &mut dyn Person,
-    ) -> Result<Option<Port>, Error> {
-        let Some(issuer) = &demand.token.issuer else { return Ok(None) };
-        let policy = issuer.metadata.clone().unwrap_or_else(|| usual_policy_address(&issuer.address));
-        let has_card = cards.iter().any(|card| card.is_from(&issuer.address));
-        if has_card
-            || claims::is_self_issuer(&issuer.address)
-            || (issuer.metadata.is_none() && !policy.starts_with("https:"))
-        {
-            return Ok(None);
-        }
-        let no_way = |cause: String| {
-            let subject = if let [card] = cards { format!("{} is not", card.name()) } else { "no card is".into() };
-            Error::refused(format!("{subject} from {}, and {cause}", issuer.address))
-        };
-        let described =
-            self.metadata(&policy).await.map_err(|cause| no_way(format!("its policy cannot be read: {cause}")))?;
-        let is_named = |port: &Port| normalise(&port.reference.address) == normalise(&issuer.address);
-        let port = described
-            .into_iter()
-            .flat_map(|one| one.port)
-            .filter(|port| port.issued_token.is_some() && !port.needs_card)
-            .filter(|port| is_named(port) || port.endpoint.route.credential == CredentialKind::IssuedToken)
-            .min_by_key(|port| (!is_named(port), port.reference.chain.is_empty()))
-            .ok_or_else(|| no_way("that issuer takes no other's token".into()))?;
-        if !super::party::is_same_origin(&port.reference.address, &policy) {
-            let facts = [format!("The policy at {policy} names a token service elsewhere: {}", port.reference.address)];
-            person.consent_to_another_party(&facts, "Send your token there?")?;
-        }
-        Ok(Some(port))
+    /// What an endpoint's alternatives ask of its callers. It is an error if none of them is for a selector.
+    pub(super) fn demands_of(&self, ports: Vec<Port>) -> Result<Vec<Demand>, Error> {
+        any_of(ports.into_iter().map(|port| {
+            let EndpointReference { address, chain, .. } = &port.reference;
+            let token = port.issued_token.clone();
+            let token = token.ok_or_else(|| Error::refused(format!("{address} asks for no issued token")))?;
+            if port.endpoint.route.needs_service_certificate() && chain.is_empty() {
+                return Err(Error::refused(format!(
+                    "{address} has the symmetric binding, and publishes no certificate"
+                )));
+            }
+            Ok(Demand { party: self.party(address, chain)?, token, privacy: port.privacy.clone(), port: Some(port) })
+        }))
     }
 
     /// Trades a token at a token service for the one that the next party wants.
@@ -118,16 +90,21 @@ impl Selector {
             display: Some(DisplayRequest { language: self.options.language.clone() }),
             ..token.template.clone()
         };
-        let obtained = self.issue(port, &held.into_credential()?, request).await?;
+        let obtained = self.issue(&self.http, port, &held.into_credential()?, request).await?;
         release(obtained, party, format!("From: {}", port.reference.address), person)
     }
 }
 
 impl Demand {
-    /// What a token service whose policy names no claims is given, to work out this party's from.
-    fn claims_to_pass_on(&self) -> Vec<Wanted> {
-        let own = self.token.template.claims.iter().flatten().map(|claim| claim.uri.as_str());
-        own.filter(|uri| *uri != PPID).chain([PPID]).map(Wanted::optional).collect()
+    pub(super) fn port(&self) -> Result<&Port, Error> {
+        self.port.as_ref().ok_or_else(|| Error::refused(format!("{} is no web service", self.party.address)))
+    }
+
+    /// A token service whose policy names no claims is given those of the `next` party, to work that one's out from.
+    fn inherit_claims(&mut self, next: &Demand) {
+        let theirs = next.token.template.claims.iter().flatten().map(|claim| claim.uri.as_str());
+        let inherited = || theirs.filter(|uri| *uri != PPID).chain([PPID]).map(Wanted::optional).collect();
+        self.token.template.claims.get_or_insert_with(inherited);
     }
 
     /// Drops the optional claims that the person does not choose. A token service gets the PPID, and
@@ -160,11 +137,14 @@ impl Obtained {
     pub(super) fn into_credential(self) -> Result<ClientCredential, Error> {
         match (self.reference, self.key) {
             (Some(reference), Some(key)) => Ok(ClientCredential::Token { token: self.token, reference, key }),
-            _ => Err(Error::refused("the token came without a proof key, or without a reference by which to name it")),
+            (None, Some(_)) => Err(Error::refused("the token came without a reference by which to name it")),
+            (_, None) => Ok(ClientCredential::Bearer(self.token)),
         }
     }
 }
 
-pub(super) fn usual_policy_address(address: &str) -> String {
-    format!("{}/mex", address.trim_end_matches('/'))
+/// Those that succeeded, or the first error if none did.
+pub(super) fn any_of<T, E>(outcomes: impl Iterator<Item = Result<T, E>>) -> Result<Vec<T>, E> {
+    let (good, bad): (Vec<_>, Vec<_>) = outcomes.partition(Result::is_ok);
+    if good.is_empty() { bad } else { good }.into_iter().collect()
 }

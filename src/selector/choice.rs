@@ -2,15 +2,51 @@
 
 use super::chain::Demand;
 use super::managed::check_match;
+use super::proof_key::symmetric_bits;
 use super::wallet::{Contents, StoredCard, Visit};
 use super::{Error, Party, Person, Selector};
 use crate::protocol::address::normalise;
 use crate::protocol::card::AppliesTo;
 use crate::protocol::claims::{self, PPID};
+use crate::protocol::trust::{KeyType, TokenRequest};
+
+/// Of claims in another dialect, in characters.
+const MOST_SHOWN: usize = 1000;
 
 impl Selector {
-    pub(super) fn introduce(&self, label: &str, demand: &Demand, contents: &Contents) -> Vec<String> {
-        let visit = contents.visits.get(&self.visit_key(&demand.party));
+    /// What several alternatives have in common is said once.
+    pub(super) async fn introduce(
+        &self,
+        label: &str,
+        alternatives: &[Demand],
+        contents: &Contents,
+        person: &mut dyn Person,
+    ) -> Result<(), Error> {
+        let (mut parties, mut wishes) = (Vec::new(), Vec::new());
+        for demand in alternatives {
+            let (party, wish) = (self.about_party(label, demand, contents), about_claims(&demand.token.template));
+            if !parties.contains(&party) {
+                person.tell(&party);
+                parties.push(party);
+                wishes.clear();
+                if let Some(notice) = demand.privacy.as_ref().filter(|_| person.reads_privacy_notices()) {
+                    let notice = self.fetch_notice(&self.http, notice).await?;
+                    person.tell(&notice.lines.iter().map(|line| format!("  | {line}")).collect::<Vec<_>>());
+                }
+            }
+            if !wish.is_empty() && !wishes.contains(&wish) {
+                if !wishes.is_empty() {
+                    person.tell(&["  Or else:".into()]);
+                }
+                person.tell(&wish);
+                wishes.push(wish);
+            }
+        }
+        Ok(())
+    }
+
+    fn about_party(&self, label: &str, demand: &Demand, contents: &Contents) -> Vec<String> {
+        let visit = self.last_visit(&demand.party, contents);
         let mut facts = vec![format!("{label} {}", demand.party)];
         facts.push(match visit {
             Some(visit) => format!("  You last sent it a token at {:.0}.", visit.time),
@@ -26,74 +62,94 @@ impl Selector {
             Some(notice) => format!("  Privacy notice: {}", notice.url),
             None => "  It names no privacy notice.".into(),
         });
-        for (optional, label) in [(false, "Requires"), (true, "Would like")] {
-            let wanted = demand.token.template.claims.iter().flatten().filter(|claim| claim.optional == optional);
-            let names: Vec<_> = wanted.map(|claim| claims::short_name(&claim.uri)).collect();
-            facts.extend((!names.is_empty()).then(|| format!("  {label}: {}", names.join(", "))));
-        }
         facts
     }
 
+    /// The card that the person picks, and the first of the alternatives that it meets.
     pub(super) fn pick<'a>(
         &self,
-        demand: &Demand,
+        mut alternatives: Vec<Demand>,
         cards: &'a [StoredCard],
         contents: &Contents,
         person: &mut dyn Person,
-    ) -> Result<&'a StoredCard, Error> {
-        let matching: Vec<_> = cards.iter().filter(|card| card.check_fits(demand).is_ok()).collect();
-        if matching.is_empty() {
-            let causes = cards
-                .iter()
-                .filter_map(|card| Some(format!("\n  {}: {}", card.name(), card.check_fits(demand).err()?)));
-            return Err(Error::refused(format!("no card matches{}", causes.collect::<String>())));
-        }
-        let visit = contents.visits.get(&self.visit_key(&demand.party));
-        let describe = |card: &&StoredCard| {
+    ) -> Result<(&'a StoredCard, Demand), Error> {
+        let offer = |card: &'a StoredCard| {
+            let (at, demand) = alternatives.iter().enumerate().find(|(_, one)| self.check_fits(card, one).is_ok())?;
             let kind = match (&card.own_claims, card.applies_to) {
                 (Some(_), _) => "self-issued".into(),
                 (None, AppliesTo::Required) => format!("from {}, which learns where you use it", card.issuer),
                 (None, _) => format!("from {}", card.issuer),
             };
-            let used = visit.is_some_and(|visit| visit.cards.contains(&card.id));
-            format!("{} ({kind}{})", card.name(), if used { "; used here before" } else { "" })
+            let used = self.last_visit(&demand.party, contents).is_some_and(|visit| visit.cards.contains(&card.id));
+            Some(((card, at), format!("{} ({kind}{})", card.name(), if used { "; used here before" } else { "" })))
         };
-        let chosen = person.choose_card(&matching.iter().map(describe).collect::<Vec<_>>())?;
-        matching.get(chosen).copied().ok_or(Error::Declined)
+        let (offered, lines): (Vec<_>, Vec<_>) = cards.iter().filter_map(offer).unzip();
+        let (card, at) = offered.get(person.choose_card(&lines)?).copied().ok_or(Error::Declined)?;
+        Ok((card, alternatives.swap_remove(at)))
+    }
+
+    pub(super) fn check_fits(&self, card: &StoredCard, Demand { party, token, .. }: &Demand) -> Result<(), Error> {
+        if let Some(issuer) = token.issuer.as_ref().filter(|issuer| !card.is_from(&issuer.address)) {
+            return Err(Error::refused(format!("the card is not from {}", issuer.address)));
+        }
+        check_match(card, &token.template)?;
+        match token.template.key_type.unwrap_or(KeyType::Public) {
+            KeyType::Bearer => Ok(()),
+            KeyType::Public => self.public_bits(&token.template).map(drop),
+            KeyType::Symmetric if card.own_claims.is_some() && party.certificate().is_none() => {
+                Err(Error::refused("a symmetric proof key needs the site's certificate"))
+            }
+            KeyType::Symmetric => symmetric_bits(&token.template).map(drop),
+        }
     }
 
     pub(super) fn note_visit(&self, demand: &Demand, card: &StoredCard) -> Result<(), Error> {
         self.wallet.update(|contents| {
-            let key = self.visit_key(&demand.party);
-            let mut cards = contents.visits.remove(&key).map(|visit| visit.cards).unwrap_or_default();
+            let id = self.site_id_in(&demand.party, contents);
+            let (key, earlier) = (Visit::key(&id), contents.visits.remove(&Visit::key(&id)));
+            let by_host =
+                earlier.as_ref().is_some_and(|visit| visit.by_host) || id != demand.party.site.id(self.options.rules);
+            let mut cards = earlier.map(|visit| visit.cards).unwrap_or_default();
             cards.insert(card.id.clone());
             let privacy_version = demand.privacy.as_ref().and_then(|notice| notice.version);
-            contents.visits.insert(key, Visit { time: super::now(), privacy_version, cards });
+            contents.visits.insert(key, Visit { time: super::now(), privacy_version, cards, by_host });
             Ok(())
         })
     }
 
-    /// A site is the same for as long as it gets the same PPIDs.
-    fn visit_key(&self, party: &Party) -> String {
-        hex::encode(party.site.id(self.options.rules).ppid_seed)
+    fn last_visit<'a>(&self, party: &Party, contents: &'a Contents) -> Option<&'a Visit> {
+        contents.visits.get(&Visit::key(&self.site_id_in(party, contents)))
     }
 }
 
-impl StoredCard {
-    fn check_fits(&self, demand: &Demand) -> Result<(), Error> {
-        match &demand.token.issuer {
-            Some(issuer) if !self.is_from(&issuer.address) => {
-                Err(Error::refused(format!("the card is not from {}", issuer.address)))
-            }
-            _ => check_match(self, &demand.token.template),
-        }
+fn about_claims(template: &TokenRequest) -> Vec<String> {
+    let mut facts = Vec::new();
+    for (optional, label) in [(false, "Requires"), (true, "Would like")] {
+        let wanted = template.claims.iter().flatten().filter(|claim| claim.optional == optional);
+        let names: Vec<_> = wanted.map(|claim| claims::short_name(&claim.uri)).collect();
+        facts.extend((!names.is_empty()).then(|| format!("  {label}: {}", names.join(", "))));
     }
+    if let Some(foreign) = &template.foreign_claims {
+        let (dialect, content) = (foreign.dialect.as_deref().unwrap_or("unnamed"), foreign.content());
+        let shown: String = content.chars().take(MOST_SHOWN).collect();
+        facts.push(format!(
+            "  Its claims are in another dialect ({dialect}). A card's provider gets them as they stand:"
+        ));
+        facts.push(format!("  | {shown}{}", if shown.len() < content.len() { "…" } else { "" }));
+    }
+    facts
+}
 
+impl StoredCard {
+    /// A site names an issuer by its logical name or by an endpoint (Information Card Profile 3.1.1). A page may
+    /// give only the address of its policy.
     pub(super) fn is_from(&self, issuer: &str) -> bool {
-        if self.own_claims.is_some() {
-            return claims::is_self_issuer(issuer);
+        if self.own_claims.is_some() || claims::is_self_issuer(issuer) {
+            return self.own_claims.is_some() && claims::is_self_issuer(issuer);
         }
-        normalise(&self.issuer) == normalise(issuer)
+        let endpoints = self.services.iter().map(|service| &service.endpoint);
+        let addresses = endpoints.flat_map(|endpoint| endpoint.metadata.iter().chain([&endpoint.address]));
+        addresses.chain([&self.issuer]).any(|own| normalise(own) == normalise(issuer))
     }
 
     /// A self-issued card has a PPID whether or not it lists one.

@@ -27,10 +27,11 @@ impl Selector {
             CardCredential::Certificate { thumbprint } => {
                 let listed =
                     |own: &Identity| thumbprint.as_ref().is_none_or(|digest| own.certificate.thumbprint() == digest);
-                person.certificate()?.filter(listed).map(ClientCredential::Certificate).ok_or_else(|| {
+                let offered = person.certificate(thumbprint.as_deref(), service.hint.as_deref())?;
+                offered.filter(listed).map(ClientCredential::Certificate).ok_or_else(|| {
                     let hint = service.hint.as_deref().unwrap_or("no hint");
                     Error::refused(format!(
-                        "the card needs a certificate that was not given with --certificate: {hint}"
+                        "the card needs a certificate that was not given with --certificate or --pkcs11-module: {hint}"
                     ))
                 })
             }

@@ -1,31 +1,30 @@
 //! The token with which a self-issued card is linked to an account at a provider.
 
+use super::roots::{ProviderId, Signer};
 use super::self_issued::Persona;
 use super::wallet::StoredCard;
 use super::{Error, Person, Selector, encrypted_for};
+use crate::crypto::Certificate;
 use crate::protocol::address::lies_under;
 use crate::protocol::metadata::Entity;
-use crate::protocol::site::site_specific_id;
+use crate::protocol::site::{SiteId, site_specific_id};
 use crate::xml::{Element, base64};
+
+/// A provider whose metadata has a trusted signature.
+struct Found {
+    provider: ProviderId,
+    id: SiteId,
+    signer: Certificate,
+    encryption: Option<Certificate>,
+    /// Those of the command's own roots that it needed.
+    roots: Vec<Certificate>,
+}
 
 impl Selector {
     /// The provider is known by its card-signing certificate, as it will be when its card is imported.
     pub async fn enrol(&self, url: &str, card: &StoredCard, person: &mut dyn Person) -> Result<Element, Error> {
         let url = url.trim_end_matches('/');
-        let metadata = Entity::read_provider(&self.http.get(&format!("{url}/saml/metadata")).await?)?;
-        let signer = metadata.signer.first().ok_or_else(|| Error::refused("the provider's metadata is not signed"))?;
-        // Otherwise a site could serve a real provider's metadata, and learn the PPID that is used there.
-        if metadata.addresses.is_empty() || !metadata.addresses.iter().all(|address| lies_under(address, url)) {
-            return Err(Error::refused(format!("the metadata at {url} describes a provider at another address")));
-        }
-        let (site, distrust) = self.site(signer, &metadata.signer)?;
-        if let Some(cause) = distrust {
-            let subject = signer.subject();
-            return Err(Error::refused(format!(
-                "the provider's signer {subject} is not trusted: {cause}; trust its root with --ca FILE"
-            )));
-        }
-        let id = site.id(self.options.rules);
+        let Found { provider, id, signer, encryption, roots } = self.find_provider(url).await?;
         let card = &card.unlocked(person)?;
         let persona = Persona::new(card, &id)?;
         let facts = [
@@ -34,6 +33,54 @@ impl Selector {
             format!("  Site-specific ID: {}", site_specific_id(&base64(id.ppid(&card.id))).unwrap_or_default()),
         ];
         person.consent(&facts, "Make a token with which the provider can link this card to your account?")?;
-        encrypted_for(persona.credential(&format!("{url}/"))?.0, metadata.encryption.first())
+        self.remember(&provider, roots, person);
+        encrypted_for(persona.credential(&format!("{url}/"))?.0, encryption.as_ref())
+    }
+
+    /// A remembered root counts only if the provider that answers is the one that it was remembered for.
+    async fn find_provider(&self, url: &str) -> Result<Found, Error> {
+        let cause = match self.provider_at(url, None).await {
+            Err(cause) => cause,
+            found => return found,
+        };
+        let contents = self.wallet.read()?;
+        let is_there = |provider: &&ProviderId| {
+            let cards = contents.cards.iter().filter(|card| card.provider() == **provider);
+            let endpoints = cards.flat_map(|card| &card.services).map(|service| &service.endpoint.address);
+            endpoints.chain([&provider.issuer]).any(|address| lies_under(address, url))
+        };
+        let known: Vec<_> = contents.roots.iter().map(|root| &root.provider).filter(is_there).collect();
+        for provider in known {
+            if let Some(found) =
+                self.provider_at(url, Some(provider)).await.ok().filter(|one| one.provider == *provider)
+            {
+                return Ok(found);
+            }
+        }
+        Err(cause)
+    }
+
+    async fn provider_at(&self, url: &str, expected: Option<&ProviderId>) -> Result<Found, Error> {
+        let connection = self.connect(expected)?;
+        let metadata = Entity::read_provider(&connection.http.get(&format!("{url}/saml/metadata")).await?)?;
+        let signer = metadata.signer.first().ok_or_else(|| Error::refused("the provider's metadata is not signed"))?;
+        // Otherwise a site could serve a real provider's metadata, and learn the PPID that is used there.
+        if metadata.addresses.is_empty() || !metadata.addresses.iter().all(|address| lies_under(address, url)) {
+            return Err(Error::refused(format!("the metadata at {url} describes a provider at another address")));
+        }
+        let Signer { id, distrust, root } = self.signer(&metadata.id, signer, &metadata.signer)?;
+        if let Some(cause) = distrust {
+            let subject = signer.subject();
+            return Err(Error::refused(format!(
+                "the provider's signer {subject} is not trusted: {cause}; trust its root with --ca FILE"
+            )));
+        }
+        Ok(Found {
+            provider: ProviderId::new(&metadata.id, Some(&id)),
+            id,
+            signer: signer.clone(),
+            encryption: metadata.encryption.first().cloned(),
+            roots: root.into_iter().chain(self.roots_needed(&connection)).collect(),
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! Takes a managed card into the wallet.
 
+use super::roots::Signer;
 use super::wallet::{CardDocument, Contents, StoredCard};
 use super::{Error, Person, Selector};
 use crate::protocol::card::{AppliesTo, CardCredential, SignedCard};
@@ -20,7 +21,7 @@ impl Selector {
         if let Some(expires) = card.expires.filter(|expires| *expires <= super::now()) {
             return Err(Error::refused(format!("the card expired at {expires:.0}")));
         }
-        let (site, distrust) = self.site(&signer, &issuers)?;
+        let Signer { id, distrust, root } = self.signer(&card.issuer, &signer, &issuers)?;
         if let Some(cause) = distrust.as_ref().filter(|_| !allow_untrusted) {
             let hint = "trust its root with --ca FILE, or import it anyway with --allow-untrusted-signer";
             return Err(Error::refused(format!(
@@ -29,14 +30,18 @@ impl Selector {
             )));
         }
         let name = signer.subject().get("O").or(signer.subject().get("CN")).unwrap_or_default().to_owned();
-        let card = StoredCard {
-            issuer_id: Some(site.id(self.options.rules)),
-            ..StoredCard::new(CardDocument { card, element }, name)?
-        };
+        let card = StoredCard { issuer_id: Some(id), ..StoredCard::new(CardDocument { card, element }, name)? };
 
         let signed_by = format!("{}{}", signer.subject(), if distrust.is_some() { " (NOT trusted)" } else { "" });
-        person.consent(&card_facts(&card, Some(signed_by)), "Import this card?")?;
-        self.wallet.update(|contents| contents.add(card))
+        let mut facts = card_facts(&card, Some(signed_by));
+        facts.extend(root.as_ref().map(|root| card.provider().remembering(root)));
+        person.consent(&facts, "Import this card?")?;
+        self.wallet.update(|contents| {
+            if let Some(root) = &root {
+                contents.remember(&card.provider(), root);
+            }
+            contents.add(card)
+        })
     }
 }
 
@@ -68,13 +73,14 @@ impl Contents {
     pub(super) fn add(&mut self, mut card: StoredCard) -> Result<StoredCard, Error> {
         if let Some(at) = self.cards.iter().position(|old| old.id == card.id) {
             let old = self.cards.remove(at);
-            if !old.has_the_source_of(&card) {
+            if old.provider() != card.provider() {
                 return Err(Error::refused(format!(
                     "the wallet has a card with this id from another issuer or signer: {}",
                     old.name()
                 )));
             }
-            if (old.version, old.issued) > (card.version, card.issued) {
+            // Two wallets count their edits of a self-issued card separately, so its version says nothing.
+            if old.own_claims.is_none() && (old.version, old.issued) > (card.version, card.issued) {
                 return Err(Error::refused("the wallet already has a newer copy of this card"));
             }
             (card.master_key, card.salt, card.pin_digest, card.kept) =
@@ -82,12 +88,5 @@ impl Contents {
         }
         self.cards.push(card.clone());
         Ok(card)
-    }
-}
-
-impl StoredCard {
-    pub(super) fn has_the_source_of(&self, other: &Self) -> bool {
-        let signer = |card: &Self| card.issuer_id.as_ref().map(|id| id.ppid_seed.clone());
-        self.issuer == other.issuer && signer(self) == signer(other)
     }
 }

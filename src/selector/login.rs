@@ -7,6 +7,7 @@ use super::browser::{Browser, Page};
 use super::chain::Demand;
 use super::wallet::StoredCard;
 use super::{Error, Party, Person, Selector};
+use crate::protocol::card::PrivacyNotice;
 use crate::protocol::page::{Form, Tag};
 use crate::protocol::policy::IssuedToken;
 use crate::protocol::reference::EndpointReference;
@@ -18,17 +19,15 @@ const MOST_REDIRECTS: usize = 10;
 impl Selector {
     /// Gives the page that the site answers with. With `card`, no other card is offered.
     pub async fn login(&self, url: &str, card: Option<&StoredCard>, person: &mut dyn Person) -> Result<Page, Error> {
-        let named = Url::parse(url).ok().filter(is_web);
-        let named = named.ok_or_else(|| Error::refused(format!("{} is not an http or https address", quoted(url))))?;
-        let browser = Browser::new(&self.roots)?;
+        let (named, browser) = (web_address(url)?, Browser::new(&self.roots())?);
         let page = open(&browser, &named).await?;
         let Form { tag, action, mut fields } = Form::read(&page.text, &page.url).map_err(|cause| {
             let status = if page.status.is_success() { String::new() } else { format!(" (HTTP {})", page.status) };
             Error::refused(format!("{}{status}: {cause}", page.url))
         })?;
         let party = self.recipient(&browser, &named, &page, &action, person).await?;
-        let token = match self.satisfy(demand(party, &tag, &page.url), card, person).await {
-            Ok(obtained) => Some(obtained.token.to_xml()),
+        let token = match self.satisfy(vec![demand(party, &tag, &page.url)], card, person).await {
+            Ok((obtained, _)) => Some(obtained.token.to_xml()),
             Err(Error::Declined) => None,
             Err(other) => return Err(other),
         };
@@ -83,14 +82,16 @@ fn demand(party: Party, tag: &Tag, page: &Url) -> Demand {
         claims: Some(tag.claims.clone()).filter(|claims| !claims.is_empty()),
         ..TokenRequest::default()
     };
-    let mut privacy = tag.privacy.clone();
-    if let Some(notice) = &mut privacy {
-        notice.url = page.join(&notice.url).map_or_else(|_| notice.url.clone(), String::from);
-    }
-    Demand { party, token: IssuedToken { issuer, template }, privacy }
+    Demand { party, token: IssuedToken { issuer, template }, privacy: privacy_notice(tag, page), port: None }
 }
 
-async fn open(browser: &Browser, url: &Url) -> Result<Page, Error> {
+/// Its address may be relative to the page's.
+pub(super) fn privacy_notice(tag: &Tag, page: &Url) -> Option<PrivacyNotice> {
+    let notice = tag.privacy.clone()?;
+    Some(PrivacyNotice { url: page.join(&notice.url).map_or(notice.url, String::from), ..notice })
+}
+
+pub(super) async fn open(browser: &Browser, url: &Url) -> Result<Page, Error> {
     let mut page = browser.get(url).await?;
     for _ in 0..MOST_REDIRECTS {
         match page.redirect.as_ref().filter(|next| is_web(next)) {
@@ -123,6 +124,11 @@ async fn submit(browser: &Browser, from: &Page, action: Url, fields: &[(String, 
 fn is_same_site(from: &Url, to: &Url) -> bool {
     let steps_up = (from.scheme(), from.port(), to.scheme(), to.port()) == ("http", None, "https", None);
     from.origin() == to.origin() || (steps_up && from.host() == to.host())
+}
+
+pub(super) fn web_address(text: &str) -> Result<Url, Error> {
+    let url = Url::parse(text).ok().filter(is_web);
+    url.ok_or_else(|| Error::refused(format!("{} is not an http or https address", quoted(text))))
 }
 
 fn is_web(url: &Url) -> bool {

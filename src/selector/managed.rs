@@ -1,13 +1,14 @@
 //! Asks a managed card's provider for a token (Information Card Profile 4.2 to 5).
 
+use super::chain::any_of;
+use super::http::Http;
 use super::wallet::StoredCard;
 use super::{Error, Obtained, Party, Person, Selector};
-use crate::protocol::address::normalise;
 use crate::protocol::card::{AppliesTo, TokenService};
 use crate::protocol::claims::PPID;
 use crate::protocol::endpoint::CredentialKind;
 use crate::protocol::ns::IC;
-use crate::protocol::policy::Port;
+use crate::protocol::policy::{Described, Port};
 use crate::protocol::saml::TokenType;
 use crate::protocol::trust::{DisplayRequest, TokenRequest};
 
@@ -59,10 +60,10 @@ impl Selector {
         };
         let needs_pseudonym = applies_to.is_none()
             && card.claims.iter().any(|claim| claim.uri == PPID || claim.uri.ends_with(":persistent"));
+        let site = needs_pseudonym.then(|| self.site_id(party)).transpose()?;
         Ok(TokenRequest {
             card: Some(card.reference()),
-            pseudonym: needs_pseudonym
-                .then(|| party.site.id(self.options.rules).client_pseudonym(&card.master_key, &card.salt)),
+            pseudonym: site.map(|id| id.client_pseudonym(&card.master_key, &card.salt)),
             applies_to,
             display: Some(DisplayRequest { language: self.options.language.clone() }),
             ..policy.clone()
@@ -76,36 +77,46 @@ impl Selector {
         request: &TokenRequest,
         person: &mut dyn Person,
     ) -> Result<Obtained, Error> {
-        let port = self.port(service).await?;
+        let connection = self.connect(Some(&card.provider()))?;
+        let port = port(&connection.http, service).await?;
         let credential = self.credential(card, service, &port, person)?;
         // The reference goes as the provider wrote it, with whatever it added (4.3.1).
         let reference = card.document.element.required(IC, "InformationCardReference")?.detached();
         let others = [reference].into_iter().chain(request.others.iter().cloned()).collect();
-        self.issue(&port, &credential, TokenRequest { card: None, others, ..request.clone() }).await
+        let request = TokenRequest { card: None, others, ..request.clone() };
+        let obtained = self.issue(&connection.http, &port, &credential, request).await?;
+        self.remember(&card.provider(), self.roots_needed(&connection), person);
+        Ok(obtained)
     }
+}
 
-    /// The policy at a card's endpoint, which must ask for the credential that the card names.
-    async fn port(&self, service: &TokenService) -> Result<Port, Error> {
-        let address = &service.endpoint.address;
-        let metadata = service
-            .endpoint
-            .metadata
-            .as_ref()
-            .ok_or_else(|| Error::refused("the card gives no address for the endpoint's metadata"))?;
-        let described =
-            self.metadata(metadata).await?.into_iter().filter(|one| normalise(&one.address) == normalise(address));
-        let port = described.map(|one| one.port).reduce(Result::or);
-        let port = port.ok_or_else(|| {
-            Error::refused(format!("the policy does not match the card: {metadata} does not describe {address}"))
-        })??;
-        let (asked, listed) = (port.endpoint.route.credential, service.credential.kind());
-        if asked != listed {
-            return Err(Error::refused(format!(
-                "the policy does not match the card: it asks for a {asked}, and the card for a {listed} credential"
-            )));
-        }
-        Ok(port)
+/// The first alternative of the policy at a card's endpoint that asks for the credential that the card names.
+async fn port(http: &Http, service: &TokenService) -> Result<Port, Error> {
+    let (address, listed) = (&service.endpoint.address, service.credential.kind());
+    let metadata = service.endpoint.metadata.as_ref();
+    let metadata = metadata.ok_or_else(|| Error::refused("the card gives no address for the endpoint's metadata"))?;
+    let mismatch = |cause: String| Error::refused(format!("the policy does not match the card: {cause}"));
+    let ports = any_of(http.ports_at(address, metadata).await?.into_iter().flat_map(Described::alternatives))?;
+    let ports = any_of(ports.into_iter().map(|port| match port.endpoint.route.credential {
+        asked if asked == listed => Ok(port),
+        asked => Err(mismatch(format!("it asks for a {asked}, and the card for a {listed} credential"))),
+    }))?;
+    let ports = any_of(ports.into_iter().map(|port| with_certificate(port, service)))?;
+    ports.into_iter().next().ok_or_else(|| mismatch(format!("{metadata} does not describe {address}")))
+}
+
+/// The service's certificate stands in the WSDL or in the card (Information Card Profile 4.1.1.2). The WSDL's comes
+/// first, since a card outlives a key. The card's is taken only where something is encrypted to it.
+fn with_certificate(mut port: Port, service: &TokenService) -> Result<Port, Error> {
+    let (route, in_card) = (port.endpoint.route, &service.endpoint.chain);
+    let encrypts = route.needs_service_certificate() || route.credential == CredentialKind::SelfIssued;
+    if port.reference.chain.is_empty() && encrypts && in_card.first().is_some_and(|one| one.key().is_ok()) {
+        port.reference.chain = in_card.clone();
     }
+    if port.reference.chain.is_empty() && route.needs_service_certificate() {
+        return Err(Error::refused("the service publishes no certificate, in its metadata or in the card"));
+    }
+    Ok(port)
 }
 
 /// Whether a card can meet a policy, by what the card lists.
@@ -117,6 +128,9 @@ pub(super) fn check_match(card: &StoredCard, policy: &TokenRequest) -> Result<()
         return Err(Error::refused(
             "the relying party wants to be named to the provider, and this card never names one",
         ));
+    }
+    if card.own_claims.is_some() && policy.foreign_claims.as_ref().is_some_and(|claims| !claims.is_understood()) {
+        return Err(Error::refused("a self-issued card cannot answer claims in another dialect"));
     }
     let same =
         |a: &str, b: &str| a == b || TokenType::from_uri(a).is_some_and(|kind| Some(kind) == TokenType::from_uri(b));

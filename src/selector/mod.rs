@@ -5,16 +5,22 @@ mod chain;
 mod choice;
 mod client;
 mod credential;
+mod edit;
 mod enrol;
 mod error;
 mod http;
 mod import;
 mod login;
 mod managed;
+mod metadata;
 mod party;
 mod passphrase;
 mod pin;
+mod privacy;
+mod proof_key;
 mod roaming;
+mod roots;
+mod route;
 mod self_issued;
 mod service;
 pub mod wallet;
@@ -25,6 +31,8 @@ use zeroize::Zeroizing;
 pub use browser::Page;
 pub use error::Error;
 pub use party::Party;
+pub use privacy::Notice;
+pub use roots::RememberedRoot;
 pub use service::ServiceCall;
 
 use self::http::Http;
@@ -32,16 +40,18 @@ use self::wallet::{StoredCard, Wallet};
 use crate::crypto::{Certificate, Cipher, Identity, KeySizes, PrivateKey, tls};
 use crate::protocol::Limits;
 use crate::protocol::claims::PPID;
-use crate::protocol::ns::{SAML1, SAML2};
+use crate::protocol::ns::{SAML1, SAML2, XENC};
 use crate::protocol::saml::TokenType;
 use crate::protocol::site::{Rules, site_specific_id};
 use crate::protocol::trust::{DisplayToken, TokenRequest};
 use crate::protocol::wss::PossessedKey;
+use crate::protocol::xmlsec::encrypt_element;
 use crate::xml::Element;
 
 pub struct Selector {
     pub wallet: Wallet,
-    roots: Vec<Certificate>,
+    system_roots: Vec<Certificate>,
+    /// For sites, their token services and any other party that is no card's provider.
     http: Http,
     options: Options,
 }
@@ -88,8 +98,11 @@ pub trait Person: Send {
 
     fn pin(&mut self, prompt: &str) -> Result<Zeroizing<String>, Error>;
 
-    /// The certificate and key that the person has to offer, if any.
-    fn certificate(&mut self) -> Result<Option<Identity>, Error>;
+    /// The certificate and key that the person has to offer, if any. The card may give its thumbprint and a hint.
+    fn certificate(&mut self, thumbprint: Option<&[u8]>, hint: Option<&str>) -> Result<Option<Identity>, Error>;
+
+    /// Whether to be shown the text of each party's privacy notice, and not only its address.
+    fn reads_privacy_notices(&self) -> bool;
 }
 
 /// A token, ready for its relying party.
@@ -103,8 +116,8 @@ pub struct Obtained {
 
 impl Selector {
     pub fn new(wallet: Wallet, options: Options) -> Result<Self, Error> {
-        let roots = [options.roots.clone(), tls::system_roots()].concat();
-        Ok(Self { wallet, http: Http::new(&roots)?, roots, options })
+        let system_roots = tls::system_roots();
+        Ok(Self { wallet, http: Http::new(&[&*options.roots, &*system_roots].concat())?, system_roots, options })
     }
 
     /// Gets a token that meets a relying party's policy, and releases it once the person has seen what it says.
@@ -128,8 +141,9 @@ impl Selector {
         Limits { keys: KeySizes::new(self.options.allow_weak_keys), ..Limits::default() }
     }
 
-    fn proof_key(&self) -> Result<PrivateKey, Error> {
-        Ok(self.options.proof_key.clone().map_or_else(|| PrivateKey::generate(2048), Ok)?)
+    /// Those that count for every party.
+    fn roots(&self) -> Vec<Certificate> {
+        [&*self.options.roots, &*self.system_roots].concat()
     }
 }
 
@@ -141,13 +155,18 @@ fn release(obtained: Obtained, party: &Party, source: String, person: &mut dyn P
     Ok(Obtained { token: encrypted_for(obtained.token, party.certificate())?, ..obtained })
 }
 
-/// Encrypts a token that its provider left in the clear.
+/// Encrypts a token of any type that its provider left in the clear.
 fn encrypted_for(token: Element, recipient: Option<&Certificate>) -> Result<Element, Error> {
     let kinds = [(SAML1, TokenType::Saml11), (SAML2, TokenType::Saml2)];
     match (kinds.into_iter().find(|(namespace, _)| token.is(*namespace, "Assertion")), recipient) {
         (Some((_, kind)), Some(recipient)) => Ok(kind.encrypt(&token, recipient, Cipher::Aes256Cbc)?),
+        (None, Some(recipient)) if !is_encrypted(&token) => Ok(encrypt_element(&token, recipient, Cipher::Aes256Cbc)?),
         _ => Ok(token),
     }
+}
+
+fn is_encrypted(token: &Element) -> bool {
+    token.is(XENC, "EncryptedData") || token.is(SAML2, "EncryptedAssertion")
 }
 
 fn describe(display: Option<&DisplayToken>) -> Vec<String> {

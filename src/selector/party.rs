@@ -1,10 +1,11 @@
 //! The relying party as the person is shown it: the only one that a token is made out to or encrypted to.
 
+use super::wallet::{Contents, Visit};
 use super::{Error, Person, Selector};
 use crate::crypto::{self, Certificate, TrustStore};
 use crate::protocol::address::host_of;
 use crate::protocol::reference::EndpointReference;
-use crate::protocol::site::Site;
+use crate::protocol::site::{Site, SiteId};
 use crate::protocol::trust::TokenRequest;
 
 #[derive(Clone, Debug)]
@@ -37,12 +38,26 @@ impl Selector {
     pub(super) fn identify(&self, leaf: &Certificate, others: &[Certificate]) -> Result<(Site, Option<String>), Error> {
         // OpenSSL reads certificates slowly, so it gets only the roots that could end this path.
         let named = |root: &&Certificate| others.iter().chain([leaf]).any(|one| one.issuer() == root.subject());
-        let near: Vec<_> = self.roots.iter().filter(named).chain(&self.options.roots).cloned().collect();
+        let near: Vec<_> = self.system_roots.iter().filter(named).chain(&self.options.roots).cloned().collect();
         match TrustStore::new(&near)?.verify(leaf, others, super::now()) {
             Ok(path) => Ok((Site::Trusted(path), None)),
             Err(crypto::Error::Untrusted(cause)) => Ok((Site::Untrusted(leaf.clone()), Some(cause))),
             Err(other) => Err(other.into()),
         }
+    }
+
+    /// What PPIDs, signing keys and pseudonyms at a party follow from.
+    pub(super) fn site_id(&self, party: &Party) -> Result<SiteId, Error> {
+        Ok(self.site_id_in(party, &self.wallet.read()?))
+    }
+
+    /// A site whose certificate has no name is known by its host, unless the wallet knows it by its key and
+    /// accounts there depend on that. Once the host has been used, no later visit by the key takes it back.
+    pub(super) fn site_id_in(&self, party: &Party, contents: &Contents) -> SiteId {
+        let usual = party.site.id(self.options.rules);
+        let visit = |id: &SiteId| contents.visits.get(&Visit::key(id));
+        let by_host = host_of(&party.address).and_then(|host| party.site.id_by_host(&host, self.options.rules));
+        by_host.filter(|id| visit(&usual).is_none() || visit(id).is_some_and(|visit| visit.by_host)).unwrap_or(usual)
     }
 }
 
@@ -78,6 +93,13 @@ fn is_for(certificate: &Certificate, host: &str) -> bool {
     certificate.covers(host) || certificate.subject().get("CN").is_some_and(|name| name.eq_ignore_ascii_case(host))
 }
 
+/// A certificate with an empty subject has only its hosts to name its holder.
+fn holder(certificate: &Certificate) -> String {
+    Some(certificate.subject().to_string())
+        .filter(|name| !name.is_empty())
+        .unwrap_or_else(|| certificate.hosts().join(", "))
+}
+
 pub(super) fn is_same_origin(one: &str, other: &str) -> bool {
     let origin = |address: &str| url::Url::parse(address).ok().map(|url| url.origin());
     origin(one).is_some_and(|one| Some(one) == origin(other))
@@ -94,10 +116,10 @@ impl std::fmt::Display for Party {
                     out,
                     "{} (NOT the host in its certificate; only {} can read the token)",
                     self.address,
-                    certificate.subject()
+                    holder(certificate)
                 )
             }
-            (Site::Trusted(_), Some(certificate)) => write!(out, "{} ({})", self.address, certificate.subject()),
+            (Site::Trusted(_), Some(certificate)) => write!(out, "{} ({})", self.address, holder(certificate)),
             (_, Some(_)) => write!(out, "{} (its certificate is not trusted)", self.address),
             (_, None) => write!(out, "{} (no certificate)", self.address),
         }

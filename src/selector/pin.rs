@@ -1,8 +1,11 @@
 //! Keeps a self-issued card's secrets under a PIN.
 
+use zeroize::Zeroizing;
+
 use super::wallet::StoredCard;
 use super::{Error, Person, Selector};
 use crate::protocol::card_store::pin::{self, Secrets};
+use crate::protocol::claims::Claims;
 use crate::xml::quoted;
 
 impl Selector {
@@ -27,10 +30,28 @@ impl Selector {
 impl StoredCard {
     /// The card with its secrets in the clear. It asks for the PIN if there is one.
     pub fn unlocked(&self, person: &mut dyn Person) -> Result<Self, Error> {
-        let Some(digest) = &self.pin_digest else { return Ok(self.clone()) };
-        let secrets = pin::open(&self.secrets(), digest, &person.pin(&format!("PIN of {}", self.name()))?)?;
-        let secrets = secrets.ok_or_else(|| Error::refused(format!("the PIN of {} is wrong", quoted(self.name()))))?;
-        Ok(self.holding(secrets, None))
+        Ok(self.holding(self.open(self.ask_for_pin(person)?.as_deref().map(String::as_str))?, None))
+    }
+
+    /// None if the card has no PIN.
+    pub(super) fn ask_for_pin(&self, person: &mut dyn Person) -> Result<Option<Zeroizing<String>>, Error> {
+        self.pin_digest.as_ref().map(|_| person.pin(&format!("PIN of {}", self.name()))).transpose()
+    }
+
+    /// The card with other values, under the same PIN if it has one.
+    pub(super) fn with_values(&self, pin: Option<&str>, change: impl FnOnce(&mut Claims)) -> Result<Self, Error> {
+        let mut secrets = self.open(pin)?;
+        change(&mut secrets.claims);
+        if let Some(pin) = pin.filter(|_| self.pin_digest.is_some()) {
+            secrets = pin::replace_values(&self.secrets(), &secrets.claims, pin)?;
+        }
+        Ok(self.holding(secrets, self.pin_digest.clone()))
+    }
+
+    fn open(&self, pin: Option<&str>) -> Result<Secrets, Error> {
+        let Some(digest) = &self.pin_digest else { return Ok(self.secrets()) };
+        let secrets = pin.map(|pin| pin::open(&self.secrets(), digest, pin)).transpose()?.flatten();
+        secrets.ok_or_else(|| Error::refused(format!("the PIN of {} is wrong", quoted(self.name()))))
     }
 
     fn secrets(&self) -> Secrets {

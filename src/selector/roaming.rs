@@ -64,7 +64,7 @@ fn read_store(file: &[u8], person: &mut dyn Person) -> Result<Store, Error> {
 impl Contents {
     /// An old backup is no error, and it never replaces a master key.
     fn merge(&mut self, card: StoredCard) -> Result<Imported, Error> {
-        let old = self.cards.iter().find(|old| old.id == card.id && old.has_the_source_of(&card));
+        let old = self.cards.iter().find(|old| old.id == card.id && old.provider() == card.provider());
         let is_newer = |old: &StoredCard| (card.version, card.issued) > (old.version, old.issued);
         let passed_over = old.and_then(|old| match old.own_claims {
             Some(_) if old.master_key != card.master_key => Some("the wallet's copy has another key or PIN"),

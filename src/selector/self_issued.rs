@@ -2,7 +2,8 @@
 
 use jiff::SignedDuration;
 
-use super::wallet::{CardDocument, StoredCard};
+use super::proof_key::symmetric_bits;
+use super::wallet::{CardDocument, Contents, StoredCard};
 use super::{Error, Obtained, Party, Selector};
 use crate::crypto::{self, Hash, PrivateKey, x931};
 use crate::protocol::card::{AppliesTo, Card, ClaimType};
@@ -20,15 +21,13 @@ const LIFETIME: SignedDuration = SignedDuration::from_mins(60);
 impl Selector {
     /// `values` are by claim URI.
     pub fn new_card(&self, name: &str, values: Claims) -> Result<StoredCard, Error> {
-        if name.trim().is_empty() || name.contains(char::is_control) || !claims::is_legal_text(name) {
-            return Err(Error::refused("a card's name must not be empty or hold control characters"));
-        }
+        let name = checked_name(name)?;
         values.iter().try_for_each(|(uri, values)| check_claim(uri, values))?;
         let card = Card {
             language: "en".into(),
             id: uuid::Uuid::new_v4().urn().to_string(),
             version: 1,
-            name: Some(name.trim().into()),
+            name: Some(name.into()),
             image: None,
             issuer: SELF_ISSUER.into(),
             issued: super::now(),
@@ -44,9 +43,7 @@ impl Selector {
             ..StoredCard::new(CardDocument { element: card.to_element(), card }, "Self".into())?
         };
         self.wallet.update(|contents| {
-            if contents.cards.iter().any(|other| other.name().to_lowercase() == card.name().to_lowercase()) {
-                return Err(Error::refused(format!("the wallet already has a card named {}", quoted(card.name()))));
-            }
+            contents.check_name_is_free(&card)?;
             contents.add(card)
         })
     }
@@ -63,7 +60,7 @@ impl Selector {
         let (confirmation, key) = match policy.key_type.unwrap_or(KeyType::Public) {
             KeyType::Bearer => (Confirmation::Bearer, None),
             KeyType::Public => {
-                let key = self.proof_key()?;
+                let key = self.public_proof_key(policy)?;
                 (Confirmation::Public(key.public().clone()), Some(PossessedKey::Private(key)))
             }
             KeyType::Symmetric => {
@@ -74,7 +71,7 @@ impl Selector {
                 (Confirmation::Symmetric(EncryptedKey::wrap(&key, recipient)?), Some(PossessedKey::Symmetric(key)))
             }
         };
-        let persona = Persona::new(card, &party.site.id(self.options.rules))?;
+        let persona = Persona::new(card, &self.site_id(party)?)?;
         let claims = persona.claims(policy.claims.as_deref())?;
         let shown =
             claims.iter().map(|(uri, values)| DisplayClaim { claim: claim_type(uri), value: values.join(", ") });
@@ -141,16 +138,31 @@ impl<'a> Persona<'a> {
     }
 }
 
-pub(super) fn symmetric_bits(policy: &TokenRequest) -> Result<usize, Error> {
-    let bits = Some(policy.key_size.unwrap_or(256)).filter(|bits| (128..=512).contains(bits) && bits.is_multiple_of(8));
-    bits.ok_or_else(|| Error::refused("a symmetric proof key has 128 to 512 bits, in whole bytes"))
+impl Contents {
+    pub(super) fn check_name_is_free(&self, card: &StoredCard) -> Result<(), Error> {
+        if self
+            .cards
+            .iter()
+            .any(|other| other.id != card.id && other.name().to_lowercase() == card.name().to_lowercase())
+        {
+            return Err(Error::refused(format!("the wallet already has a card named {}", quoted(card.name()))));
+        }
+        Ok(())
+    }
 }
 
-fn claim_type(uri: &str) -> ClaimType {
+pub(super) fn checked_name(name: &str) -> Result<&str, Error> {
+    if name.trim().is_empty() || name.contains(char::is_control) || !claims::is_legal_text(name) {
+        return Err(Error::refused("a card's name must not be empty or hold control characters"));
+    }
+    Ok(name.trim())
+}
+
+pub(super) fn claim_type(uri: &str) -> ClaimType {
     ClaimType { uri: uri.into(), tag: claims::standard_tag(uri).map(str::to_owned), description: None }
 }
 
-fn check_claim(uri: &str, values: &[String]) -> Result<(), Error> {
+pub(super) fn check_claim(uri: &str, values: &[String]) -> Result<(), Error> {
     let name = claims::short_name(uri);
     let cause = match (name, values) {
         _ if claims::standard_tag(uri).is_none() => "is none of the fifteen claims of a self-issued card",

@@ -1,9 +1,10 @@
 //! Calls a web service with the token that its policy asks for (Information Card Profile 3).
 
-use super::chain::usual_policy_address;
+use super::chain::any_of;
+use super::metadata::usual_policy_address;
 use super::wallet::StoredCard;
 use super::{Error, Person, Selector};
-use crate::protocol::address::normalise;
+use crate::protocol::policy::{Described, Port};
 use crate::xml::Element;
 
 pub struct ServiceCall {
@@ -25,12 +26,8 @@ impl Selector {
     ) -> Result<Element, Error> {
         let ServiceCall { address, policy, action, content } = call;
         let policy = policy.unwrap_or_else(|| usual_policy_address(&address));
-        let described =
-            self.metadata(&policy).await?.into_iter().filter(|one| normalise(&one.address) == normalise(&address));
-        let described = described.min_by_key(|one| one.port.is_err());
-        let described = described.ok_or_else(|| Error::refused(format!("{policy} does not describe {address}")))?;
-        let port = described.port.map_err(|cause| Error::refused(format!("{address} cannot be called: {cause}")))?;
-        let action = match (action, described.actions.as_slice()) {
+        let (ports, actions) = self.service_at(&address, &policy).await?;
+        let action = match (action, actions.as_slice()) {
             (Some(action), _) => action,
             (None, [only]) => only.clone(),
             (None, all) => {
@@ -40,7 +37,16 @@ impl Selector {
                 )));
             }
         };
-        let credential = self.satisfy(self.demand_of(&port)?, card, person).await?.into_credential()?;
-        self.call(&port, action, &credential, None, content).await
+        let (obtained, met) = self.satisfy(self.demands_of(ports)?, card, person).await?;
+        self.call(&self.http, met.port()?, action, &obtained.into_credential()?, None, content).await
+    }
+
+    /// Each way in which the service can be called, and its actions.
+    pub(super) async fn service_at(&self, address: &str, policy: &str) -> Result<(Vec<Port>, Vec<String>), Error> {
+        let described = self.http.ports_at(address, policy).await?;
+        let actions = described.iter().min_by_key(|one| one.port.is_err()).map(|one| one.actions.clone());
+        let actions = actions.ok_or_else(|| Error::refused(format!("{policy} does not describe {address}")))?;
+        let ports = any_of(described.into_iter().flat_map(Described::alternatives));
+        Ok((ports.map_err(|cause| Error::refused(format!("{address} cannot be called: {cause}")))?, actions))
     }
 }

@@ -9,8 +9,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::Error;
 use super::passphrase::{Locked, WalletKey};
+use super::{Error, RememberedRoot};
 use crate::crypto::{self, Secret};
 use crate::protocol::card::Card;
 use crate::protocol::card_store::Kept;
@@ -18,7 +18,8 @@ use crate::protocol::claims::Claims;
 use crate::protocol::site::SiteId;
 use crate::xml::{self, Element, quoted};
 
-const VERSION: u32 = 1;
+/// The newest format that we read. See [`Contents::version`].
+const VERSION: u32 = 2;
 const FILE_NAME: &str = "wallet.json";
 
 pub struct Wallet {
@@ -35,6 +36,8 @@ pub struct Contents {
     /// The XML of what imported stores held beside their cards.
     #[serde(default)]
     pub unknown: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub roots: Vec<RememberedRoot>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -43,6 +46,16 @@ pub struct Visit {
     pub privacy_version: Option<u32>,
     /// The ids of the cards that were used there.
     pub cards: BTreeSet<String>,
+    /// Whether the site has been known by its host because its certificate had no name.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub by_host: bool,
+}
+
+impl Visit {
+    /// A site is the same for as long as it gets the same PPIDs.
+    pub(super) fn key(site: &SiteId) -> String {
+        hex::encode(&site.ppid_seed)
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -152,18 +165,19 @@ impl Wallet {
     }
 
     fn write(&self, contents: Contents, key: Option<&WalletKey>) -> Result<(), Error> {
-        let mut json = self.json(contents)?;
+        let version = contents.version();
+        let mut json = self.json(version, contents)?;
         // One odd card must not make all the others unreadable.
         serde_json::from_slice::<Contents>(&json)
             .map_err(|cause| Error::refused(format!("a card cannot be stored: {cause}")))?;
         if let Some(key) = key {
-            json = self.json(Cover { locked: Some(key.lock(&json)?) })?;
+            json = self.json(version, Cover { locked: Some(key.lock(&json)?) })?;
         }
         replace_file(&self.path(), &json).map_err(|cause| failed(&self.folder, cause))
     }
 
-    fn json(&self, contents: impl Serialize) -> Result<Secret, Error> {
-        let json = serde_json::to_vec_pretty(&Versioned { version: VERSION, contents });
+    fn json(&self, version: u32, contents: impl Serialize) -> Result<Secret, Error> {
+        let json = serde_json::to_vec_pretty(&Versioned { version, contents });
         json.map(Secret::new).map_err(|cause| failed(&self.folder, cause))
     }
 
@@ -194,12 +208,25 @@ impl Wallet {
         Ok(contents.cards.swap_remove(contents.position(id_or_name)?))
     }
 
+    /// A provider's remembered roots go with its last card.
     pub fn remove(&self, id_or_name: &str) -> Result<StoredCard, Error> {
-        self.update(|contents| Ok(contents.cards.remove(contents.position(id_or_name)?)))
+        self.update(|contents| {
+            let card = contents.cards.remove(contents.position(id_or_name)?);
+            if !contents.cards.iter().any(|other| other.provider() == card.provider()) {
+                contents.roots.retain(|root| root.provider != card.provider());
+            }
+            Ok(card)
+        })
     }
 }
 
 impl Contents {
+    /// The oldest format that holds all of it. A program that knows only version 1 would drop the fields of
+    /// version 2 when it writes, so it must refuse a wallet that has them, and need not refuse any other.
+    fn version(&self) -> u32 {
+        if self.roots.is_empty() && !self.visits.values().any(|visit| visit.by_host) { 1 } else { VERSION }
+    }
+
     pub(super) fn position(&self, id_or_name: &str) -> Result<usize, Error> {
         let matching = |test: &dyn Fn(&StoredCard) -> bool| -> Vec<usize> {
             self.cards.iter().enumerate().filter(|(_, card)| test(card)).map(|(at, _)| at).collect()

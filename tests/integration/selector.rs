@@ -106,6 +106,7 @@ async fn nothing_is_sent_where_the_policy_does_not_match_the_card_or_tls_is_miss
             .await,
         "not an https address",
     );
+    selector.forget_roots(&card.id).unwrap();
     let distrusting = provider.selector_with(|options| options.roots.clear());
     assert_has(error_of(bearer(&distrusting, &card, &site(&selector), &mut Script::default()).await), "--ca FILE");
     assert!(provider.audit_log().await.iter().all(|entry| entry.endpoint.is_none()));

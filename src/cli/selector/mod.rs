@@ -2,6 +2,9 @@
 
 mod keeping;
 mod person;
+mod privacy;
+mod roots;
+mod smart_card;
 mod token;
 mod visit;
 
@@ -17,7 +20,7 @@ pub use self::person::Terminal;
 use super::console::{field, has_terminal, joined, print, shell_word};
 use super::flags::{grouped, pair};
 use super::{Context, data_folder, files, inspect};
-use crate::protocol::claims;
+use crate::protocol::claims::{self, Claims};
 use crate::protocol::site::Rules;
 use crate::selector::wallet::{StoredCard, Wallet};
 use crate::selector::{Options, Person, Selector};
@@ -29,7 +32,8 @@ pub struct Arguments {
     /// The wallet's folder [default: infocard-wallet in your data folder]
     #[arg(long, env = "INFOCARD_WALLET", value_name = "DIR")]
     wallet: Option<PathBuf>,
-    /// A root to trust, for TLS and for cards' signers, besides the system's
+    /// A root to trust, for TLS and for cards' signers, besides the system's. It is remembered for a provider that
+    /// needs it
     #[arg(long, value_name = "FILE")]
     ca: Vec<PathBuf>,
     /// The version of the profile by which sites are identified. PPIDs depend on it
@@ -82,6 +86,24 @@ enum Command {
         #[arg(long = "claim", value_name = "CLAIM=VALUE", value_parser = pair)]
         claims: Vec<(String, String)>,
     },
+    /// Change a self-issued card's name or values. Its identity at every site stays
+    Edit {
+        card: String,
+        /// Its new name
+        #[arg(long, required_unless_present = "claims")]
+        name: Option<String>,
+        /// A claim to set. An empty value removes it
+        #[arg(long = "claim", value_name = "CLAIM=VALUE", value_parser = pair)]
+        claims: Vec<(String, String)>,
+    },
+    /// List the roots that the wallet remembers, each for one provider
+    Roots {
+        /// Forget those of a provider instead, named by its issuer or by one of its cards
+        #[arg(long, value_name = "PROVIDER")]
+        forget: Option<String>,
+    },
+    /// Print the privacy notice of a site, or of a card's provider
+    Privacy(privacy::Privacy),
     /// Print the token with which a provider links a self-issued card to your account
     Enroll {
         /// The provider's address
@@ -167,13 +189,19 @@ impl Arguments {
                 console.done(&to_json(&card), format!("Removed {}.", card.name()))
             }
             Command::New { name, claims } => {
-                let card =
-                    selector.new_card(&name, grouped(&claims, |claim| Ok::<_, Infallible>(claims::uri_of(claim)))?)?;
+                let card = selector.new_card(&name, by_uri(&claims))?;
                 console.done(
                     &to_json(&card),
                     format!("Made {}.\nNext: {again} token --card {} --audience URI", card.name(), card.id),
                 )
             }
+            Command::Edit { card, name, claims } => {
+                let card = selector.edit_card(&card, name.as_deref(), &by_uri(&claims), &mut person)?;
+                console.done(&to_json(&card), format!("Changed {}.", card.name()))
+            }
+            Command::Roots { forget: None } => roots::list(&selector, console),
+            Command::Roots { forget: Some(provider) } => roots::forget(&selector, &provider, console),
+            Command::Privacy(privacy) => privacy.run(&selector, &mut person, console).await,
             Command::Enroll { url, card } => {
                 print_token(&selector.enrol(&url, &selector.wallet.card(&card)?, &mut person).await?, context)
             }
@@ -201,6 +229,11 @@ impl Arguments {
         };
         Ok(Selector::new(wallet, options)?)
     }
+}
+
+fn by_uri(pairs: &[(String, String)]) -> Claims {
+    let Ok(values) = grouped(pairs, |claim| Ok::<_, Infallible>(claims::uri_of(claim)));
+    values
 }
 
 fn print_token(token: &Element, context: &Context) -> Result<()> {

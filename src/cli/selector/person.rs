@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use zeroize::Zeroizing;
 
+use super::smart_card::{SmartCards, Wanted};
 use crate::cli::console::{PasswordSource, agrees, ask, harmless, has_terminal, say};
 use crate::cli::files;
 use crate::crypto::Identity;
@@ -28,7 +29,9 @@ pub struct Terminal {
     /// That certificate's private key, if it is in another file
     #[arg(long, value_name = "FILE", requires = "certificate")]
     key: Option<PathBuf>,
-    /// The language in which a token's claims are shown [default: your locale's]
+    #[command(flatten)]
+    smart_cards: SmartCards,
+    /// The language in which a token's claims and privacy notices are shown [default: your locale's]
     #[arg(long, value_name = "TAG")]
     language: Option<String>,
     /// Standard input gives it only once, and a card may list several endpoints.
@@ -42,6 +45,8 @@ pub struct Terminal {
     /// The optional claims that the command names.
     #[arg(skip)]
     pub(super) optional_claims: Vec<String>,
+    #[arg(skip)]
+    pub(super) shows_privacy: bool,
 }
 
 impl Terminal {
@@ -132,13 +137,24 @@ impl Person for Terminal {
         Ok(self.pins.entry(prompt.into()).or_insert(pin).clone())
     }
 
-    fn certificate(&mut self) -> Result<Option<Identity>, Error> {
-        if self.identity.is_none() && self.certificate.is_some() {
+    fn certificate(&mut self, thumbprint: Option<&[u8]>, hint: Option<&str>) -> Result<Option<Identity>, Error> {
+        if self.smart_cards.are_used() {
+            self.identity.take_if(|own| thumbprint.is_some_and(|wanted| own.certificate.thumbprint() != wanted));
+            if self.identity.is_none() {
+                let given = self.certificate.as_deref().map(files::certificate).transpose().map_err(refused)?;
+                self.identity =
+                    self.smart_cards.identity(&Wanted { thumbprint, hint, given }, self.source).map_err(refused)?;
+            }
+        } else if self.identity.is_none() && self.certificate.is_some() {
             self.identity = Some(
                 files::bundle(self.certificate.iter().chain(&self.key), self.source).map_err(refused)?.identity()?,
             );
         }
         Ok(self.identity.clone())
+    }
+
+    fn reads_privacy_notices(&self) -> bool {
+        self.shows_privacy
     }
 }
 

@@ -47,6 +47,9 @@ struct Choices {
     /// An optional claim to send if it is asked for. With --yes, no other is sent
     #[arg(long = "optional-claim", value_name = "CLAIM")]
     optional_claims: Vec<String>,
+    /// Show the text of the site's privacy notice before a card is chosen
+    #[arg(long)]
+    show_privacy: bool,
 }
 
 impl Login {
@@ -79,7 +82,7 @@ impl Call {
 impl Choices {
     fn apply(self, selector: &Selector, person: &mut Terminal) -> Result<Option<StoredCard>> {
         let card = self.card.map(|card| selector.wallet.card(&card)).transpose()?;
-        person.optional_claims = self.optional_claims;
+        (person.optional_claims, person.shows_privacy) = (self.optional_claims, self.show_privacy);
         person.check_can_consent()?;
         Ok(card)
     }

@@ -30,8 +30,16 @@ pub fn protect(plain: &Secrets, pin: &str) -> Result<Secrets, Error> {
     let sealed = encrypt(&key, &iv, &plain.master_key)?;
     Ok(Secrets {
         master_key: [&[VERSION], salt.as_slice(), &ROUNDS.to_le_bytes(), &iv, &sealed].concat(),
-        claims: each_value(&plain.claims, |value| Ok(base64(encrypt(&key, &iv, &utf16le(value))?)))?,
+        claims: encrypt_values(&plain.claims, &key, &iv)?,
     })
+}
+
+/// Other values under the PIN that opened `sealed`. The encrypted master key stays as it is, because by that
+/// another wallet knows its own copy of the card.
+pub fn replace_values(sealed: &Secrets, claims: &Claims, pin: &str) -> Result<Secrets, Error> {
+    let field = Field::read(&sealed.master_key).ok_or_else(damaged)?;
+    let (_, key) = field.open(pin).ok_or_else(damaged)?;
+    Ok(Secrets { master_key: sealed.master_key.clone(), claims: encrypt_values(claims, &key, field.iv)? })
 }
 
 /// None if the PIN is wrong.
@@ -39,11 +47,9 @@ pub fn open(sealed: &Secrets, pin_digest: &[u8], pin: &str) -> Result<Option<Sec
     if !crypto::same(pin_digest, &digest(pin)) && !crypto::same(pin_digest, &sha1(pin.as_bytes())) {
         return Ok(None);
     }
-    let Field { salt, rounds, iv, sealed_key } = Field::read(&sealed.master_key).ok_or_else(damaged)?;
-    let decrypt = |key: &[u8], data: &[u8]| Some(unpadded(&decrypt_padded(key, iv, data).ok()?)?.to_vec());
-    let mut keys = [pin.into(), utf16le(pin)].into_iter().map(|pin| pbkdf1(&Secret::new(pin), salt, rounds));
-    let (master_key, key) = keys.find_map(|key| Some((decrypt(&key, sealed_key)?, key))).ok_or_else(damaged)?;
-    let bytes = |value: &str| parse_base64(value).and_then(|data| decrypt(&key, &data)).ok_or_else(damaged);
+    let field = Field::read(&sealed.master_key).ok_or_else(damaged)?;
+    let (master_key, key) = field.open(pin).ok_or_else(damaged)?;
+    let bytes = |value: &str| parse_base64(value).and_then(|data| field.decrypt(&key, &data)).ok_or_else(damaged);
     let mut claims = each_value(&sealed.claims, |value| from_utf16le(&bytes(value)?).ok_or_else(damaged))
         .or_else(|_| each_value(&sealed.claims, |value| String::from_utf8(bytes(value)?).map_err(|_| damaged())))?;
     claims.retain(|_, values| values.iter().any(|value| !value.is_empty()));
@@ -66,6 +72,21 @@ impl<'a> Field<'a> {
         let rounds = u32::from_le_bytes(*count).min(u32::from_be_bytes(*count));
         (1..=MOST_ROUNDS).contains(&rounds).then_some(Self { salt, rounds, iv, sealed_key })
     }
+
+    /// The master key, and the key that follows from the PIN.
+    fn open(&self, pin: &str) -> Option<(Vec<u8>, Secret)> {
+        let mut keys =
+            [pin.into(), utf16le(pin)].into_iter().map(|pin| pbkdf1(&Secret::new(pin), self.salt, self.rounds));
+        keys.find_map(|key| Some((self.decrypt(&key, self.sealed_key)?, key)))
+    }
+
+    fn decrypt(&self, key: &[u8], data: &[u8]) -> Option<Vec<u8>> {
+        Some(unpadded(&decrypt_padded(key, self.iv, data).ok()?)?.to_vec())
+    }
+}
+
+fn encrypt_values(claims: &Claims, key: &[u8], iv: &[u8; 16]) -> Result<Claims, Error> {
+    each_value(claims, |value| Ok(base64(encrypt(key, iv, &utf16le(value))?)))
 }
 
 fn each_value(claims: &Claims, change: impl Fn(&str) -> Result<String, Error>) -> Result<Claims, Error> {

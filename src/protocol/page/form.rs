@@ -3,12 +3,9 @@
 use scraper::{ElementRef, Html};
 use url::Url;
 
-use super::Tag;
+use super::{Tag, parse};
 use crate::protocol::Error;
 use crate::xml::quoted;
-
-/// HTML's rules for unclosed elements take time by the square of their number.
-const MOST_TAGS: usize = 20_000;
 
 #[derive(Debug)]
 pub struct Form {
@@ -21,10 +18,7 @@ pub struct Form {
 impl Form {
     /// Takes the first tag on the page. Scripts are not run.
     pub fn read(html: &str, address: &Url) -> Result<Self, Error> {
-        if html.matches('<').count() > MOST_TAGS {
-            return Err(Error::malformed(format!("the page has more than the limit of {MOST_TAGS} tags")));
-        }
-        let document = Html::parse_document(html);
+        let document = parse(html)?;
         let page = Page::new(&document);
         let found = page.0.iter().find_map(|(element, form)| Some((Tag::read(*element)?, *form)));
         let (tag, form) = found.ok_or_else(|| Error::malformed("the page does not ask for an Information Card"))?;

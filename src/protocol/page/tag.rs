@@ -2,6 +2,7 @@
 
 use scraper::ElementRef;
 
+use crate::protocol::Error;
 use crate::protocol::card::PrivacyNotice;
 use crate::protocol::claims::Wanted;
 
@@ -20,6 +21,11 @@ pub struct Tag {
 }
 
 impl Tag {
+    /// The first on a page, whether or not it belongs to a form.
+    pub fn find(html: &str) -> Result<Option<Self>, Error> {
+        Ok(super::parse(html)?.root_element().descendent_elements().find_map(Self::read))
+    }
+
     /// None if the element is no such tag. An HTML parser has put its names into lower case.
     pub(super) fn read(element: ElementRef<'_>) -> Option<Self> {
         let is_object = element.attr("type").is_some_and(|kind| kind.trim().eq_ignore_ascii_case(OBJECT_TYPE));

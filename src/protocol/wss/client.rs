@@ -45,6 +45,8 @@ pub enum ClientCredential {
         reference: Element,
         key: PossessedKey,
     },
+    /// A token with no proof key. On the message binding it must be encrypted to the service already.
+    Bearer(Element),
 }
 
 #[derive(Clone)]
@@ -86,6 +88,8 @@ impl Call<'_> {
                 Some(EncryptedKey::wrap(&key, certificate)?.to_element().with_attribute("Id", KEY_ID));
             match self.credential {
                 ClientCredential::Password { .. } => additions.signed.push((self.token(), true)),
+                // It has no key to endorse with, so only the primary signature ties it to the message.
+                ClientCredential::Bearer(_) => additions.signed.push((self.token(), false)),
                 _ => additions.unsigned.push(self.token()),
             }
             (key, KEY_ID)
@@ -130,14 +134,14 @@ impl Call<'_> {
                 .with(WSSE.text("Password", password.to_string()).with_attribute("Type", PASSWORD_TEXT)),
             ClientCredential::Kerberos(ticket) => binary(KeyName::KERBEROS, &ticket.token),
             ClientCredential::Certificate(identity) => binary(X509_TOKEN, identity.certificate.der()),
-            ClientCredential::Token { token, .. } => token.clone(),
+            ClientCredential::Token { token, .. } | ClientCredential::Bearer(token) => token.clone(),
         }
     }
 
     fn endorsers(&self) -> Vec<Endorser<'_>> {
         let by_id = || KeyName::Id(TOKEN_ID.into()).to_reference();
         let credential = match self.credential {
-            ClientCredential::Password { .. } => None,
+            ClientCredential::Password { .. } | ClientCredential::Bearer(_) => None,
             ClientCredential::Kerberos(_) if self.endpoint.route.binding == Binding::Message => None,
             ClientCredential::Kerberos(ticket) => Some((SigningKey::Hmac(&ticket.key), by_id())),
             ClientCredential::Certificate(identity) => Some((SigningKey::Rsa(&identity.key), by_id())),

@@ -58,8 +58,12 @@ impl Person for Script {
         Ok(self.password.unwrap_or(PASSWORD).to_owned().into())
     }
 
-    fn certificate(&mut self) -> Result<Option<Identity>, Error> {
+    fn certificate(&mut self, _: Option<&[u8]>, _: Option<&str>) -> Result<Option<Identity>, Error> {
         Ok(self.identity.clone())
+    }
+
+    fn reads_privacy_notices(&self) -> bool {
+        false
     }
 }
 

@@ -108,6 +108,7 @@ async fn the_selector_enrols_only_with_a_provider_whose_signer_it_trusts() {
     let distrusting = provider.selector_with(|options| options.roots = vec![keys::CA.0.certificate.clone()]);
 
     provider.selector().enrol(&provider.url, &card, &mut Script::default()).await.unwrap();
+    distrusting.forget_roots(&provider.settings.issuer).unwrap();
     let error = error_of(distrusting.enrol(&provider.url, &card, &mut Script::default()).await);
 
     ["the provider's signer", "is not trusted"].iter().for_each(|part| assert_has(&error, part));

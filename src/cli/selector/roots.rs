@@ -1,0 +1,35 @@
+//! `selector roots`.
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use crate::cli::console::{Console, harmless};
+use crate::selector::{RememberedRoot, Selector};
+
+pub fn list(selector: &Selector, console: &Console) -> Result<()> {
+    let roots = selector.wallet.read()?.roots;
+    let rows = roots.iter().map(|RememberedRoot { provider, certificate }| {
+        [provider.issuer.clone(), certificate.subject().to_string(), certificate.fingerprint()]
+    });
+    console.list(&to_json(&roots), ["PROVIDER", "ROOT", "SHA-256"], rows)
+}
+
+pub fn forget(selector: &Selector, issuer_or_card: &str, console: &Console) -> Result<()> {
+    let roots = selector.forget_roots(issuer_or_card)?;
+    let lines = roots.iter().map(|RememberedRoot { provider, certificate }| {
+        harmless(&format!("Forgot the root {} for {}.", certificate.subject(), provider.issuer))
+    });
+    console.done(&to_json(&roots), lines.collect::<Vec<_>>().join("\n"))
+}
+
+fn to_json(roots: &[RememberedRoot]) -> Value {
+    let one = |RememberedRoot { provider, certificate }: &RememberedRoot| {
+        json!({
+            "issuer": provider.issuer,
+            "subject": certificate.subject().to_string(),
+            "fingerprint": certificate.fingerprint(),
+            "expires": certificate.not_after(),
+        })
+    };
+    roots.iter().map(one).collect()
+}

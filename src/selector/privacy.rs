@@ -1,0 +1,105 @@
+//! Fetches the text of a privacy notice (Information Card Profile 3.2 and 4.1.1.6).
+
+use std::time::Duration;
+
+use reqwest::Method;
+use reqwest::header::{ACCEPT, ACCEPT_LANGUAGE};
+
+use super::browser::{Browser, Page, load};
+use super::http::Http;
+use super::login::{open, privacy_notice, web_address};
+use super::metadata::usual_policy_address;
+use super::wallet::StoredCard;
+use super::{Error, Person, Selector};
+use crate::protocol::card::PrivacyNotice;
+use crate::protocol::page::{Tag, paragraphs};
+use crate::xml::quoted;
+
+const MOST_REDIRECTS: usize = 5;
+/// For all redirects together.
+const MOST_TIME: Duration = Duration::from_secs(15);
+
+pub struct Notice {
+    pub url: String,
+    pub version: Option<u32>,
+    /// Another party's text, which may hold control characters.
+    pub lines: Vec<String>,
+}
+
+impl Selector {
+    pub async fn provider_notice(&self, card: &StoredCard, person: &mut dyn Person) -> Result<Notice, Error> {
+        let named = card.privacy.as_ref().ok_or_else(|| names_none(&quoted(card.name())))?;
+        let connection = self.connect(Some(&card.provider()))?;
+        let notice = self.fetch_notice(&connection.http, named).await?;
+        self.remember(&card.provider(), self.roots_needed(&connection), person);
+        Ok(notice)
+    }
+
+    /// Of the page at `address`, or else of the web service there. With `policy`, it is a web service.
+    pub async fn site_notice(&self, address: &str, policy: Option<&str>) -> Result<Notice, Error> {
+        let named = match policy {
+            Some(policy) => self.named_by_service(address, policy).await?,
+            None => {
+                let page = open(&Browser::new(&self.roots())?, &web_address(address)?).await?;
+                match Tag::find(&page.text)? {
+                    Some(tag) => privacy_notice(&tag, &page.url),
+                    None => self.named_by_service(address, &usual_policy_address(address)).await.map_err(|cause| {
+                        Error::refused(format!("{address} has no page that asks for a card, and no policy: {cause}"))
+                    })?,
+                }
+            }
+        };
+        self.fetch_notice(&self.http, &named.ok_or_else(|| names_none(address))?).await
+    }
+
+    async fn named_by_service(&self, address: &str, policy: &str) -> Result<Option<PrivacyNotice>, Error> {
+        Ok(self.service_at(address, policy).await?.0.into_iter().find_map(|port| port.privacy))
+    }
+
+    pub(super) async fn fetch_notice(&self, http: &Http, notice: &PrivacyNotice) -> Result<Notice, Error> {
+        let unreadable = |cause: &dyn std::fmt::Display| {
+            Error::refused(format!("the privacy notice at {} cannot be shown: {cause}", quoted(&notice.url)))
+        };
+        let fetched = tokio::time::timeout(MOST_TIME, self.follow(http, &notice.url)).await;
+        let page = fetched.map_err(|_| unreadable(&format!("it took more than {} seconds", MOST_TIME.as_secs())))?;
+        let lines = page.and_then(|page| lines_of(&page)).map_err(|cause| unreadable(&cause))?;
+        Ok(Notice { url: notice.url.clone(), version: notice.version, lines })
+    }
+
+    /// It sends no cookie and no referrer.
+    async fn follow(&self, http: &Http, address: &str) -> Result<Page, Error> {
+        let mut url = web_address(address)?;
+        for _ in 0..=MOST_REDIRECTS {
+            let request = http.request(Method::GET, url.clone()).header(ACCEPT, "text/plain, text/*;q=0.9");
+            let request =
+                self.options.language.iter().fold(request, |request, tag| request.header(ACCEPT_LANGUAGE, tag));
+            let page = load(request, &url).await?;
+            url = match &page.redirect {
+                None => return Ok(page),
+                Some(next) if (url.scheme(), next.scheme()) == ("https", "http") => {
+                    return Err(Error::refused(format!("it redirects to {next}, which is not https")));
+                }
+                Some(next) => web_address(next.as_str())?,
+            };
+        }
+        Err(Error::refused(format!("it redirects more than {MOST_REDIRECTS} times")))
+    }
+}
+
+fn lines_of(page: &Page) -> Result<Vec<String>, Error> {
+    if !page.status.is_success() {
+        return Err(Error::refused(format!("it answered with HTTP {}", page.status)));
+    }
+    let lines = match page.media_type.as_deref() {
+        Some("text/html" | "application/xhtml+xml") => paragraphs(&page.text)?,
+        None | Some("text/plain" | "text/markdown") => {
+            page.text.trim_end().lines().map(|line| line.replace('\t', "    ")).collect()
+        }
+        Some(other) => return Err(Error::refused(format!("it is {}, not text; open it in a browser", quoted(other)))),
+    };
+    if lines.is_empty() { Err(Error::refused("it has no text; open it in a browser")) } else { Ok(lines) }
+}
+
+fn names_none(party: &str) -> Error {
+    Error::refused(format!("{party} names no privacy notice"))
+}
