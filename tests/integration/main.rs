@@ -41,6 +41,7 @@ mod released;
 mod saml2_profile;
 mod samples;
 mod selector;
+mod selector_profile;
 mod selector_requests;
 mod self_issued;
 mod self_issued_format;
