@@ -47,6 +47,7 @@ mod released;
 mod saml2_profile;
 mod samples;
 mod selector;
+mod selector_profile;
 mod selector_requests;
 mod self_issued;
 mod self_issued_format;
