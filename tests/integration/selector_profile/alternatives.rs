@@ -3,6 +3,7 @@
 use axum::Router;
 use infocard::internals::protocol::claims::SELF_ISSUER;
 use infocard::internals::protocol::soap::SoapVersion;
+use infocard::internals::provider::endpoints::WsdlOf;
 use infocard::internals::xml::Element;
 
 use super::scene::*;
@@ -93,7 +94,7 @@ async fn a_providers_policy_may_offer_the_cards_credential_as_a_later_alternativ
     let provider = TestProvider::start().await;
     let selector = provider.selector();
     let mut card = provider.import(&selector, "default", &[]).await;
-    let wsdl = provider.wsdl(Some(route("2005/password/transport")), SoapVersion::V12).await.unwrap().to_xml();
+    let wsdl = provider.wsdl(WsdlOf::One(route("2005/password/transport")), SoapVersion::V12).await.unwrap().to_xml();
     let start = between(&wsdl, "<wsp:ExactlyOne", ">");
     let first = format!("{start}<wsp:All {NAMESPACES}>{}{}</wsp:All>", transport(), endorsing("<sp:X509Token/>"));
     let metadata = Site::https(|_| Router::new().route("/", soap(replaced(&wsdl, start, &first))));
