@@ -17,19 +17,19 @@ use crate::provider::{Error, Provider};
 pub struct Import {
     /// CSV, TSV or xlsx with a column `username`; - is standard input
     file: PathBuf,
-    /// Check the file and count the changes, but store nothing
+    /// Check the file and count the changes and who will be disabled, but store nothing
     #[arg(long)]
     dry_run: bool,
     /// How to read a date such as 01/02/1990
     #[arg(long, value_name = "ORDER")]
     date_order: Option<DateOrder>,
-    /// The code page of a file that is not in Unicode, such as windows-1250
+    /// The code page of a file that is not in Unicode, such as windows-1250 or cp850
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
     /// The sheet to read, if a workbook has several staff lists
     #[arg(long, value_name = "NAME")]
     sheet: Option<String>,
-    /// What a column holds: a claim, username, groups, status or ignore
+    /// What a column holds: a claim, username, groups, status, enabled, disabled, userAccountControl or ignore
     #[arg(long = "column", value_name = "HEADING=USE", value_parser = pair)]
     columns: Vec<(String, String)>,
 }

@@ -2,13 +2,13 @@
 
 use unicode_normalization::UnicodeNormalization;
 
+use super::vocabulary::NO_VALUE;
+
 /// Start a download with it, or Excel reads UTF-8 as the local code page.
 pub const BYTE_ORDER_MARK: &str = "\u{FEFF}";
 
 /// A spreadsheet that expects another delimiter starts a new cell after these, whatever the quotes say.
 const BREAKS: [char; 4] = [';', '\t', '\n', '\r'];
-/// What an export from SQL has for an empty cell.
-const NO_VALUE: &str = "NULL";
 const LIST_SEPARATORS: [char; 4] = [';', ',', '|', '\n'];
 
 /// One line of CSV, with its line end. An apostrophe goes before whatever a spreadsheet would run as a formula.
@@ -31,18 +31,20 @@ fn needs_guard(text: &str) -> bool {
     let is_number = !bare.is_empty() && bare.bytes().all(|byte| byte.is_ascii_digit());
     bare.trim_start_matches(|c: char| c.is_whitespace() || c == '"')
         .starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
-        || bare == NO_VALUE
+        || NO_VALUE.contains(&bare)
         || (is_number && bare.len() < text.len())
 }
 
 /// What a cell says: without the space round it, and without the guards `'007` and `="007"`.
 pub(super) fn cleaned(cell: &str) -> String {
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{FEFF}'));
-    let cell = if cell == NO_VALUE { "" } else { cell };
+    let cell = if NO_VALUE.contains(&cell) { "" } else { cell };
     let cell = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell);
     let parts = cell.split_inclusive(BREAKS);
-    let text: String =
-        parts.map(|part| part.strip_prefix('\'').filter(|_| needs_guard(part)).unwrap_or(part)).collect();
+    composed(parts.map(|part| part.strip_prefix('\'').filter(|_| needs_guard(part)).unwrap_or(part)).collect())
+}
+
+pub(super) fn composed(text: String) -> String {
     if text.is_ascii() { text } else { text.nfc().collect() }
 }
 

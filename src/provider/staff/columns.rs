@@ -1,55 +1,26 @@
-//! What each heading of a staff list means.
+//! Which columns of a staff list are used, and for what.
 
-use unicode_normalization::UnicodeNormalization;
-
+use super::dates::{DateOrder, ShownOrders};
+use super::heading::Heading;
+use super::status::{self, Signal};
+use super::survey::Contents;
+use super::vocabulary::{HALF_NAMES, MANY_VALUED};
+use super::words::folded;
 use super::{ColumnUse, ImportOptions, cells};
 use crate::protocol::claims;
 use crate::provider::Error;
 use crate::provider::catalog::Catalog;
 use crate::xml::quoted;
 
-/// The usual headings, folded. If a file has several for one thing, the one listed first is used.
-const HEADINGS: [(&str, &str); 20] = [
-    (
-        "username",
-        "username samaccountname login loginname logonname userlogonname loginid accountname uid userid user \
-         userprincipalname upn benutzername anmeldename nomdutilisateur identifiant usuario",
-    ),
-    ("groups", "groups group groupnames gruppen groupes"),
-    ("status", "status accountstatus employmentstatus employeestatus"),
-    ("enabled", "enabled accountenabled active isactive"),
-    ("disabled", "disabled accountdisabled"),
-    ("verified", "verified"),
-    ("givenname", "givenname firstname forename first fname legalfirstname vorname prenom"),
-    ("surname", "surname lastname familyname sn last lname legallastname nachname nomdefamille"),
-    (
-        "emailaddress",
-        "emailaddress email mail workemail emailwork businessemail primaryemail primarysmtpaddress emailadresse courriel",
-    ),
-    ("streetaddress", "streetaddress street address addressline1 address1 strasse straße"),
-    ("locality", "locality city town l ort stadt ville"),
-    ("stateorprovince", "stateorprovince stateprovince state province st"),
-    ("postalcode", "postalcode postcode zipcode zip zippostalcode ziporpostalcode plz postleitzahl codepostal"),
-    ("country", "country countryregion countryorregion co c land pays"),
-    ("homephone", "homephone hometelephone homephonenumber"),
-    (
-        "otherphone",
-        "otherphone workphone officephone businessphone telephonenumber phone phonenumber telephone tel telefon",
-    ),
-    ("mobilephone", "mobilephone mobile mobilenumber mobilephonenumber cellphone cell mobil"),
-    ("dateofbirth", "dateofbirth birthdate dob birthday born geburtsdatum datedenaissance"),
-    ("gender", "gender sex"),
-    ("webpage", "webpage website homepage wwwhomepage url"),
-];
+/// The rank of a meaning that the caller gave. Those that a heading has by itself rank from 1.
+const GIVEN: usize = 0;
+const LAST_RESORT: usize = usize::MAX;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Field {
     Name,
     Groups,
-    /// Words such as "active", or yes and no.
-    Status,
-    Enabled,
-    Disabled,
+    Status(Signal),
     Verified,
     Claim(String),
 }
@@ -59,13 +30,21 @@ pub(super) struct Column {
     pub at: usize,
     pub heading: String,
     pub field: Field,
+    /// As the caller or the heading states it.
+    pub date_order: Option<DateOrder>,
+    pub shown_orders: ShownOrders,
+    /// Whether a directory joins several values in one of its cells.
+    pub is_many_valued: bool,
 }
 
-/// Reads headings, by the catalog and by what the caller said about them.
+/// Reads headings, by the vocabulary, by the catalog and by what the caller said about them.
 pub(super) struct Headings<'a> {
     catalog: &'a Catalog,
+    /// The folded names and tags of the claims outside the profile, with their URIs.
+    claim_names: Vec<(String, &'a str)>,
     /// As given, folded, and what it holds.
     given: Vec<(&'a str, String, Option<Field>)>,
+    date_order: Option<DateOrder>,
 }
 
 impl<'a> Headings<'a> {
@@ -78,37 +57,72 @@ impl<'a> Headings<'a> {
             };
             Ok((heading.as_str(), folded(heading), field))
         });
-        Ok(Self { catalog, given: given.collect::<Result<_, Error>>()? })
+        let others = catalog.all().filter(|one| one.value_type.is_settable() && !one.uri.starts_with(claims::PREFIX));
+        let claim_names = others.flat_map(|one| [&one.name, &one.tag].map(|name| (folded(name), one.uri.as_str())));
+        let (given, claim_names) = (given.collect::<Result<_, Error>>()?, claim_names.collect());
+        Ok(Self { catalog, claim_names, given, date_order: options.date_order })
     }
 
-    /// How much a row looks like the header: whether it has the user name, and how many headings are known.
-    pub fn score(&self, row: &[String]) -> (bool, usize) {
-        let columns = self.columns(row);
-        (columns.iter().any(|column| column.field == Field::Name), columns.len())
+    pub fn score(&self, row: &[String]) -> Score {
+        let columns = self.columns(row, &[]);
+        let has_name = columns.iter().any(|column| column.field == Field::Name);
+        // A user's row may well hold "User" and "Active", which are headings too.
+        let sure = columns.iter().filter(|column| status::word(&column.heading).is_none()).count();
+        Score { rank: (sure + usize::from(has_name), columns.len()), has_name }
     }
 
     /// The columns that are used. A heading that is repeated gives a claim several values.
-    pub fn columns(&self, header: &[String]) -> Vec<Column> {
-        let headings = header.iter().map(|heading| cells::cleaned(heading)).enumerate();
-        let found: Vec<_> = headings
-            .flat_map(|(at, heading)| {
-                let meanings = self.meanings(&heading).into_iter();
-                meanings.map(move |(rank, field)| (rank, Column { at, heading: heading.clone(), field }))
-            })
-            .collect();
-        let best = |field: &Field| found.iter().filter(|(_, one)| one.field == *field).map(|(rank, _)| *rank).min();
-        // Any status column can disable a user, unless the caller has said which one counts.
-        let counts = |rank: usize, field: &Field| {
-            best(field).is_some_and(|best| best == rank || (best > 0 && field.name(self.catalog) == "status"))
+    pub fn columns(&self, header: &[String], contents: &[Contents]) -> Vec<Column> {
+        let (mut found, unseen) = (Vec::new(), Contents::default());
+        let texts: Vec<_> = header.iter().map(|text| cells::cleaned(text)).collect();
+        let headings: Vec<_> = texts.iter().map(|text| Heading::new(text)).collect();
+        for (at, (text, heading)) in texts.iter().zip(&headings).enumerate() {
+            let contents = contents.get(at).unwrap_or(&unseen);
+            for (rank, field) in self.meanings(text, heading, &headings, contents) {
+                let (date_order, shown_orders) = (self.date_order.or(heading.date_order), contents.orders.clone());
+                let is_many_valued = heading.is_among(&MANY_VALUED);
+                found.push((
+                    rank,
+                    Column { at, heading: text.clone(), field, date_order, shown_orders, is_many_valued },
+                ));
+            }
+        }
+        let has = |test: &dyn Fn(usize, &Field) -> bool| found.iter().any(|(rank, one)| test(*rank, &one.field));
+        let is_status_given = has(&|rank, field| rank == GIVEN && matches!(field, Field::Status(_)));
+        let counts = |(rank, column): &(usize, Column)| match column.field {
+            Field::Status(Signal::Start) => has(&|_, field| *field == Field::Status(Signal::End)),
+            // The caller's column takes the place of a "Status" about something else, but never hides a leaver.
+            Field::Status(Signal::Words) if is_status_given && *rank != GIVEN => {
+                contents.get(column.at).is_none_or(Contents::could_be_status)
+            }
+            Field::Status(_) => true,
+            _ => !has(&|other, field| other < *rank && *field == column.field),
         };
-        let is_best: Vec<_> = found.iter().map(|(rank, column)| counts(*rank, &column.field)).collect();
-        found.into_iter().zip(is_best).filter(|(_, is_best)| *is_best).map(|((_, column), _)| column).collect()
+        let counted: Vec<_> = found.iter().map(counts).collect();
+        found.into_iter().zip(counted).filter(|(_, counts)| *counts).map(|((_, column), _)| column).collect()
     }
 
-    pub fn check_given(&self, header: &[String]) -> Result<(), Error> {
-        let absent = self.given.iter().find(|(_, key, _)| !header.iter().any(|heading| folded(heading) == *key));
-        absent.map_or(Ok(()), |(heading, ..)| {
-            Err(Error::invalid(format!("the file has no column {}", quoted(heading))).field("columns"))
+    /// Refuses a header that lacks a column which the caller named, or that has not just one for the user name.
+    pub fn check(&self, header: &[String], line: usize) -> Result<(), Error> {
+        let is_absent = |key: &str| !header.iter().any(|text| Heading::new(text).is_called(key));
+        if let Some((heading, ..)) = self.given.iter().find(|(_, key, _)| is_absent(key)) {
+            return Err(Error::invalid(format!("the file has no column {}", quoted(heading))).field("columns"));
+        }
+        let columns = self.columns(header, &[]);
+        let names = columns.iter().filter(|column| column.field == Field::Name).count();
+        let cause = match names {
+            1 => return Ok(()),
+            0 => "no column is headed username, or the like",
+            _ => "several columns hold the user name",
+        };
+        let found: Vec<_> = header.iter().take(20).map(|heading| quoted(heading)).collect();
+        let error = Error::invalid(format!("{cause}; line {line} has {}", found.join(", "))).field("columns");
+        let email = Field::Claim(claims::standard_uri("emailaddress"));
+        Err(match columns.iter().find(|column| column.field == email && names == 0) {
+            Some(Column { heading, .. }) => {
+                error.hint(format!("to name users by their email address, add --column '{heading}=username'"))
+            }
+            None => error,
         })
     }
 
@@ -116,45 +130,74 @@ impl<'a> Headings<'a> {
         let describe = |(at, heading): (usize, &String)| {
             let names = columns.iter().filter(|column| column.at == at).map(|column| column.field.name(self.catalog));
             let names = names.collect::<Vec<_>>().join(", ");
-            ColumnUse { heading: cells::cleaned(heading), used_as: Some(names).filter(|names| !names.is_empty()) }
+            ColumnUse { heading: heading.clone(), used_as: Some(names).filter(|names| !names.is_empty()) }
         };
         header.iter().enumerate().map(describe).filter(|column| !column.heading.is_empty()).collect()
     }
 
-    /// Each with its rank. An email address that is named as the user name is still the email address.
-    fn meanings(&self, heading: &str) -> Vec<(usize, Field)> {
-        let key = folded(heading);
-        let given: Vec<_> = self.given.iter().filter(|(_, one, _)| *one == key).map(|(.., field)| field).collect();
-        let keeps_usual = given.iter().all(|field| **field == Some(Field::Name));
-        let usual =
-            self.usual(heading, &key).filter(|(_, field)| keeps_usual && (given.is_empty() || *field != Field::Name));
-        given.into_iter().flatten().map(|field| (0, field.clone())).chain(usual).collect()
+    /// What the caller said about a heading. They may leave out its decorations, unless another heading reads so.
+    pub fn given_for(&self, heading: &Heading, all: &[Heading]) -> Vec<&Option<Field>> {
+        let means_it =
+            |key: &str| heading.key == key || (heading.is_called(key) && all.iter().all(|one| one.key != key));
+        self.given.iter().filter(|(_, key, _)| means_it(key)).map(|(.., field)| field).collect()
     }
 
-    fn usual(&self, heading: &str, key: &str) -> Option<(usize, Field)> {
-        let is_uri = heading.split_once(':').is_some_and(|(_, rest)| rest.contains([':', '/', '.']));
-        if let Some(uri) = is_uri.then(|| self.catalog.resolve(heading).ok()).flatten() {
+    /// Each with its rank. An email address that is named as the user name is still the email address.
+    fn meanings(&self, text: &str, heading: &Heading, all: &[Heading], contents: &Contents) -> Vec<(usize, Field)> {
+        let given = self.given_for(heading, all);
+        let keeps_usual = given.iter().all(|field| **field == Some(Field::Name));
+        let usual = self.usual(text, heading, contents).or_else(|| half_name(heading, all));
+        let usual = usual.filter(|(_, field)| keeps_usual && (given.is_empty() || *field != Field::Name));
+        let given = given.into_iter().flatten().map(|field| match field {
+            Field::Status(Signal::Words) => (GIVEN, Field::Status(heading.signal_when_named())),
+            other => (GIVEN, other.clone()),
+        });
+        let settled = |(rank, field)| match field {
+            Field::Status(Signal::Enabled) if contents.has_only_ticks() => (rank, Field::Status(Signal::Ticked)),
+            other => (rank, other),
+        };
+        given.chain(usual).map(settled).collect()
+    }
+
+    fn usual(&self, text: &str, heading: &Heading, contents: &Contents) -> Option<(usize, Field)> {
+        let is_uri = text.split_once(':').is_some_and(|(_, rest)| rest.contains([':', '/', '.']));
+        if let Some(uri) = is_uri.then(|| self.catalog.resolve(text).ok()).flatten() {
             return Some((1, Field::Claim(uri)));
         }
+        if heading.key.is_empty() {
+            return None;
+        }
+        let by_table = heading.usual().map(|(rank, name)| (rank, Field::standard(name)));
         let by_catalog = || {
-            let settable = self.catalog.all().filter(|one| one.value_type.is_settable());
-            let mut named = settable.filter(|one| !one.uri.starts_with(claims::PREFIX));
-            named
-                .find(|one| folded(&one.name) == key || folded(&one.tag) == key)
-                .map(|one| Field::Claim(one.uri.clone()))
+            let ranked = self.claim_names.iter().filter(|(name, _)| heading.is_called(name));
+            let ranked = ranked.map(|(name, uri)| (if *name == heading.key { 1 } else { LAST_RESORT }, *uri));
+            ranked.min_by_key(|(rank, _)| *rank).map(|(rank, uri)| (rank, Field::Claim(uri.to_owned())))
         };
-        let by_table = || {
-            HEADINGS.iter().find_map(|(name, headings)| {
-                let rank = headings.split(' ').position(|one| one == key)?;
-                Some((rank + 1, Field::named(name).unwrap_or_else(|| Field::Claim(claims::standard_uri(name)))))
-            })
+        let as_status = || match heading.signal()? {
+            Signal::PerhapsWords if !contents.has_mostly_status_words() => None,
+            Signal::PerhapsWords => Some((1, Field::Status(Signal::Words))),
+            signal => Some((1, Field::Status(signal))),
         };
-        match by_table() {
-            _ if key.is_empty() => None,
-            Some((1, field)) => Some((1, field)),
-            other => by_catalog().map(|field| (1, field)).or(other),
+        // The names that an export writes mean the same everywhere. An operator's claim comes before other headings.
+        match (Field::named(&heading.key), by_table) {
+            (Some(field), _) | (_, Some((1, field))) => Some((1, field)),
+            (_, other) => by_catalog().or_else(as_status).or(other),
         }
     }
+}
+
+/// How much a row looks like the header.
+#[derive(Clone, Copy)]
+pub(super) struct Score {
+    /// Of rows with the same rank, the first is the header.
+    pub rank: (usize, usize),
+    pub has_name: bool,
+}
+
+fn half_name(heading: &Heading, all: &[Heading]) -> Option<(usize, Field)> {
+    let (claim, partner, _) = HALF_NAMES.iter().find(|(.., headings)| heading.is_among(headings))?;
+    let has_partner = all.iter().any(|other| other.usual().is_some_and(|(_, name)| name == *partner));
+    has_partner.then(|| (LAST_RESORT, Field::standard(claim)))
 }
 
 impl Field {
@@ -162,26 +205,26 @@ impl Field {
         Some(match name {
             "username" => Self::Name,
             "groups" => Self::Groups,
-            "status" => Self::Status,
-            "enabled" => Self::Enabled,
-            "disabled" => Self::Disabled,
+            "status" => Self::Status(Signal::Words),
+            "enabled" => Self::Status(Signal::Enabled),
+            "disabled" => Self::Status(Signal::Disabled),
+            "userAccountControl" => Self::Status(Signal::Flags),
             "verified" => Self::Verified,
             _ => return None,
         })
+    }
+
+    fn standard(name: &str) -> Self {
+        Self::named(name).unwrap_or_else(|| Self::Claim(claims::standard_uri(name)))
     }
 
     fn name<'a>(&'a self, catalog: &'a Catalog) -> &'a str {
         match self {
             Self::Name => "username",
             Self::Groups => "groups",
-            Self::Status | Self::Enabled | Self::Disabled => "status",
+            Self::Status(_) => "status",
             Self::Verified => "verified",
             Self::Claim(uri) => catalog.name(uri),
         }
     }
-}
-
-/// Without case, accents, spaces and punctuation.
-fn folded(heading: &str) -> String {
-    heading.nfkd().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }

@@ -1,7 +1,9 @@
 //! The rows of a CSV or TSV file.
 
+use std::cmp::Reverse;
+
 use super::columns::Headings;
-use super::list::{Cells, MOST_COLUMNS, ROWS_ABOVE_HEADER};
+use super::table::{Cells, MOST_COLUMNS, ROWS_ABOVE_HEADER};
 use super::unreadable;
 use crate::provider::Error;
 
@@ -9,26 +11,44 @@ const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The header is looked for within this much of the file.
 const HEAD_BYTES: usize = 256 * 1024;
 
-/// Hands over the header and then each row. Whatever stands above the header, such as `sep=;`, is passed over.
-pub(super) fn read(
-    text: &str,
-    headings: &Headings<'_>,
-    mut take: impl FnMut(Cells) -> Result<(), Error>,
-) -> Result<(), Error> {
-    let (start, delimiter) = find_header(text, headings).ok_or_else(|| unreadable("the file is empty"))?;
-    let (above, text) = text.split_at_checked(start).unwrap_or(("", text));
-    let text = &without_leading_spaces(text, delimiter.into());
-    let (mut reader, mut record) = (reader(text, delimiter), csv::StringRecord::new());
-    let (mut offset, mut line) = (0, 1 + line_ends(above));
-    while reader.read_record(&mut record).map_err(|cause| unreadable(format!("line {line}: {cause}")))? {
-        let end = reader.position().byte() as usize;
-        let raw = text.get(offset..end).unwrap_or_default();
-        let row = raw.trim_start_matches('\n');
-        let fault = (!quotes_pair(row, &record)).then(|| "a quotation mark is not closed".to_owned());
-        take(Cells { line: line + raw.len() - row.len(), cells: cells(&record), fault, may_be_short: false })?;
-        (offset, line) = (end, line + line_ends(raw));
+/// The text from the header on. Whatever stands above that, such as `sep=;`, is passed over.
+pub(super) struct Delimited {
+    text: String,
+    first_line: usize,
+    delimiter: u8,
+}
+
+impl Delimited {
+    /// Also gives the header.
+    pub fn open(text: &str, headings: &Headings<'_>) -> Result<(Self, Cells), Error> {
+        let empty = || unreadable("the file is empty");
+        let (start, delimiter) = find_header(text, headings).ok_or_else(empty)?;
+        let (above, text) = text.split_at_checked(start).unwrap_or(("", text));
+        let opened =
+            Self { text: without_leading_spaces(text, delimiter.into()), first_line: 1 + line_ends(above), delimiter };
+        let header = opened.rows().next().ok_or_else(empty)??;
+        Ok((opened, header))
     }
-    Ok(())
+
+    /// The header, and then each row.
+    pub fn rows(&self) -> impl Iterator<Item = Result<Cells, Error>> {
+        let (mut reader, mut record) = (reader(&self.text, self.delimiter), csv::StringRecord::new());
+        let (mut offset, mut line) = (0, self.first_line);
+        std::iter::from_fn(move || {
+            match reader.read_record(&mut record) {
+                Ok(true) => {}
+                Ok(false) => return None,
+                Err(cause) => return Some(Err(unreadable(format!("line {line}: {cause}")))),
+            }
+            let end = reader.position().byte() as usize;
+            let raw = self.text.get(offset..end).unwrap_or_default();
+            let row = raw.trim_start_matches('\n');
+            let fault = (!quotes_pair(row, &record)).then(|| "a quotation mark is not closed".to_owned());
+            let row = Cells { line: line + raw.len() - row.len(), cells: cells(&record), fault, may_be_short: false };
+            (offset, line) = (end, line + line_ends(raw));
+            Some(Ok(row))
+        })
+    }
 }
 
 /// The line and the delimiter that give the most known headings; failing that, the most cells.
@@ -40,11 +60,13 @@ fn find_header(text: &str, headings: &Headings<'_>) -> Option<(usize, u8)> {
     let candidates = lines.take(ROWS_ABOVE_HEADER).flat_map(|(start, rest)| {
         DELIMITERS.into_iter().filter_map(move |delimiter| {
             let row = cells(&reader(rest, delimiter).records().next()?.ok()?);
-            let score = headings.score(&row);
-            Some(((score, if score.1 == 0 { row.len() } else { 0 }), start, delimiter))
+            let rank = headings.score(&row).rank;
+            let filled = if rank == (0, 0) { row.iter().filter(|cell| !cell.is_empty()).count() } else { 0 };
+            // Within one line, more cells win: "| username |" is a known heading with its bars too.
+            Some(((Reverse((rank, filled)), start, Reverse(row.len())), delimiter))
         })
     });
-    candidates.min_by_key(|(score, ..)| std::cmp::Reverse(*score)).map(|(_, start, delimiter)| (start, delimiter))
+    candidates.min_by_key(|(order, _)| *order).map(|((_, start, _), delimiter)| (start, delimiter))
 }
 
 fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {

@@ -3,22 +3,31 @@
 use std::borrow::Cow;
 
 use encoding_rs::{Encoding, WINDOWS_1252};
+use oem_cp::code_table::{DECODING_TABLE_CP_MAP, DECODING_TABLE_CP850};
+use oem_cp::code_table_type::TableType;
 
+use super::notes::Notes;
 use super::unreadable;
+use super::words::folded;
 use crate::provider::Error;
 use crate::xml::{decode_unicode, quoted};
 
+const NUMBER_PREFIXES: [&str; 7] = ["", "cp", "ibm", "oem", "dos", "msdos", "windows"];
+/// The code pages whose name on the web does not hold Microsoft's number.
+const NUMBERED: [(u16, &str); 6] =
+    [(932, "shift_jis"), (936, "gbk"), (949, "euc-kr"), (950, "big5"), (10000, "macintosh"), (65001, "utf-8")];
+
 /// Gives the text with `\n` for every line end. What had to be assumed goes into `notes`.
-pub(super) fn decode(file: &[u8], label: Option<&str>, notes: &mut Vec<String>) -> Result<String, Error> {
-    let named = label.map(named).transpose()?;
+pub(super) fn decode(file: &[u8], label: Option<&str>, notes: &mut Notes) -> Result<String, Error> {
+    let named = label.map(CodePage::named).transpose()?;
     let text = match (decode_unicode(file), named) {
         (Some(text), _) => text,
         (None, _) if Encoding::for_bom(file).is_some() => {
             return Err(unreadable("the file is marked as Unicode, but is damaged or cut short"));
         }
-        (None, Some(encoding)) => encoding
-            .decode_without_bom_handling_and_without_replacement(file)
-            .ok_or_else(|| Error::invalid(format!("the file is not in {}", encoding.name())).field("encoding"))?,
+        (None, Some(page)) => page.decode(file).ok_or_else(|| {
+            Error::invalid(format!("the file is not in {}", label.unwrap_or_default().trim())).field("encoding")
+        })?,
         (None, None) => western(file, notes)?,
     };
     if text.contains('\0') {
@@ -28,16 +37,40 @@ pub(super) fn decode(file: &[u8], label: Option<&str>, notes: &mut Vec<String>) 
     Ok(text.trim_end_matches('\u{1A}').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-fn named(label: &str) -> Result<&'static Encoding, Error> {
-    let found = [label.to_owned(), format!("windows-{label}")];
-    found.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes())).ok_or_else(|| {
-        let cause = format!("the encoding {} is unknown; name one such as windows-1250 or shift_jis", quoted(label));
-        Error::invalid(cause).field("encoding")
-    })
+enum CodePage {
+    Web(&'static Encoding),
+    Dos(&'static TableType),
+}
+
+impl CodePage {
+    /// By its name on the web, or by Microsoft's number with any of the usual prefixes.
+    fn named(label: &str) -> Result<Self, Error> {
+        let web = |label: &str| Encoding::for_label_no_replacement(label.as_bytes()).map(Self::Web);
+        let by_number = || {
+            let key = folded(label);
+            let number = NUMBER_PREFIXES.iter().find_map(|prefix| key.strip_prefix(prefix)?.parse::<u16>().ok())?;
+            let alias = NUMBERED.iter().find(|(one, _)| *one == number).and_then(|(_, name)| web(name));
+            alias
+                .or_else(|| web(&format!("windows-{number}")))
+                .or_else(|| DECODING_TABLE_CP_MAP.get(&number).map(Self::Dos))
+        };
+        web(label).or_else(|| web(&format!("windows-{label}"))).or_else(by_number).ok_or_else(|| {
+            let cause =
+                format!("the encoding {} is unknown; name one such as windows-1250, cp850 or shift_jis", quoted(label));
+            Error::invalid(cause).field("encoding")
+        })
+    }
+
+    fn decode<'a>(&self, file: &'a [u8]) -> Option<Cow<'a, str>> {
+        match self {
+            Self::Web(encoding) => encoding.decode_without_bom_handling_and_without_replacement(file),
+            Self::Dos(table) => table.decode_string_checked(file).map(Cow::Owned),
+        }
+    }
 }
 
 /// A file does not say which code page it is in. Windows-1252 is taken only if every word looks right in it.
-fn western<'a>(file: &'a [u8], notes: &mut Vec<String>) -> Result<Cow<'a, str>, Error> {
+fn western<'a>(file: &'a [u8], notes: &mut Notes) -> Result<Cow<'a, str>, Error> {
     let (text, _) = WINDOWS_1252.decode_without_bom_handling(file);
     if text.contains('\0') {
         return Ok(text);
@@ -49,16 +82,20 @@ fn western<'a>(file: &'a [u8], notes: &mut Vec<String>) -> Result<Cow<'a, str>, 
             .filter(|(word, _)| !word.is_ascii())
     };
     if let Some((word, line)) = words().find(|(word, _)| !looks_western(word)) {
+        let in_dos = oem_cp::decode_string_complete_table(&WINDOWS_1252.encode(word).0, &DECODING_TABLE_CP850);
+        let in_dos = looks_western(&in_dos).then(|| format!(" (in cp850, of DOS, it is {})", quoted(&in_dos)));
         let cause = format!(
-            "the file is not in UTF-8 or UTF-16, and in Windows-1252 line {line} would hold {}; \
+            "the file is not in UTF-8 or UTF-16, and in Windows-1252 line {line} would hold {}{}; \
              name its encoding, such as windows-1250, or save it as CSV UTF-8",
-            quoted(word)
+            quoted(word),
+            in_dos.unwrap_or_default()
         );
         return Err(Error::invalid(cause).field("encoding"));
     }
-    notes.extend(words().next().map(|(word, line)| {
-        format!("The file was read as Windows-1252. If {} in line {line} is wrong, name its encoding.", quoted(word))
-    }));
+    if let Some((word, line)) = words().next() {
+        let word = quoted(word);
+        notes.add(format!("The file was read as Windows-1252. If {word} in line {line} is wrong, name its encoding."));
+    }
     Ok(text)
 }
 

@@ -7,6 +7,9 @@ use crate::provider::catalog::Catalog;
 use crate::provider::users::{User, UserFilter};
 use crate::provider::{Error, Page, Provider};
 
+const FIRST_HEADING: &str = "username";
+const LAST_HEADINGS: [&str; 3] = ["groups", "status", "verified"];
+
 impl Provider {
     /// CSV with no byte-order mark. Passwords, links and cards are not in it.
     pub async fn export_users(&self, filter: &UserFilter) -> Result<String, Error> {
@@ -15,14 +18,18 @@ impl Provider {
     }
 }
 
+/// Whether an export could have written this header.
+pub(super) fn is_header(header: &[String]) -> bool {
+    header.first().is_some_and(|first| first == FIRST_HEADING)
+        && header.last_chunk().is_some_and(|last: &[_; 3]| *last == LAST_HEADINGS)
+}
+
 fn staff_list(users: &[User], catalog: &Catalog) -> String {
     let columns = claim_columns(users, catalog);
     // An operator's own claim goes by its URI, which another provider reads without knowing the claim.
     let heading = |uri: &str| catalog.built_in_name(uri).unwrap_or(uri).to_owned();
     let headings = columns.iter().map(|(uri, _)| heading(uri));
-    let mut text = csv_line(
-        ["username".into()].into_iter().chain(headings).chain(["groups", "status", "verified"].map(String::from)),
-    );
+    let mut text = csv_line([FIRST_HEADING.into()].into_iter().chain(headings).chain(LAST_HEADINGS.map(String::from)));
     for user in users {
         let values = columns.iter().map(|(uri, at)| user.claims.get(*uri).and_then(|values| values.get(*at)));
         let values = values.map(|value| value.map_or("", String::as_str));

@@ -6,10 +6,20 @@ mod cells;
 mod columns;
 mod dates;
 mod delimited;
+mod doubts;
 mod encoding;
 mod export;
+mod heading;
+mod layout;
 mod list;
+mod notes;
 mod row;
+mod status;
+mod survey;
+mod table;
+mod values;
+mod vocabulary;
+mod words;
 mod workbook;
 
 use std::collections::HashMap;
@@ -20,6 +30,8 @@ use serde::Serialize;
 pub use self::cells::{BYTE_ORDER_MARK, csv_line};
 pub use self::dates::DateOrder;
 use self::list::StaffList;
+use self::notes::Notes;
+use self::status::Status;
 use super::change::Change;
 use super::store::Connection;
 use super::users::{User, name_key};
@@ -40,7 +52,8 @@ pub struct ImportOptions {
     pub encoding: Option<String>,
     /// The sheet of a workbook that has several staff lists.
     pub sheet: Option<String>,
-    /// Headings with what they hold: a claim, `username`, `groups`, `status` or `ignore`.
+    /// Headings with what they hold: a claim, `username`, `groups`, `status`, `enabled`, `disabled`,
+    /// `userAccountControl` or `ignore`.
     pub columns: Vec<(String, String)>,
     /// The id of the user who imports, and whom the file therefore must not disable.
     pub importer: Option<String>,
@@ -53,8 +66,12 @@ pub struct ImportReport {
     pub added: usize,
     pub changed: usize,
     pub unchanged: usize,
+    /// How many of the file's users are active after the import.
+    pub active: usize,
+    /// How many are disabled after it, whether by the file or from before.
+    pub disabled: usize,
     pub columns: Vec<ColumnUse>,
-    /// What was assumed, for a person to check.
+    /// Warnings, and what was assumed, for a person to check.
     pub notes: Vec<String>,
     /// Every fault of every row, in the file's order.
     pub problems: Vec<RowProblem>,
@@ -99,7 +116,7 @@ impl Provider {
     ) -> Result<ImportReport, Error> {
         let (setup, limit, given) = (self.setup().await?, self.settings.limits.import_bytes, options.clone());
         let reading = Arc::clone(&setup);
-        let read = move || StaffList::read(&file, &given, &reading.catalog, limit);
+        let read = move || StaffList::read(&file, &given, &reading.catalog, limit, today());
         let mut list = tokio::task::spawn_blocking(read).await??;
         if options.dry_run || !list.report.problems.is_empty() {
             merge(&mut list, Target::Trial(&mut self.store.connect().await?), options, &mut progress).await?;
@@ -119,7 +136,7 @@ impl Provider {
 /// Reads a list without a database, for the fuzzer.
 #[cfg(feature = "internals")]
 pub fn check_list(file: &[u8], catalog: &super::catalog::Catalog, limit: usize) -> Result<ImportReport, Error> {
-    Ok(StaffList::read(file, &ImportOptions::default(), catalog, limit)?.report)
+    Ok(StaffList::read(file, &ImportOptions::default(), catalog, limit, today())?.report)
 }
 
 enum Target<'a> {
@@ -135,7 +152,7 @@ async fn merge(
     progress: &mut impl FnMut(Progress),
 ) -> Result<(), Error> {
     let StaffList { columns, rows, report } = list;
-    let (mut done, mut kept_disabled) = (0, Vec::new());
+    let (mut done, mut kept_disabled, mut notes) = (0, Vec::new(), Notes::default());
     for batch in rows.chunks(BATCH) {
         let keys: Vec<_> = batch.iter().map(|row| name_key(&row.user.name)).collect();
         let known = match &mut target {
@@ -147,14 +164,20 @@ async fn merge(
         for (row, key) in batch.iter().zip(&keys) {
             let before = known.get(key).copied();
             kept_disabled.extend(before.filter(|user| row.is_overruled_by(user)).map(|user| user.name.clone()));
-            match row.laid_over(before, columns, options.importer.as_deref()) {
-                Err(error) => report.problems.push(RowProblem { line: row.line, column: None, cause: error.message }),
-                Ok(user) if before == Some(&user) => report.unchanged += 1,
-                Ok(user) => {
-                    *(if before.is_some() { &mut report.changed } else { &mut report.added }) += 1;
-                    earlier.push(before);
-                    altered.push(user);
+            let user = match row.laid_over(before, columns, options.importer.as_deref()) {
+                Ok(user) => user,
+                Err(error) => {
+                    report.problems.push(RowProblem { line: row.line, column: None, cause: error.message });
+                    continue;
                 }
+            };
+            report.count(before, &user);
+            if row.status == Status::Empty && !user.disabled {
+                notes.list("Active, though their status is empty in the file", &user.name);
+            }
+            if before != Some(&user) {
+                earlier.push(before);
+                altered.push(user);
             }
         }
         if let Target::Change(change) = &mut target {
@@ -168,21 +191,36 @@ async fn merge(
         let names = names.join(", ");
         format!("Active in the file, but disabled by an administrator until one enables them: {names}.")
     }));
+    report.notes.extend(notes.into_sentences());
     report.problems.sort_by_key(|problem| problem.line);
     Ok(())
 }
 
 impl ImportReport {
+    fn count(&mut self, before: Option<&User>, after: &User) {
+        *match before {
+            None => &mut self.added,
+            Some(before) if before == after => &mut self.unchanged,
+            Some(_) => &mut self.changed,
+        } += 1;
+        *(if after.disabled { &mut self.disabled } else { &mut self.active }) += 1;
+    }
+
     pub fn bad_rows(&self) -> usize {
         self.problems.chunk_by(|one, next| one.line == next.line).count()
     }
 
-    /// The outcome in one sentence.
+    /// The outcome in a line.
     pub fn summary(&self) -> String {
-        let Self { added, changed, unchanged, .. } = self;
+        let Self { added, changed, unchanged, active, disabled, .. } = self;
         match self.bad_rows() {
-            0 if self.applied => format!("Users added: {added}, changed: {changed}, unchanged: {unchanged}."),
-            0 => format!("Users to add: {added}, to change: {changed}, unchanged: {unchanged}. Nothing was stored."),
+            0 if self.applied => format!(
+                "Users added: {added}, changed: {changed}, unchanged: {unchanged}. Active: {active}, disabled: {disabled}."
+            ),
+            0 => format!(
+                "Users to add: {added}, to change: {changed}, unchanged: {unchanged}. \
+                 Will be active: {active}, disabled: {disabled}. Nothing was stored."
+            ),
             1 => "1 row is bad, so nothing was imported.".into(),
             rows => format!("{rows} rows are bad, so nothing was imported."),
         }
@@ -195,6 +233,10 @@ impl std::fmt::Display for RowProblem {
         self.column.iter().try_for_each(|heading| write!(out, ", column {heading:?}"))?;
         write!(out, ": {}", self.cause)
     }
+}
+
+fn today() -> jiff::civil::Date {
+    jiff::tz::Offset::UTC.to_datetime(super::now()).date()
 }
 
 fn unreadable(cause: impl Into<String>) -> Error {

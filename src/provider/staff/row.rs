@@ -1,14 +1,17 @@
 //! One row of a staff list: what it says about a user.
 
-use std::collections::BTreeSet;
+use jiff::civil::Date;
 
 use super::columns::{Column, Field};
-use super::dates::{self, DateOrder, Unread};
-use super::list::Cells;
-use super::{ImportReport, RowProblem, cells};
+use super::layout::{self, Source};
+use super::notes::Notes;
+use super::status::{self, Status};
+use super::table::Cells;
+use super::vocabulary::GENDERS;
+use super::words::{folded, look_up};
+use super::{ImportReport, RowProblem, cells, dates, values};
 use crate::provider::Error;
 use crate::provider::catalog::{Catalog, ValueType, VerificationMethod};
-use crate::provider::directory::parts_of;
 use crate::provider::users::{User, checked_groups};
 use crate::xml::quoted;
 
@@ -16,67 +19,99 @@ pub(super) struct Row {
     pub line: usize,
     /// As it would be if it were new.
     pub user: User,
-    /// Whether the row says if the user is disabled.
-    has_status: bool,
+    pub status: Status,
 }
 
-impl Row {
+pub(super) struct RowReader<'a> {
+    pub columns: &'a [Column],
+    pub catalog: &'a Catalog,
+    pub source: Source,
+    pub today: Date,
+}
+
+impl RowReader<'_> {
     /// Each bad cell goes into the report.
-    pub fn read(
-        row: &Cells,
-        columns: &[Column],
-        catalog: &Catalog,
-        order: Option<DateOrder>,
-        report: &mut ImportReport,
-    ) -> Self {
-        let mut read = Self { line: row.line, user: User::new(""), has_status: false };
+    pub fn read(&self, row: &Cells, report: &mut ImportReport, notes: &mut Notes) -> Row {
+        let (mut user, mut faults) = (User::new(""), Vec::new());
+        let columns = self.columns.iter().filter(|column| !matches!(column.field, Field::Status(_)));
         // A mark needs its claim's value to be there.
-        let (marks, others): (Vec<_>, Vec<_>) = columns.iter().partition(|column| column.field == Field::Verified);
+        let (marks, others): (Vec<_>, Vec<_>) = columns.partition(|column| column.field == Field::Verified);
         for column in others.into_iter().chain(marks) {
-            let cell = row.cells.get(column.at).map_or("", String::as_str);
-            if let Err(error) = read.take(cell, &column.field, catalog, order) {
-                report.needs_date_order |= error.field == Some("date_order");
-                let column = Some(column.heading.clone());
-                report.problems.push(RowProblem { line: row.line, column, cause: error.message });
-            }
+            faults.extend(self.take(&mut user, row, column, notes).err().map(|error| (column, error)));
         }
-        read
+        let (status, status_faults) = status::read(row, &user.name, self.columns, self.today, notes);
+        user.disabled = status == Status::Disabled;
+        faults.extend(status_faults);
+        faults.sort_by_key(|(column, _)| column.at);
+        for (column, error) in faults {
+            report.needs_date_order |= error.field == Some("date_order");
+            let column = Some(column.heading.clone());
+            report.problems.push(RowProblem { line: row.line, column, cause: error.message });
+        }
+        Row { line: row.line, user, status }
     }
 
-    fn take(&mut self, cell: &str, field: &Field, catalog: &Catalog, order: Option<DateOrder>) -> Result<(), Error> {
-        check_intact(cell)?;
-        let user = &mut self.user;
-        match field {
+    fn take(&self, user: &mut User, row: &Cells, column: &Column, notes: &mut Notes) -> Result<(), Error> {
+        let cell = &*values::decoded(row.cell(column.at), self.source)?;
+        values::check_intact(cell)?;
+        if self.source != Source::Export {
+            values::note_damage(cell, row.line, notes);
+        }
+        match &column.field {
+            Field::Name if self.source != Source::Export && layout::is_rule(cell) => {
+                return Err(Error::invalid(format!("{} is a rule or a placeholder, not a user name", quoted(cell))));
+            }
             Field::Name => {
                 user.name = cell.into();
                 user.check()?;
             }
+            Field::Status(_) => {}
             _ if cell.is_empty() => {}
-            Field::Groups => user.groups.extend(checked_groups(&group_names(cell)?)?),
-            Field::Status | Field::Enabled | Field::Disabled => {
-                user.disabled |= is_disabled(cell, field)?;
-                self.has_status = true;
-            }
+            Field::Groups => user.groups.extend(checked_groups(&values::group_names(cell)?)?),
             Field::Verified => {
                 for mark in cells::split_list(cell) {
                     let (claim, method) = read_mark(&mark)?;
-                    user.set_verified(catalog, claim, Some(method))?;
+                    user.set_verified(self.catalog, claim, Some(method))?;
                 }
             }
             Field::Claim(uri) => {
-                let value = match catalog.get(uri).map(|claim| claim.value_type) {
-                    Some(ValueType::Date) => catalog.checked_value(uri, &date(cell, order)?)?,
-                    _ => catalog.checked_value(uri, cell)?,
-                };
-                let values = user.claims.entry(uri.clone()).or_insert_with(|| Vec::with_capacity(1));
-                if !values.contains(&value) {
-                    values.push(value);
+                for value in self.claim_values(cell, uri, column, notes)? {
+                    let values = user.claims.entry(uri.clone()).or_insert_with(|| Vec::with_capacity(1));
+                    if !values.contains(&value) {
+                        values.push(value);
+                    }
                 }
             }
         }
         Ok(())
     }
 
+    fn claim_values(&self, cell: &str, uri: &str, column: &Column, notes: &mut Notes) -> Result<Vec<String>, Error> {
+        let checked = |value: &str| self.catalog.checked_value(uri, value);
+        let value_type = self.catalog.get(uri).map_or(ValueType::Text, |claim| claim.value_type);
+        let is_email = value_type == ValueType::Email;
+        let value = match value_type {
+            ValueType::Date if dates::is_placeholder(cell) => return Ok(Vec::new()),
+            ValueType::Date => {
+                let date = dates::in_column(cell, column, notes).map_err(|why| why.error(cell, column.date_order))?;
+                checked(&date.to_string())
+            }
+            ValueType::Gender => checked(look_up(&GENDERS, &folded(cell)).unwrap_or(cell)),
+            ValueType::TriBoolean => checked(match status::word(cell) {
+                Some(status::Word::Yes) => "1",
+                Some(status::Word::No) => "0",
+                _ => cell,
+            }),
+            _ if column.is_many_valued && (is_email || self.source == Source::Directory) => {
+                return values::attribute_values(cell, is_email)?.into_iter().map(checked).collect();
+            }
+            _ => checked(cell),
+        };
+        Ok(vec![value?])
+    }
+}
+
+impl Row {
     /// The user with the file's columns replaced. So an empty cell removes a value, and an absent column keeps it.
     pub fn laid_over(&self, before: Option<&User>, columns: &[Column], importer: Option<&str>) -> Result<User, Error> {
         let Some(before) = before else { return Ok(self.user.clone()) };
@@ -92,7 +127,7 @@ impl Row {
             user.verified.retain(|uri, _| !self.user.claims.contains_key(uri));
             user.verified.extend(self.user.verified.clone());
         }
-        if self.has_status && !self.is_overruled_by(before) {
+        if matches!(self.status, Status::Active | Status::Disabled) && !self.is_overruled_by(before) {
             user.disabled = self.user.disabled;
         }
         if user.disabled && importer == Some(&user.id) {
@@ -104,65 +139,7 @@ impl Row {
 
     /// Whether the row calls a user active whom an administrator has disabled.
     pub fn is_overruled_by(&self, before: &User) -> bool {
-        self.has_status && !self.user.disabled && before.disabled_by_hand
-    }
-}
-
-/// Refuses what a spreadsheet or PowerShell writes in place of a value.
-fn check_intact(cell: &str) -> Result<(), Error> {
-    const ERRORS: [&str; 8] = ["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"];
-    let is_rounded = cell.split_once("E+").is_some_and(|(digits, power)| {
-        digits.contains(['.', ',']) && digits.replace(',', ".").parse::<f64>().is_ok() && power.parse::<u8>().is_ok()
-    });
-    let cause = if ERRORS.contains(&cell) {
-        "is a spreadsheet's error, not a value"
-    } else if is_rounded {
-        "is a number whose digits a spreadsheet has dropped; format the column as text"
-    } else if cell == "System.Object[]" || cell.starts_with("Microsoft.ActiveDirectory.Management.") {
-        "is what PowerShell writes for a list; join its items with -join ';'"
-    } else if cell.contains('\u{FFFD}') {
-        "has lost a character in an earlier conversion"
-    } else {
-        return Ok(());
-    };
-    Err(Error::invalid(format!("{} {cause}", quoted(cell))))
-}
-
-/// A distinguished name, as `memberOf` has them, stands for its first CN.
-fn group_names(cell: &str) -> Result<BTreeSet<String>, Error> {
-    let mut names = BTreeSet::new();
-    for item in cells::split_but_for_commas(cell) {
-        let is_dn = |parts: &Vec<String>| parts.len() > 1 && parts.iter().all(|part| part.contains('='));
-        let Some(parts) = parts_of(item).filter(is_dn) else {
-            names.extend(cells::split_list(item));
-            continue;
-        };
-        // Where commas join the names too, each ends with its domain.
-        for dn in parts.chunk_by(|part, next| !part.starts_with("dc=") || next.starts_with("dc=")) {
-            let name = dn.iter().find_map(|part| part.strip_prefix("cn="));
-            names.insert(
-                name.ok_or_else(|| Error::invalid(format!("{} has no CN to name a group", quoted(item))))?.into(),
-            );
-        }
-    }
-    Ok(names)
-}
-
-fn date(cell: &str, order: Option<DateOrder>) -> Result<String, Error> {
-    dates::read(cell, order).map(|date| date.to_string()).map_err(|unread| {
-        let error = Error::invalid(format!("{} {}", quoted(cell), unread.cause(order)));
-        if matches!(unread, Unread::TwoWays(..)) { error.field("date_order") } else { error }
-    })
-}
-
-fn is_disabled(cell: &str, field: &Field) -> Result<bool, Error> {
-    match cell.to_lowercase().as_str() {
-        "active" | "enabled" | "current" | "employed" => Ok(false),
-        "disabled" | "inactive" | "terminated" | "suspended" | "locked" | "resigned" | "retired" | "left" => Ok(true),
-        "on leave" | "leave" | "leave of absence" => Ok(true),
-        "true" | "yes" | "y" | "1" | "wahr" | "vrai" => Ok(*field == Field::Disabled),
-        "false" | "no" | "n" | "0" | "falsch" | "faux" => Ok(*field != Field::Disabled),
-        _ => Err(Error::invalid(format!("{} is not active, disabled, true or false", quoted(cell)))),
+        self.status == Status::Active && before.disabled_by_hand
     }
 }
 

@@ -1,35 +1,43 @@
 //! The rows of an xlsx workbook, as the spreadsheet shows them.
 
+use std::cmp::Reverse;
 use std::io::{Cursor, Read};
 use std::ops::ControlFlow;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::columns::Headings;
-use super::list::{Cells, MOST_COLUMNS, ROWS_ABOVE_HEADER};
+use super::table::{Cells, MOST_COLUMNS, ROWS_ABOVE_HEADER};
 use super::unreadable;
 use crate::provider::Error;
 use crate::xml::quoted;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
-/// Hands over the header and then each row of the sheet that holds the staff list.
-pub(super) fn read(
-    file: &[u8],
-    sheet: Option<&str>,
-    headings: &Headings<'_>,
+/// The sheet that holds the staff list.
+pub(super) struct Sheet<'a> {
+    workbook: Workbook<'a>,
+    name: String,
     limit: usize,
-    mut take: impl FnMut(Cells) -> Result<(), Error>,
-) -> Result<(), Error> {
-    check_unpacked_size(file, limit)?;
-    let mut workbook = Xlsx::new(Cursor::new(file)).map_err(damaged)?;
-    let (sheet, header_line) = find_header(&mut workbook, sheet, headings, limit)?;
-    each_row(&mut workbook, &sheet, limit, |row| {
-        if row.line >= header_line {
-            take(row)?;
-        }
-        Ok(ControlFlow::Continue(()))
-    })
+}
+
+impl<'a> Sheet<'a> {
+    /// Also gives the header.
+    pub fn open(
+        file: &'a [u8],
+        wanted: Option<&str>,
+        headings: &Headings<'_>,
+        limit: usize,
+    ) -> Result<(Self, Cells), Error> {
+        check_unpacked_size(file, limit)?;
+        let mut workbook = Xlsx::new(Cursor::new(file)).map_err(damaged)?;
+        let (name, header) = find_header(&mut workbook, wanted, headings, limit)?;
+        Ok((Self { workbook, name, limit }, header))
+    }
+
+    pub fn each_row(&mut self, mut take: impl FnMut(Cells) -> Result<(), Error>) -> Result<(), Error> {
+        each_row(&mut self.workbook, &self.name, self.limit, |row| take(row).map(ControlFlow::Continue))
+    }
 }
 
 /// Unpacks everything once into nothing, since the sizes that an archive declares may be false.
@@ -44,13 +52,13 @@ fn check_unpacked_size(file: &[u8], limit: usize) -> Result<(), Error> {
     Ok(())
 }
 
-/// The sheet, and the row of its header.
+/// The sheet, and its header.
 fn find_header(
     workbook: &mut Workbook<'_>,
     wanted: Option<&str>,
     headings: &Headings<'_>,
     limit: usize,
-) -> Result<(String, usize), Error> {
+) -> Result<(String, Cells), Error> {
     let sheets = workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
     let sheets =
         sheets.filter(|sheet| wanted.map_or(sheet.visible == SheetVisible::Visible, |name| sheet.name == name));
@@ -58,17 +66,20 @@ fn find_header(
     for sheet in sheets.take(64).map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
         let mut scores = Vec::new();
         each_row(workbook, &sheet, limit, |row| {
-            scores.push((std::cmp::Reverse(headings.score(&row.cells)), row.line));
+            scores.push((headings.score(&row.cells), row));
             Ok(if scores.len() < ROWS_ABOVE_HEADER { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
         })?;
-        found.extend(scores.into_iter().min().map(|(score, line)| (score, sheet, line)));
+        found.extend(
+            scores.into_iter().min_by_key(|(score, _)| Reverse(score.rank)).map(|(score, row)| (score, sheet, row)),
+        );
     }
-    let lists: Vec<_> = found.iter().filter(|(score, ..)| score.0.0).map(|(_, sheet, _)| quoted(sheet)).collect();
+    let lists: Vec<_> = found.iter().filter(|(score, ..)| score.has_name).map(|(_, sheet, _)| quoted(sheet)).collect();
     if lists.len() > 1 {
         let cause = format!("the sheets {} each hold a staff list; name the sheet to import", lists.join(", "));
         return Err(Error::invalid(cause).field("sheet"));
     }
-    found.into_iter().min().map(|(_, sheet, line)| (sheet, line)).ok_or_else(|| match wanted {
+    let best = found.into_iter().min_by_key(|(score, ..)| Reverse((score.has_name, score.rank)));
+    best.map(|(_, sheet, row)| (sheet, row)).ok_or_else(|| match wanted {
         Some(name) => Error::invalid(format!("the workbook has no sheet {} with rows", quoted(name))).field("sheet"),
         None => unreadable("the workbook is empty"),
     })

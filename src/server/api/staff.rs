@@ -29,7 +29,8 @@ pub struct Reading {
     encoding: Option<String>,
     /// The sheet of a workbook that has several staff lists.
     sheet: Option<String>,
-    /// A JSON object from headings to a claim, `username`, `groups`, `status` or `ignore`.
+    /// A JSON object from headings to a claim, `username`, `groups`, `status`, `enabled`, `disabled`,
+    /// `userAccountControl` or `ignore`.
     columns: Option<String>,
 }
 

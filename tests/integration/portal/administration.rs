@@ -171,6 +171,18 @@ async fn a_group_gets_its_cards_as_an_archive_and_a_repeat_issues_nothing() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn checking_a_staff_list_counts_the_disabled_and_shows_the_warnings() {
+    let provider = TestProvider::start().await;
+    let mut boss = Visitor::administrator(&provider).await;
+    let list = ("file", "username,Blocked,Payroll status\nzoe,yes,T\nanna,no,A\nbert,no,A\n");
+
+    let page = boss.upload("/admin/import", "import", &[("dry_run", "true")], list).await.text;
+
+    assert_has(&page, "Will be active: 2, disabled: 1.");
+    assert_has(&page, "looks like a status but was not read as one");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn lists_are_paged_and_the_audit_export_is_whole_and_runs_no_formula() {
     let provider = TestProvider::start().await;
     let mut boss = Visitor::administrator(&provider).await;

@@ -17,9 +17,11 @@ struct Import<'a> {
 }
 
 impl Import<'_> {
-    /// One may mend what is wrong, and those that were used must stay in sight.
+    /// One may mend what is wrong or doubtful, and those that were used must stay in sight.
     fn wants_options(&self) -> bool {
-        self.report.as_ref().is_some_and(|report| !report.problems.is_empty())
+        self.report
+            .as_ref()
+            .is_some_and(|report| !report.problems.is_empty() || !(report.applied || report.notes.is_empty()))
             || ["date_order", "encoding", "sheet", "columns"].iter().any(|name| self.page.posted.given(name).is_some())
     }
 }

@@ -1,8 +1,12 @@
 //! Importing and exporting staff lists.
 
+mod status;
+mod systems;
+mod tools;
+
 use infocard::internals::provider::catalog::VerificationMethod;
 use infocard::internals::provider::staff::{DateOrder, ImportOptions, ImportReport};
-use infocard::internals::provider::users::UserFilter;
+use infocard::internals::provider::users::{User, UserFilter};
 use infocard::internals::provider::versions::IfMatch;
 use infocard::internals::provider::{Error, Page};
 use serde_json::{Value, json};
@@ -24,9 +28,24 @@ impl TestProvider {
         self.import_list_with(file, ImportOptions::default()).await.unwrap()
     }
 
+    async fn everyone(&self) -> Vec<User> {
+        self.users(&UserFilter::default(), Page::ALL).await.unwrap()
+    }
+
+    async fn clear_staff(&self) {
+        for user in self.everyone().await {
+            self.remove_user(&admin(), &user.name, &IfMatch::Any).await.unwrap();
+        }
+    }
+
+    async fn statuses(&self) -> Vec<String> {
+        let status = |user: &User| format!("{} {}", user.name, if user.disabled { "disabled" } else { "active" });
+        self.everyone().await.iter().map(status).collect()
+    }
+
     /// Everything about every user but what differs from one import to the next.
     async fn staff(&self) -> Vec<Value> {
-        let users = self.users(&UserFilter::default(), Page::ALL).await.unwrap();
+        let users = self.everyone().await;
         users.iter().map(|user| json!([user.name, user.claims, user.groups, user.disabled, user.verified])).collect()
     }
 
