@@ -11,7 +11,7 @@ use super::words::{Terms, folded, look_up, rotations, without, words};
 /// Each step away from a listed heading ranks below everything that the step before can find.
 const STEP: usize = 1000;
 /// A longer text is not searched for a heading within it.
-const MOST_WORDS: usize = 16;
+const MOST_BYTES: usize = 200;
 
 pub(super) struct Heading {
     /// The whole of it, folded.
@@ -25,6 +25,9 @@ pub(super) struct Heading {
 
 impl Heading {
     pub fn new(text: &str) -> Self {
+        if text.len() > MOST_BYTES {
+            return Self { key: folded(text), label: Vec::new(), attribute: None, date_order: None };
+        }
         let is_attribute = |name: &str| {
             let key = folded(name);
             (name.starts_with(char::is_lowercase) || !text.contains(char::is_lowercase))
@@ -36,7 +39,7 @@ impl Heading {
             Some((before, (name, after))) => (words(&format!("{before} {after}")), Some(folded(name))),
             None => (words(text), None),
         };
-        let label = if label.len() > MOST_WORDS { Vec::new() } else { label };
+
         let label = without(&label, |run| DECORATIONS.has(run) || look_up(&DATE_ORDERS, run).is_some());
         let key = folded(text);
         let stated = DATE_ORDERS.iter().find(|(_, patterns)| patterns.iter().any(|pattern| key.contains(pattern)));

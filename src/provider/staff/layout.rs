@@ -2,7 +2,7 @@
 
 use super::table::Cells;
 use super::vocabulary::{COUNTED, ENTRY_NAME, EXAMPLE_LABELS, FOOTER_LABELS, NOT_PEOPLE, OBJECT_CLASS, TOTALS};
-use super::words::{folded, words};
+use super::words::folded;
 use super::{cells, export};
 use crate::xml::quoted;
 
@@ -107,7 +107,8 @@ fn footer(text: &str) -> Option<RowKind> {
     }
     let (number, rest) = text.trim_start_matches('(').split_once(char::is_whitespace)?;
     let count = number.parse().ok()?;
-    words(rest).first().is_some_and(|word| COUNTED.has(word)).then_some(RowKind::Count(count))
+    let counted = rest.trim_start().split(|c: char| !c.is_alphabetic()).next()?;
+    COUNTED.has(&folded(counted)).then_some(RowKind::Count(count))
 }
 
 fn label(text: &str) -> Option<String> {

@@ -39,6 +39,8 @@ impl RowReader<'_> {
         for column in others.into_iter().chain(marks) {
             faults.extend(self.take(&mut user, row, column, notes).err().map(|error| (column, error)));
         }
+        // A name that was refused may have any length, and would be copied into each note.
+        let notes = if faults.is_empty() { notes } else { &mut Notes::default() };
         let (status, status_faults) = status::read(row, &user.name, self.columns, self.today, notes);
         user.disabled = status == Status::Disabled;
         faults.extend(status_faults);

@@ -67,34 +67,41 @@ pub(super) fn decoded(cell: &str, source: Source) -> Result<Cow<'_, str>, Error>
     if !cell.contains("X'") && !cell.contains("X’") {
         return Ok(cell);
     }
-    let items = cell.split(';').map(|item| {
-        let digits = item.strip_prefix('X').and_then(|rest| rest.strip_prefix(APOSTROPHES)?.strip_suffix(APOSTROPHES));
-        let Some(digits) = digits.filter(|digits| digits.bytes().all(|byte| byte.is_ascii_hexdigit())) else {
-            return Ok(item.to_owned());
-        };
-        let text = hex::decode(digits).ok().and_then(|bytes| String::from_utf8(bytes).ok());
-        let text =
-            text.ok_or_else(|| Error::invalid(format!("{} is hexadecimal, but not of UTF-8 text", quoted(item))))?;
-        Ok(cells::composed(text.trim().replace("\r\n", "\n")))
-    });
-    Ok(items.collect::<Result<Vec<_>, Error>>()?.join(";").into())
+    let mut text = String::new();
+    for item in cell.split(';') {
+        text.push_str(&from_hexadecimal(item)?);
+        text.push(';');
+    }
+    text.pop();
+    Ok(text.into())
+}
+
+fn from_hexadecimal(item: &str) -> Result<Cow<'_, str>, Error> {
+    let digits = item.strip_prefix('X').and_then(|rest| rest.strip_prefix(APOSTROPHES)?.strip_suffix(APOSTROPHES));
+    let Some(digits) = digits.filter(|digits| digits.bytes().all(|byte| byte.is_ascii_hexdigit())) else {
+        return Ok(item.into());
+    };
+    let text = hex::decode(digits).ok().and_then(|bytes| String::from_utf8(bytes).ok());
+    let text = text.ok_or_else(|| Error::invalid(format!("{} is hexadecimal, but not of UTF-8 text", quoted(item))))?;
+    Ok(cells::composed(text.trim().replace("\r\n", "\n")).into())
 }
 
 /// The values of a directory's attribute. Of Exchange's proxy addresses, only those for email, the primary one first.
 pub(super) fn attribute_values(cell: &str, is_email: bool) -> Result<Vec<&str>, Error> {
-    let mut items: Vec<_> = cell.split(';').map(str::trim).filter(|item| !item.is_empty()).collect();
+    let items = cell.split(';').map(str::trim).filter(|item| !item.is_empty());
+    let mut items: Vec<_> = items.take(MOST_VALUES + 1).collect();
     if items.len() > MOST_VALUES {
         return Err(Error::invalid(format!("the cell holds more than {MOST_VALUES} values")));
     }
-    if !is_email {
+    if !is_email || items.iter().all(|item| smtp_address(item).is_none()) {
         return Ok(items);
     }
     items.sort_by_key(|item| !item.starts_with("SMTP:"));
-    let addresses = items.into_iter().filter_map(|item| match item.split_once(':') {
-        Some((kind, address)) => kind.eq_ignore_ascii_case("smtp").then_some(address),
-        None => Some(item),
-    });
-    Ok(addresses.collect())
+    Ok(items.into_iter().filter_map(|item| if item.contains(':') { smtp_address(item) } else { Some(item) }).collect())
+}
+
+fn smtp_address(item: &str) -> Option<&str> {
+    item.split_once(':').and_then(|(kind, address)| kind.eq_ignore_ascii_case("smtp").then_some(address))
 }
 
 /// A distinguished name, as `memberOf` has them, stands for its first CN.
