@@ -54,10 +54,11 @@ impl ShownOrders {
     }
 }
 
-/// What follows a first number of one or two digits.
+/// What stands between a first number of one or two digits and the next number.
 fn separator(text: &str) -> Option<char> {
     let rest = text.trim_start_matches(|c: char| c.is_ascii_digit());
-    rest.chars().next().filter(|c| "./- ".contains(*c) && (1..=2).contains(&(text.len() - rest.len())))
+    let has_next = rest.get(1..)?.trim_start().starts_with(|c: char| c.is_ascii_digit());
+    rest.chars().next().filter(|c| has_next && "./- ".contains(*c) && (1..=2).contains(&(text.len() - rest.len())))
 }
 
 /// Reads a date in the order that is stated for its column, or else in the one that the column's other dates show.

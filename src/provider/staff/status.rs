@@ -15,6 +15,8 @@ use crate::xml::quoted;
 
 /// A longer cell is no status word.
 const MOST_BYTES: usize = 80;
+/// What parts a word from its code or reason. A hyphen does so only with spaces round it.
+const SEPARATORS: [char; 7] = ['(', ')', '/', ',', ';', ':', '–'];
 
 /// How a column says whether a user may sign in.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -221,7 +223,10 @@ pub(super) fn word(cell: &str) -> Option<Word> {
         _ => {}
     }
     look_up(&STATUS_WORDS, &folded(cell)).or_else(|| {
-        let parts = cell.split(['(', ')', '/', ',', ';', ':', '–']).flat_map(|part| part.split(" - ")).map(folded);
+        if !cell.contains(SEPARATORS) && !cell.contains(" - ") {
+            return None;
+        }
+        let parts = cell.split(SEPARATORS).flat_map(|part| part.split(" - ")).map(folded);
         let words: Vec<_> = parts.filter(|key| key.len() > 1).map(|key| look_up(&STATUS_WORDS, &key)).collect();
         if words.contains(&Some(Word::Disabled)) {
             return Some(Word::Disabled);
