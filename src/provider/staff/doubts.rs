@@ -22,7 +22,8 @@ pub(super) fn note(
             Some(Field::Status(Signal::Words)) if contents.has_yes_or_no => {
                 let (column, mapping) = (quoted(text), mapping(text, "disabled"));
                 notes.add(format!(
-                    "In the column {column}, yes, true and 1 were read as active. If they mean disabled, map it as {mapping}."
+                    "In the column {column}, yes, true and 1 were read as active. \
+                     If they mean disabled, map it as {mapping}."
                 ));
                 false
             }

@@ -215,7 +215,8 @@ impl ImportReport {
         let Self { added, changed, unchanged, active, disabled, .. } = self;
         match self.bad_rows() {
             0 if self.applied => format!(
-                "Users added: {added}, changed: {changed}, unchanged: {unchanged}. Active: {active}, disabled: {disabled}."
+                "Users added: {added}, changed: {changed}, unchanged: {unchanged}. \
+                 Active: {active}, disabled: {disabled}."
             ),
             0 => format!(
                 "Users to add: {added}, to change: {changed}, unchanged: {unchanged}. \

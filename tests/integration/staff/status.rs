@@ -29,9 +29,10 @@ impl TestProvider {
 #[tokio::test(flavor = "multi_thread")]
 async fn yes_means_what_the_heading_says_also_when_the_column_is_mapped_as_status() {
     let provider = TestProvider::start().await;
-    let negative = "Blocked|Suspended?|Disabled|Locked|IsFrozen|is_deleted|Is Account Locked|Sign-in blocked|Not active|\
-        Konto gesperrt|Deaktiviert (Ja/Nein)|Compte désactivé|Bloqueado|Geblokkeerd|nsAccountLock|Terminated [Required]|\
-        Anmeldung blockieren (Ja/Nein) [accountEnabled] Erforderlich|Blokuj logowanie [accountEnabled]";
+    let negative = "Blocked|Suspended?|Disabled|Locked|IsFrozen|is_deleted|Is Account Locked|Sign-in blocked|\
+        Not active|Konto gesperrt|Deaktiviert (Ja/Nein)|Compte désactivé|Bloqueado|Geblokkeerd|nsAccountLock|\
+        Terminated [Required]|Anmeldung blockieren (Ja/Nein) [accountEnabled] Erforderlich|\
+        Blokuj logowanie [accountEnabled]";
     let positive = "Enabled|Active Y/N|accountEnabled|User is active|Not blocked|Aktiv|Actif|Activo|Активен|\
         Account enabled [accountEnabled]";
 

@@ -53,10 +53,12 @@ async fn rules_counts_and_examples_are_not_users() {
         "Changed database context to 'hr'.\nusername,sn\n--------,--\nanna,Alt\nbert,Berg\n\n(2 rows affected)\n",
         "username\n--------\nanna\nbert\n\n(2 Zeilen betroffen)\n\nCompletion time: 2020-01-31T10:00:00\n",
         " username | sn\n----------+------\n anna     | Alt\n bert     | Berg\n(2 rows)\n",
-        "+----------+\n| username |\n+----------+\n| anna     |\n| bert     |\n+----------+\n2 rows in set (0.00 sec)\n",
+        "+----------+\n| username |\n+----------+\n| anna     |\n| bert     |\n+----------+\n\
+         2 rows in set (0.00 sec)\n",
         "USERNAME;SN\n======== ==\nanna;Alt\nbert;\\N\n\n2 rows selected.\n",
         "version:v1.0,\nName [displayName],Login\nExample: Chris Green,chris\nAnna,anna\nBert,bert\n",
-        "DN,objectClass,uid\nCN=a,user,anna\nCN=g,group,sales\nCN=c,top;user;computer,pc$\nCN=b,user,bert\nOU=o,organizationalUnit,\n",
+        "DN,objectClass,uid\nCN=a,user,anna\nCN=g,group,sales\nCN=c,top;user;computer,pc$\n\
+         CN=b,user,bert\nOU=o,organizationalUnit,\n",
     ] {
         provider.clear_staff().await;
         let report = provider.import_list(file).await;
@@ -74,7 +76,8 @@ async fn csvdes_hexadecimal_and_joined_values_are_taken_apart() {
     let (cologne, street) = (hex::encode("CN=Köln,DC=x"), hex::encode("Weg 1\r\nHof; links"));
     let file = format!(
         "DN,sAMAccountName,memberOf,telephoneNumber,proxyAddresses,street\n\
-         CN=j,X’6ac3b6’,\"X'{cologne}';CN=Sales\\\\, EMEA,DC=x\",1;2,smtp:b@x.example;X500:/o=x;SMTP:a@x.example,X'{street}'\n"
+         CN=j,X’6ac3b6’,\"X'{cologne}';CN=Sales\\\\, EMEA,DC=x\",1;2,\
+         smtp:b@x.example;X500:/o=x;SMTP:a@x.example,X'{street}'\n"
     );
     let columns =
         [("memberOf", "groups"), ("proxyAddresses", "emailaddress")].map(|(a, b)| (a.into(), b.into())).into();
