@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use clap::{Args, Subcommand, ValueEnum};
+use clap::{Args, Subcommand};
 use serde_json::json;
 
 use super::console::{PasswordSource, agrees, field, has_terminal, joined};
@@ -93,7 +93,7 @@ pub struct Details {
     /// The user's groups. Repeat it for several; an empty value leaves all
     #[arg(long = "group", value_name = "NAME")]
     groups: Vec<String>,
-    /// Mark a claim's value as verified by a method of the Claim Catalog; an empty method removes the mark
+    /// Mark a claim's value as verified by a method of the Claim Catalog, or one named by a URI; an empty method removes the mark
     #[arg(long, value_name = "CLAIM=METHOD", value_parser = verification)]
     verified: Vec<(String, Option<VerificationMethod>)>,
 }
@@ -224,14 +224,13 @@ impl Details {
         let claims: Claims = grouped(&self.claims, |claim| catalog.resolve(claim))?;
         claims.iter().try_for_each(|(uri, values)| user.set_claim(catalog, uri, values))?;
         set_list(&mut user.groups, &self.groups);
-        self.verified.iter().try_for_each(|(claim, method)| user.set_verified(catalog, claim, *method))
+        self.verified.iter().try_for_each(|(claim, method)| user.set_verified(catalog, claim, method.clone()))
     }
 }
 
 fn verification(text: &str) -> Result<(String, Option<VerificationMethod>), String> {
     let (claim, method) = pair(text)?;
-    let known = |_| format!("the methods are {}", joined(VerificationMethod::ALL));
-    Ok((claim, (!method.is_empty()).then(|| VerificationMethod::from_str(&method, true)).transpose().map_err(known)?))
+    Ok((claim, (!method.is_empty()).then(|| VerificationMethod::try_from(method)).transpose()?))
 }
 
 impl Credential {

@@ -86,21 +86,55 @@ impl ValueType {
     }
 }
 
-named!(VerificationMethod {
-    Ssn4 = "ssn4",
-    DriversLicense = "drivers-license",
-    CreditCard = "credit-card",
-    EmailThenEmail = "email-verification-then-email",
-    EmailTextMessage = "email-verification-text-msg",
-    EmailWebCode = "email-verification-web-code",
-    PostalTextMessage = "postal-mail-text-msg",
-    PostalWebCode = "postal-mail-web-code",
-    WebTextMessage = "web-text-msg"
-});
+/// The name of one of the Claim Catalog's methods, or any other URI.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(try_from = "String")]
+pub struct VerificationMethod(String);
 
 impl VerificationMethod {
-    pub fn uri(self) -> String {
-        format!("{BASE}verification-method/{self}/2008-12")
+    pub const NAMES: [&str; 9] = [
+        "ssn4",
+        "drivers-license",
+        "credit-card",
+        "email-verification-then-email",
+        "email-verification-text-msg",
+        "email-verification-web-code",
+        "postal-mail-text-msg",
+        "postal-mail-web-code",
+        "web-text-msg",
+    ];
+
+    /// One of the Catalog's is kept by its name, even if it is given by its URI.
+    pub fn read(text: &str) -> Result<Self, Error> {
+        let text = text.trim();
+        let mut known = Self::NAMES.into_iter().map(|name| Self(name.into()));
+        let method = known.find(|one| one.0.eq_ignore_ascii_case(text) || one.uri() == text);
+        method.or_else(|| checked_uri(text).ok().map(Self)).ok_or_else(|| {
+            let names = Self::NAMES.join(", ");
+            Error::invalid(format!("the method {} is neither a URI nor one of {names}", quoted(text))).field("verified")
+        })
+    }
+
+    pub fn uri(&self) -> String {
+        if self.is_in_catalog() { format!("{BASE}verification-method/{self}/2008-12") } else { self.0.clone() }
+    }
+
+    pub fn is_in_catalog(&self) -> bool {
+        Self::NAMES.contains(&self.0.as_str())
+    }
+}
+
+impl TryFrom<String> for VerificationMethod {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        Self::read(&text).map_err(|error| error.message)
+    }
+}
+
+impl std::fmt::Display for VerificationMethod {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.pad(&self.0)
     }
 }
 

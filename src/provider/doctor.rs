@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::backup::sqlite_files;
-use super::endpoints::WsdlOf;
+use super::endpoints::{WCF_MOST_BYTES, WsdlOf};
 use super::home::{MASTER_KEY, ROOT_CERTIFICATE};
 use super::keys::{KeyState, KeyUse, WARNING_DAYS, try_out};
 use super::settings::{FILE_NAME, days, host_in};
@@ -14,8 +14,8 @@ use super::store::Store;
 use super::tls::TlsIdentity;
 use super::{Error, Provider, Settings, watched};
 use crate::crypto::{Certificate, TrustStore, read_certificates, tls};
-use crate::protocol::policy::{self, Names};
-use crate::protocol::soap::{ReplyContext, SoapVersion};
+use crate::protocol::policy::Names;
+use crate::protocol::soap::SoapVersion;
 use crate::protocol::{later, named};
 
 named!(Level { Fine = "ok", Warning = "warning", Error = "error" });
@@ -212,21 +212,22 @@ impl Report {
     }
 
     async fn metadata(&mut self, provider: &Provider) {
-        const WCF_LIMIT: usize = 65_536;
-        /// Room for the `RelatesTo` of a reply.
-        const HEADER: usize = 100;
         let names = if provider.settings.endpoints.adfs_addresses { Names::AdFs } else { Names::Own };
         // It fails only for want of the TLS certificate, which has a finding of its own.
-        let Ok(wsdl) = provider.wsdl(WsdlOf::All(names), SoapVersion::V12).await else { return };
-        let bytes = policy::get_response(&ReplyContext::unknown(SoapVersion::V12), wsdl).to_xml().len() + HEADER;
-        if bytes > WCF_LIMIT {
-            let message = format!("the common WSDL has about {bytes} bytes, and WCF refuses more than 65,536");
-            let mend = "each message endpoint repeats the certificate: list those that you do not use in \
-                        endpoints.disabled, or use a smaller certificate";
-            self.add(Level::Warning, "metadata", message, mend);
-        } else {
-            self.fine("metadata", format!("the common WSDL has about {bytes} bytes, within WCF's limit"));
-        }
+        let Ok(fitted) = provider.wsdl_for_wcf(WsdlOf::All(names), SoapVersion::V12).await else { return };
+        let left_out = fitted.left_out.iter().map(|credential| format!("*/{credential}/message"));
+        let message = match (fitted.bytes, left_out.collect::<Vec<_>>().join(" and ")) {
+            (bytes, _) if bytes > WCF_MOST_BYTES => {
+                format!("the common WSDL has about {bytes} bytes, and WCF refuses more than 65,536")
+            }
+            (bytes, left_out) if left_out.is_empty() => {
+                return self.fine("metadata", format!("the common WSDL has about {bytes} bytes, which WCF takes"));
+            }
+            (_, left_out) => format!("to stay within WCF's 65,536 bytes, the common WSDL leaves out {left_out}"),
+        };
+        let mend = "each message endpoint repeats the certificate: list those that you do not use in \
+                    endpoints.disabled, or use a smaller certificate";
+        self.add(Level::Warning, "metadata", message, mend);
     }
 
     fn privacy(&mut self, provider: &Provider) {

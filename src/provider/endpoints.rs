@@ -12,12 +12,23 @@ use crate::protocol::metadata::ProviderMetadata;
 use crate::protocol::policy::{self, IssuedToken, Names, Port};
 use crate::protocol::reference::EndpointReference;
 use crate::protocol::saml::TokenType;
-use crate::protocol::soap::SoapVersion;
+use crate::protocol::soap::{ReplyContext, SoapVersion};
 use crate::protocol::trust::{KeyType, TokenRequest};
 use crate::xml::Element;
 
 pub const COMMON_MEX: &str = "/sts/mex";
 pub const ADFS_MEX: &str = "/adfs/services/trust/mex";
+
+/// What WCF reads of a reply, unless it is told otherwise.
+pub(super) const WCF_MOST_BYTES: usize = 65_536;
+
+pub(super) struct FittedWsdl {
+    pub wsdl: Element,
+    /// The credentials whose message endpoints it does not describe.
+    pub left_out: &'static [CredentialKind],
+    /// Of the reply that carries it, at most.
+    pub bytes: usize,
+}
 
 /// The endpoints that a WSDL describes.
 #[derive(Clone, Copy)]
@@ -92,12 +103,39 @@ impl Provider {
 
     /// The WSDL of all endpoints, or of one. That has its aliases too, since older cards name those.
     pub async fn wsdl(&self, of: WsdlOf, soap: SoapVersion) -> Result<Element, Error> {
+        self.wsdl_without(&[], of, soap).await
+    }
+
+    /// The WSDL for a WS-Transfer Get, whose reply WCF refuses if it is too long. Each message endpoint repeats the
+    /// certificate, so with a large one the common WSDL leaves the least used of them to their own documents.
+    pub(super) async fn wsdl_for_wcf(&self, of: WsdlOf, soap: SoapVersion) -> Result<FittedWsdl, Error> {
+        const SPARED: [CredentialKind; 2] = [CredentialKind::IssuedToken, CredentialKind::SelfIssued];
+        /// Room for the `RelatesTo` of a reply.
+        const HEADER_BYTES: usize = 128;
+        let mut count = 0;
+        loop {
+            let left_out = SPARED.get(..count).unwrap_or_default();
+            let wsdl = self.wsdl_without(left_out, of, soap).await?;
+            let reply = policy::get_response(&ReplyContext::unknown(SoapVersion::V12), wsdl.clone());
+            let bytes = reply.to_xml().len() + HEADER_BYTES;
+            if bytes <= WCF_MOST_BYTES || count == SPARED.len() || matches!(of, WsdlOf::One(_)) {
+                return Ok(FittedWsdl { wsdl, left_out, bytes });
+            }
+            count += 1;
+        }
+    }
+
+    /// Without the message endpoints of these credentials.
+    async fn wsdl_without(&self, left_out: &[CredentialKind], of: WsdlOf, soap: SoapVersion) -> Result<Element, Error> {
         let setup = self.setup().await?;
+        let is_kept = |route: &Route| route.binding == Binding::Transport || !left_out.contains(&route.credential);
         let (endpoints, names) = match of {
             WsdlOf::One(route) => {
                 (vec![self.endpoint(&setup, route).map_err(|error| Error::not_found(error.message))?], Names::Own)
             }
-            WsdlOf::All(names) => (Route::all().flat_map(|route| self.endpoint(&setup, route)).collect(), names),
+            WsdlOf::All(names) => {
+                (Route::all().filter(is_kept).flat_map(|route| self.endpoint(&setup, route)).collect(), names)
+            }
         };
         let certificate = self.service_certificate(&setup)?;
         let alone = matches!(of, WsdlOf::One(_));

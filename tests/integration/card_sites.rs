@@ -34,8 +34,9 @@ fn assert_signed_as_by_cardspace(folder: &Folder, token: &str, signer: Option<&C
     assert_has(token, between(&cardspaces("saml"), "<Signature ", "<SignedInfo>"));
     assert_has(token, "xmldsig#rsa-sha1");
     signer.inspect(|signer| assert_eq!(bytes_of(&root, "Modulus"), signer.key().unwrap().modulus()));
-    folder.write("token.xml", token);
-    folder.run(&format!("xmlsec1 --verify --enabled-key-data key-value,rsa {XMLSEC1_IDS} token.xml")).ok();
+    let certificate = signer.map_or("", |_| between(token, "<X509Data>", "</X509Data>"));
+    folder.write("token.xml", token.replacen(certificate, "", 1));
+    folder.run(&format!("xmlsec1 --verify {XMLSEC1_IDS} token.xml")).ok();
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -58,7 +59,8 @@ fn a_self_issued_token_is_spelt_as_cardspace_spells_it() {
     folder.write("site.crt", keys::SITE.certificate.to_pem());
     folder.run("infocard selector new Mine --claim givenname=Zoe").ok();
 
-    let line = format!("infocard selector token --card Mine --audience {RP} --certificate site.crt --proof none --yes");
+    let line =
+        format!("infocard selector token --card Mine --audience {RP} --rp-certificate site.crt --proof none --yes");
     let encrypted = folder.run(&line).ok();
 
     assert_signed_as_by_cardspace(&folder, &opened(&folder, &encrypted), None);

@@ -23,7 +23,8 @@ impl TestProvider {
         self.request(&self.card("zoe", "listed", &[]).await).send().await.claims()
     }
 
-    async fn mark_verified(&self, name: &str, method: VerificationMethod) {
+    async fn mark_verified(&self, name: &str, method: &str) {
+        let method = VerificationMethod::read(method).unwrap();
         self.edit_user(&admin(), "zoe", |user, catalog| user.set_verified(catalog, name, Some(method))).await.unwrap();
     }
 }
@@ -38,7 +39,8 @@ fn the_claims_and_methods_are_those_of_the_published_catalog() {
 
     let catalog = Catalog::new(Vec::new());
     let claims = catalog.all().filter(|one| !one.name.starts_with("nameid-")).map(|one| one.uri.clone());
-    let mut ours: Vec<_> = claims.chain(VerificationMethod::ALL.map(VerificationMethod::uri)).collect();
+    let mut ours: Vec<_> =
+        claims.chain(VerificationMethod::NAMES.map(|name| VerificationMethod::read(name).unwrap().uri())).collect();
 
     published.sort();
     ours.sort();
@@ -129,9 +131,9 @@ async fn verified_claims_lists_only_marked_claims_that_are_in_the_token() {
     assert_eq!((claims[&uri("verified-claims")].concat(), claims.get(&uri("verification-method"))), ("".into(), None));
 
     provider.set_claim("zoe", "dateofbirth", &["1980-01-01"]).await;
-    provider.mark_verified("surname", VerificationMethod::DriversLicense).await;
-    provider.mark_verified("dateofbirth", VerificationMethod::DriversLicense).await;
-    provider.mark_verified("emailaddress", VerificationMethod::EmailWebCode).await;
+    provider.mark_verified("surname", "drivers-license").await;
+    provider.mark_verified("dateofbirth", "drivers-license").await;
+    provider.mark_verified("emailaddress", "email-verification-web-code").await;
     let claims = provider.listed_claims().await;
     assert_eq!(claims[&uri("verified-claims")], [format!("{} {}", uri("surname"), uri("age-18-or-over"))]);
     assert_eq!(claims[&uri("verification-method")], [format!("{BASE}verification-method/drivers-license/2008-12")]);
@@ -139,6 +141,23 @@ async fn verified_claims_lists_only_marked_claims_that_are_in_the_token() {
     provider.set_claim("zoe", "surname", &["Married"]).await;
     assert_eq!(provider.listed_claims().await[&uri("verified-claims")], [uri("age-18-or-over")]);
     assert_has(provider.cli("user set zoe --verified country=ssn4").refused(), "no value to verify");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_verification_method_may_be_any_uri_and_survives_a_staff_list() {
+    let provider = TestProvider::start().await;
+    provider.template_listing(&["verification-method", "givenname", "surname"]).await;
+    let (own, known) = ("https://hr.example/check?kind=passport,2", format!("{BASE}verification-method/ssn4/2008-12"));
+
+    let user =
+        provider.cli(&format!("--json user set zoe --verified givenname={own} --verified surname={known}")).json();
+
+    assert_eq!(user["verified"], serde_json::json!({ uri("givenname"): own, uri("surname"): "ssn4" }));
+    provider.folder.write("staff.csv", provider.cli("user export").ok());
+    provider.cli("user set zoe --verified givenname=").ok();
+    provider.cli("user import staff.csv").ok();
+    assert_eq!(provider.listed_claims().await[&uri("verification-method")], [own, &known]);
+    assert_has(provider.cli("user set zoe --verified surname=passport").err, "neither a URI nor one of ssn4");
 }
 
 #[tokio::test(flavor = "multi_thread")]

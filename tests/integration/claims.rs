@@ -166,8 +166,8 @@ async fn a_display_token_declares_only_a_language_that_all_of_it_is_in() {
     for (claim, language, first_tag) in [
         ("webpage?", "de", "Vorname"),
         ("surname", "sv", "Förnamn"),
-        ("emailaddress", "en", "First Name"),
-        ("gender", "en", "First Name"),
+        ("emailaddress", "en", "First name"),
+        ("gender", "en", "First name"),
     ] {
         let request = shown_in(provider.request(&card).asking_for(&["givenname", claim]), Some("de"));
 

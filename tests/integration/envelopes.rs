@@ -152,9 +152,9 @@ async fn a_reply_holds_what_clients_look_for() {
 
         assert_eq!(reply.content.local_name(), format!("RequestSecurityTokenResponse{root}"));
         assert_eq!(reply.response().context.as_deref(), Some("a<b"));
-        let id = format!(">{}</wsse:KeyIdentifier>", reply.assertion().id);
+        let id = format!(">{}</o:KeyIdentifier>", reply.assertion().id);
         assert_eq!(reply.xml.matches(&id).count(), 2);
-        [action, "<wsa:RelatesTo>", "<wsu:Timestamp", ":TokenType>", ":Lifetime>"]
+        [action, "<a:RelatesTo>", "<u:Timestamp", ":TokenType>", ":Lifetime>"]
             .iter()
             .for_each(|part| assert_has(&reply.xml, part));
         assert_eq!(parse(between(&reply.xml, "<saml:Assertion", "</saml:Assertion>")).local_name(), "Assertion");

@@ -61,7 +61,7 @@ fn a_self_issued_card_signs_in_to_the_shop_in_both_syntaxes() {
 
         let told = output.err.clone();
         assert_has(output.ok(), "Hello, Zoë. Email: not given");
-        assert!(shop.token().starts_with("<xenc:EncryptedData"));
+        assert!(shop.token().starts_with("<enc:EncryptedData"));
         let customer = subject(&shop.token(), &format!("{}/login", shop.url));
         assert_eq!(customer.claim("surname"), None);
         for fact in ["O=Example Shop", &format!("{}/privacy", shop.url), &customer.site_specific_id().unwrap()] {
@@ -119,7 +119,7 @@ async fn a_non_auditing_card_signs_in_and_leaves_no_trace_of_the_shop() {
         let page = selector.login(&shop.url, None, &mut Script::default()).await.unwrap();
 
         assert_has(page.text, "Hello, Zoë");
-        assert!(shop.token().starts_with("<xenc:EncryptedData"));
+        assert!(shop.token().starts_with("<enc:EncryptedData"));
         let (requests, log) = (format!("{:?}", proxy.seen()), provider.folder.read("log"));
         let audit = provider.cli("audit --json").ok();
         assert_has(&requests, "ClientPseudonym");

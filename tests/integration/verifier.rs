@@ -138,7 +138,7 @@ fn time_audience_and_conditions_are_checked() {
     );
     assert_refused(
         &verifier(),
-        &with("</Conditions>", "<ProxyRestriction/></Conditions>"),
+        &with("</Conditions>", "<Condition/></Conditions>"),
         ErrorKind::Malformed,
         "unknown condition",
     );

@@ -189,6 +189,7 @@ async fn only_an_endpoints_own_wsdl_names_a_partner() {
     assert_eq!(text_of(all(&own, "Issuer")[0], "Address"), PARTNER);
 }
 
+#[cfg(feature = "kerberos")]
 #[tokio::test(flavor = "multi_thread")]
 async fn the_wsdl_fits_wcfs_limit_with_a_large_certificate_and_doctor_says_when_it_does_not() {
     needs!("shared");
@@ -196,18 +197,24 @@ async fn the_wsdl_fits_wcfs_limit_with_a_large_certificate_and_doctor_says_when_
     provider.cli(&format!("issuer add {PARTNER} --certificate ca.crt")).ok();
     let key = keys::key_of_size("large", 4096);
     let authority = Authority::create(key.clone(), &keys::subject("Large root", Purpose::Authority)).unwrap();
-    for (names, least_bytes, fits) in [(50, 2_600, true), (400, 10_000, false)] {
+    for (names, least_bytes, ports, finding) in [
+        (0, 1_200, 22, "which WCF takes"),
+        (30, 2_000, 20, "leaves out */issued-token/message\n"),
+        (120, 4_400, 18, "leaves out */issued-token/message and */self-issued/message"),
+        (400, 10_000, 18, "WCF refuses more than 65,536"),
+    ] {
         let hosts: Vec<_> = (0..names).map(|number| format!("host-{number:03}.sts.example.com")).collect();
         let subject = Subject { hosts: &hosts, ..keys::subject("sts.example.com", Purpose::Encryption) };
         let large = authority.issue(key.clone(), &subject).unwrap();
         assert!(large.certificate.der().len() > least_bytes, "{}", large.certificate.der().len());
         provider.import_key(&admin(), &large, KeyUse::Encryption, KeyState::Active, Consent::Ask).await.unwrap();
 
-        let bytes = transfer_get(&provider, "/adfs/services/trust/mex").await.len();
+        let reply = transfer_get(&provider, "/adfs/services/trust/mex").await;
 
-        assert_eq!(bytes <= 65_536, fits, "{bytes} bytes");
-        assert_eq!(provider.cli("doctor").out.contains("WCF refuses more than 65,536"), !fits);
+        assert_eq!((reply.len() <= 65_536, all(&parse(&reply), "port").len()), (names < 400, ports), "{names}");
+        assert_has(provider.cli("doctor").out, finding);
     }
+    assert_eq!(all(&parse(provider.get("/adfs/services/trust/mex").await), "port").len(), 22);
 }
 
 #[test]

@@ -43,7 +43,7 @@ fn guard(address: &str, binding: Binding, metadata: Option<&str>) -> WebService 
 /// Serves the example's metadata as `edit` changes it. It wants a surname, and will not serve Max.
 fn service(binding: Binding, issuer: &str, metadata: Option<&str>, edit: impl FnOnce(String, &str) -> String) -> Site {
     Site::https(|url| {
-        let mut wsdl = include_str!("../../examples/orders.wsdl")
+        let mut wsdl = include_str!("../peers/orders.wsdl")
             .replace("https://shop.example", url)
             .replace("https://sts.example/sts", issuer)
             .replace("YOUR CERTIFICATE", &base64(keys::SITE.certificate.der()));
@@ -271,7 +271,7 @@ async fn a_request_copies_the_cards_reference_and_the_policys_parameters() {
     let element = parse(replaced(&xml, "</ic:CardVersion>", "</ic:CardVersion><Epoch xmlns='urn:x'>7</Epoch>"));
     card.document = CardDocument { card: Card::read(&element).unwrap(), element };
     let wsdl = replaced(
-        include_str!("../../examples/orders.wsdl"),
+        include_str!("../peers/orders.wsdl"),
         END_OF_TEMPLATE,
         &format!("<Level xmlns='urn:x'>high</Level><wst:OnBehalfOf/><ic:ClientPseudonym/>{END_OF_TEMPLATE}"),
     );

@@ -145,10 +145,11 @@ impl Row {
     }
 }
 
+/// Either side may be a URI with an equals sign of its own, so the first that leaves a method counts.
 fn read_mark(mark: &str) -> Result<(&str, VerificationMethod), Error> {
-    let read =
-        mark.rsplit_once('=').and_then(|(claim, method)| Some((claim, VerificationMethod::named(method.trim())?)));
+    let mut splits = mark.match_indices('=').filter_map(|(at, _)| mark.get(..at).zip(mark.get(at + 1..)));
+    let read = splits.find_map(|(claim, method)| Some((claim, VerificationMethod::read(method).ok()?)));
     read.ok_or_else(|| {
-        Error::invalid(format!("{} is not CLAIM=METHOD with a method of the Claim Catalog", quoted(mark)))
+        Error::invalid(format!("{} is not CLAIM=METHOD with a URI or a method of the Claim Catalog", quoted(mark)))
     })
 }

@@ -197,7 +197,7 @@ impl Provider {
             exchange.reply = envelope.reply_context();
             envelope.check_request(policy::GET_ACTION)?;
             drop(envelope);
-            Ok(policy::get_response(&exchange.reply, self.wsdl(of, bindings).await?))
+            Ok(policy::get_response(&exchange.reply, self.wsdl_for_wcf(of, bindings).await?.wsdl))
         }
         .await;
         match outcome {

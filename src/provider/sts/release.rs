@@ -190,11 +190,11 @@ impl Release<'_> {
     }
 
     /// An age is as verified as the date of birth. A constant is not the user's value, so it never is.
-    fn verification(&self, claim: &ReleasedClaim) -> Option<VerificationMethod> {
+    fn verification(&self, claim: &ReleasedClaim) -> Option<&VerificationMethod> {
         let is_age = self.setup.catalog.built_in_name(&claim.source).is_some_and(|name| name.starts_with("age-"));
         let is_constant = self.party.is_some_and(|party| party.constants.contains_key(&claim.uri));
         let source = if is_age { &claims::standard_uri("dateofbirth") } else { &claim.source };
-        self.subject.user.verified.get(source).copied().filter(|_| !is_constant)
+        self.subject.user.verified.get(source).filter(|_| !is_constant)
     }
 
     /// A tri-boolean, by the date in UTC. Someone born on 29 February comes of age on 1 March.

@@ -2,7 +2,6 @@
 
 use axum::body::Body;
 use axum::extract::{Query, State};
-use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
@@ -10,7 +9,7 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::users::Selection;
-use super::{Answer, Caller, Problem, Shared, consent};
+use super::{Answer, Caller, Problem, Shared, consent, upload};
 use crate::provider::directory::SyncReport;
 use crate::provider::staff::{DateOrder, ImportOptions, ImportReport};
 use crate::provider::{self, Error};
@@ -59,17 +58,7 @@ pub async fn import_staff_list(
 ) -> Answer<ImportReport> {
     let columns: std::collections::BTreeMap<String, String> = serde_json::from_str(columns.as_deref().unwrap_or("{}"))
         .map_err(|_| Error::invalid(r#"columns must be a JSON object such as {"Dept":"groups"}"#).field("columns"))?;
-    let limit = provider.settings.limits.import_bytes;
-    let file = axum::body::to_bytes(body, limit).await.map_err(|cause| {
-        if cause.into_inner().is::<http_body_util::LengthLimitError>() {
-            Problem::new(
-                StatusCode::PAYLOAD_TOO_LARGE,
-                format!("the file is larger than {limit} bytes (limits.import_bytes)"),
-            )
-        } else {
-            Problem::new(StatusCode::BAD_REQUEST, "the upload broke off, or was too slow")
-        }
-    })?;
+    let file = upload(body, &provider).await?;
     let options =
         ImportOptions { dry_run, date_order, encoding, sheet, columns: columns.into_iter().collect(), importer: None };
     let report = provider.import_users(&actor, file.into(), &options, drop).await?;

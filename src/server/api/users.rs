@@ -57,7 +57,7 @@ pub struct UserPatch {
     /// Null removes a claim.
     #[serde(default)]
     claims: BTreeMap<String, Option<Vec<String>>>,
-    /// Verification methods by claim. Null removes a mark.
+    /// Verification methods by claim: a name from the Claim Catalog, or a URI. Null removes a mark.
     #[serde(default)]
     #[schema(value_type = BTreeMap<String, Option<String>>)]
     verified: BTreeMap<String, Option<VerificationMethod>>,
@@ -71,7 +71,7 @@ impl UserPatch {
         for (claim, values) in &self.claims {
             user.set_claim(catalog, claim, values.as_deref().unwrap_or_default())?;
         }
-        self.verified.iter().try_for_each(|(claim, method)| user.set_verified(catalog, claim, *method))
+        self.verified.iter().try_for_each(|(claim, method)| user.set_verified(catalog, claim, method.clone()))
     }
 }
 

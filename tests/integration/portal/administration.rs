@@ -59,7 +59,7 @@ async fn saving_a_form_as_it_stands_changes_nothing() {
     provider.set_claim("zoe", "streetaddress", &["1 Main Street\nFlat 2", " Second "]).await;
     let actor = admin();
     let verified = provider.edit_user(&actor, "zoe", |user, catalog| {
-        user.set_verified(catalog, "streetaddress", Some(VerificationMethod::Ssn4))
+        user.set_verified(catalog, "streetaddress", Some(VerificationMethod::read("ssn4").unwrap()))
     });
     verified.await.unwrap();
     let mut boss = Visitor::administrator(&provider).await;

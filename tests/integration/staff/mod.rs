@@ -284,7 +284,7 @@ async fn an_export_runs_no_formula_and_imports_back_to_the_same_users() {
     provider.set_claim("zoe", "surname", &["'t Hooft", "'=x", "NULL"]).await;
     provider.set_disabled(&admin(), "max", true).await.unwrap();
     provider.add_to_group(&admin(), "cn=a,ou=b", &["max".into()]).await.unwrap();
-    let mark = Some(VerificationMethod::DriversLicense);
+    let mark = Some(VerificationMethod::read("drivers-license").unwrap());
     provider
         .edit_user(&admin(), "anna", |user, catalog| user.set_verified(catalog, "dateofbirth", mark))
         .await

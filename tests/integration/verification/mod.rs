@@ -19,7 +19,7 @@ use infocard::internals::protocol::new_id;
 use infocard::internals::protocol::saml::{Assertion, Confirmation, TokenType};
 use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::wss::{Call, ClientCredential, PossessedKey};
-use infocard::internals::protocol::xmlsec::{EncryptedKey, Signer, SigningKey, Target, public_key_info};
+use infocard::internals::protocol::xmlsec::{EncryptedKey, Signer, SigningKey, Spelling, Target, public_key_info};
 use infocard::internals::provider::links::Linked;
 use infocard::internals::provider::now;
 use infocard::internals::provider::portal::Occasion;
@@ -127,7 +127,7 @@ fn signer(key: &PrivateKey) -> Signer<'_> {
 }
 
 fn token(assertion: &Assertion) -> String {
-    assertion.sign(signer(&keys::key("own"))).unwrap().to_xml()
+    assertion.sign_as(Spelling::Plain, signer(&keys::key("own"))).unwrap().to_xml()
 }
 
 /// The first signature in a document.

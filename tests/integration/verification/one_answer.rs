@@ -34,7 +34,7 @@ fn damaged(token: &str, to: &Certificate) -> [(String, &'static str); 7] {
         (encrypted("<a>", to), "not XML"),
         (encrypted("<a/><b/>", to), "not one element"),
         (encrypted("<a Id='x'><b Id='x'/></a>", to), "used twice"),
-        (encrypted("<a/>", to), "expected Assertion"),
+        (encrypted("<a/>", to), "expected a SAML"),
         (encrypted(&replaced(token, super::ZOES_PPID, "b3RoZXI="), to), "changed after signing"),
     ]
 }

@@ -63,7 +63,9 @@ fn claim_fields(page: &Visit, form: &Form<'_>, user: &User, uri: &str) -> ClaimF
         let kind = if value.contains('\n') { "area" } else { "text" };
         form.input(kind, &name, catalog.tag(uri)).nth(at, value, error.map(|error| error.message))
     };
-    let methods = VerificationMethod::ALL.map(|method| (method, method));
+    let own = user.verified.get(uri).filter(|method| !method.is_in_catalog()).map(ToString::to_string);
+    let names = VerificationMethod::NAMES.into_iter().chain(own.as_deref());
+    let methods: Vec<_> = names.map(|name| (name, name)).collect();
     let verified = form.choose("select", &format!("verified:{uri}"), "Verified by", &methods).or_none("Not verified");
     let verified = verified.with("aria-label", format!("{}: verified by", catalog.tag(uri)));
     ClaimFields {
@@ -125,7 +127,7 @@ fn edit(user: &mut User, catalog: &Catalog, posted: &Params) -> Result<(), Error
         values.retain(|value| !value.trim().is_empty());
         let method =
             posted.given(&format!("verified:{uri}")).map(|name| params::choice(&name, "verified")).transpose()?;
-        let is_newly_marked = method != user.verified.get(&uri).copied();
+        let is_newly_marked = method.as_ref() != user.verified.get(&uri);
         if !user.claims.get(&uri).into_iter().flatten().eq(&values) {
             user.set_claim(catalog, &uri, &values)?;
         }
