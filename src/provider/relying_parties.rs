@@ -248,10 +248,9 @@ impl RelyingParty {
         let unfilled: Vec<_> = self.unfilled_claims(catalog).map(String::as_str).collect();
         let claims = (!unfilled.is_empty()).then(|| {
             format!(
-                "nothing fills {}, unless a user has a value under that very URI; give one of your claims that name \
-                 with: infocard rp set {} --rename CLAIM=URI",
-                unfilled.join(", "),
-                self.uri
+                "nothing fills {}, unless a user has a value under that very URI; rename one of your claims to \
+                 each (rp set --rename CLAIM=URI)",
+                unfilled.join(", ")
             )
         });
         let dates = self.certificate.as_ref().filter(|one| !one.in_date(now)).map(|one| {

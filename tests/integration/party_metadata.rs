@@ -232,7 +232,7 @@ async fn import_names_the_claims_that_nothing_fills_and_a_rename_fills_them() {
     let warnings = import(&provider, &file, "").err;
 
     assert_has(&warnings, &format!("nothing fills {principal}, urn:oid:2.5.4.4,"));
-    assert_has(&warnings, &format!("infocard rp set {RP} --rename CLAIM=URI"));
+    assert_has(&warnings, "--rename CLAIM=URI");
     assert_has(&warnings, "nothing fills \"displayName\"");
     provider.cli(&format!("rp set {RP} --rename emailaddress={principal}")).ok();
     let claims = provider.cardless().send().await.claims();

@@ -23,6 +23,11 @@ emp1;First;Employee;emp1@example.com;engineering
 emp2;Second;Employee;emp2@example.com;engineering
 emp3;Third;Employee;emp3@example.com;sales
 """
+FEDERATION = """<EntitiesDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata">
+<EntityDescriptor entityID="urn:another"/>
+<EntityDescriptor entityID="https://wiki.example/"><SPSSODescriptor><AttributeConsumingService>
+<RequestedAttribute Name="urn:oid:1.3.6.1.4.1.5923.1.1.1.6"/><RequestedAttribute Name="displayName"/>
+</AttributeConsumingService></SPSSODescriptor></EntityDescriptor></EntitiesDescriptor>"""
 WIDE, NARROW = {"width": 1280, "height": 800}, {"width": 375, "height": 740}
 
 faults: list[str] = []
@@ -187,6 +192,13 @@ def look_around(page: Page, url: str) -> None:
     follow(page, "https://rp.example/")
     page.get_by_text("Renaming, name identifier").click()
     check(page, "relying-party")
+    follow(page, "Relying parties")
+    upload(page, "Metadata file", "federation.xml", FEDERATION.encode())
+    fill(page, {"Entity ID": "https://wiki.example/"})
+    press(page, "Import")
+    expect(page.get_by_text("Nothing fills urn:oid:1.3.6.1.4.1.5923.1.1.1.6,")).to_be_visible()
+    expect(page.get_by_role("status")).to_contain_text("without some claims")
+    check(page, "relying-party-imported")
     page.goto(f"{url}/admin/issue?user=emp3")
     press(page, "Issue")
     expect(page.locator("pre")).to_contain_text(f"{url}/link?code=")
