@@ -49,6 +49,9 @@ pub enum Command {
         /// The one to take out of a federation's file
         #[arg(long, alias = "entity-id", value_name = "ENTITY_ID")]
         entity: Option<String>,
+        /// The certificate that must have signed the file: a file, or its SHA-256 fingerprint
+        #[arg(long, value_name = "CERT")]
+        signer: Option<String>,
         /// Serve requests that come without a card
         #[arg(long)]
         cardless: bool,
@@ -175,22 +178,23 @@ impl Command {
                 with_consent(yes, async |consent| provider.remove_relying_party(actor, &uri, consent).await).await?;
                 console.done(&json!({ "uri": uri }), format!("Removed {uri}."))
             }
-            Self::Import { metadata_file, entity, cardless, yes } => {
+            Self::Import { metadata_file, entity, signer, cardless, yes } => {
                 let file = files::read_up_to(&metadata_file, provider.settings.limits.import_bytes)?;
-                let metadata = PartyMetadata::read(file, entity).await?;
+                let metadata =
+                    PartyMetadata::read(file, entity, signer.map(fingerprint).transpose()?.as_deref()).await?;
                 let import = async |consent| provider.import_relying_party(actor, &metadata, cardless, consent).await;
                 let imported = with_consent(yes, import).await?;
-                if let Some(signer) = metadata.signer() {
-                    let (subject, fingerprint) = (signer.subject(), signer.fingerprint());
-                    say(format!(
-                        "note: signed by {subject} (SHA-256 {fingerprint}); compare that with the party's word"
-                    ));
-                }
+                say(format!("note: {}", metadata.origin()));
                 imported.omissions.iter().for_each(|omission| say(format!("warning: {omission}")));
                 done(imported.party, "Registered")
             }
         }
     }
+}
+
+fn fingerprint(certificate: String) -> Result<String> {
+    let is_fingerprint = hex::decode(certificate.replace([':', ' '], "")).is_ok_and(|bytes| bytes.len() == 32);
+    Ok(if is_fingerprint { certificate } else { files::certificate(certificate.as_ref())?.fingerprint() })
 }
 
 fn fields(party: &RelyingParty, catalog: &Catalog) -> Fields {

@@ -29,27 +29,55 @@ const ATTRIBUTES: [(&str, &str, &str); 12] = [
 ];
 
 /// A relying party as its metadata describes it.
-pub struct PartyMetadata(Entity);
+pub struct PartyMetadata {
+    entity: Entity,
+    /// Whether the administrator named the certificate that signed it.
+    is_vouched_for: bool,
+}
 
 impl PartyMetadata {
     /// `entity` picks one out of a federation's file by its entityID. Such a file takes seconds to read.
-    pub async fn read(file: impl AsRef<[u8]> + Send + 'static, entity: Option<String>) -> Result<Self, Error> {
+    /// `signer` is the SHA-256 fingerprint of the certificate that must have signed the file.
+    pub async fn read(
+        file: impl AsRef<[u8]> + Send + 'static,
+        entity: Option<String>,
+        signer: Option<&str>,
+    ) -> Result<Self, Error> {
         let read = move || Entity::read_relying_party(file.as_ref(), entity.as_deref().map(str::trim));
-        Ok(Self(tokio::task::spawn_blocking(read).await??))
+        let entity = tokio::task::spawn_blocking(read).await??;
+        let digits = |text: &str| text.replace([':', ' '], "").to_ascii_lowercase();
+        let cause = match (signer.map(digits), entity.signer.first().map(Certificate::fingerprint)) {
+            (Some(_), None) => "the metadata is not signed".into(),
+            (Some(named), Some(found)) if named != found => {
+                format!("the metadata is signed by another certificate, whose SHA-256 fingerprint is {found}")
+            }
+            _ => return Ok(Self { entity, is_vouched_for: signer.is_some() }),
+        };
+        Err(Error::invalid(cause).field("signer"))
     }
 
-    /// The certificate that signed the file, by the file's own word.
-    pub fn signer(&self) -> Option<&Certificate> {
-        self.0.signer.first()
+    /// What is known of who wrote it.
+    pub fn origin(&self) -> String {
+        match self.entity.signer.first() {
+            Some(_) if self.is_vouched_for => "this file is signed by the certificate that you named".into(),
+            Some(signer) => {
+                format!(
+                    "nothing vouches for this file's signer {} (SHA-256 {})",
+                    signer.subject(),
+                    signer.fingerprint()
+                )
+            }
+            None => "nothing shows who wrote this file".into(),
+        }
     }
 
     /// Of those that we can encrypt to: one in date, then one that is made for it, then the one that lasts longest.
     /// SAML metadata vouches for a key whatever its certificate says, so any is better than a token in the clear.
     fn best_certificate(&self, sizes: KeySizes, now: Timestamp) -> Result<Option<&Certificate>, Error> {
         let check = |one: &Certificate| one.key().and_then(|key| sizes.check(key));
-        let usable = self.0.encryption.iter().rev().filter(|one| check(one).is_ok());
+        let usable = self.entity.encryption.iter().rev().filter(|one| check(one).is_ok());
         let best = usable.max_by_key(|one| (one.in_date(now), one.may_encrypt(), one.not_after()));
-        match (best, self.0.encryption.first().map(check)) {
+        match (best, self.entity.encryption.first().map(check)) {
             (None, Some(Err(cause))) => {
                 Err(Error::invalid(format!("no key in the metadata can be encrypted to: {cause}")).field("certificate"))
             }
@@ -58,10 +86,10 @@ impl PartyMetadata {
     }
 
     fn new_registration(&self, catalog: &Catalog) -> RelyingParty {
-        let mut party = RelyingParty { name_id: self.0.name_id, ..RelyingParty::new(&self.0.id) };
-        for asked in self.0.claims.iter().filter(|name| is_uri(name)) {
+        let mut party = RelyingParty { name_id: self.entity.name_id, ..RelyingParty::new(&self.entity.id) };
+        for asked in self.entity.claims.iter().filter(|name| is_uri(name)) {
             // A claim goes out under one name only.
-            let is_free = |ours: &String| !self.0.claims.contains(ours) && !party.renames.contains_key(ours);
+            let is_free = |ours: &String| !self.entity.claims.contains(ours) && !party.renames.contains_key(ours);
             match own_claim(asked).filter(|ours| catalog.get(asked).is_none() && is_free(ours)) {
                 Some(ours) => {
                     party.renames.insert(ours.clone(), asked.clone());
@@ -76,20 +104,23 @@ impl PartyMetadata {
     /// What the metadata asks for and the registration does not give it.
     fn omissions(&self, party: &RelyingParty) -> Vec<String> {
         let is_missing = |asked: &&String| !party.released_claims().any(|released| released == *asked);
-        let (uris, others): (Vec<_>, Vec<_>) = self.0.claims.iter().filter(is_missing).partition(|name| is_uri(name));
+        let (uris, others): (Vec<_>, Vec<_>) =
+            self.entity.claims.iter().filter(is_missing).partition(|name| is_uri(name));
         let listed = |names: &[&String]| names.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(", ");
         let notes = [
             (!others.is_empty()).then(|| {
                 format!(
-                    "nothing fills {}: a claim's name must be a URI; have the party take one, and give it with --claim or --rename",
+                    "nothing fills {}: a claim's name must be a URI; have the party take one, and give it with \
+                     --claim or --rename",
                     listed(&others)
                 )
             }),
             (!uris.is_empty()).then(|| {
-                format!("it asks for {}, but an existing registration's claims stay; see --claim and --rename", listed(&uris))
+                let uris = listed(&uris);
+                format!("it asks for {uris}, but an existing registration's claims stay; see --claim and --rename")
             }),
-            (party.certificate.is_none() && self.0.has_unreadable_encryption_key).then(|| {
-                "its key does not come as a readable certificate, so its tokens are not encrypted; give one with --certificate".into()
+            (party.certificate.is_some() && self.entity.encryption.is_empty()).then(|| {
+                "it lists no certificate to encrypt to, so the registered one stays; see --no-certificate".into()
             }),
         ];
         notes.into_iter().flatten().collect()
@@ -126,9 +157,12 @@ impl Provider {
         cardless: bool,
         consent: Consent,
     ) -> Result<Imported, Error> {
-        let (entity, now) = (&metadata.0, super::now());
+        let (entity, now) = (&metadata.entity, super::now());
         if entity.valid_until.is_some_and(|until| until < now) {
             return Err(Error::invalid("the metadata has expired: its validUntil is past"));
+        }
+        if let Some(signer) = entity.signer.first().filter(|_| metadata.is_vouched_for) {
+            self.limits.keys.check(signer.key()?).map_err(|weak| Error::from(weak).field("signer"))?;
         }
         let change = self.begin(actor, "rp.import").await?;
         let before = change.setup.relying_parties.exactly(&entity.id).cloned();
@@ -136,13 +170,12 @@ impl Provider {
         party.addresses = entity.addresses.clone();
         party.certificate = metadata.best_certificate(self.limits.keys, now)?.cloned().or(party.certificate);
         party.cardless |= cardless;
-        let consequences = import_consequences(before.as_ref(), &party, &change.setup.relying_parties);
+        let mut consequences = import_consequences(before.as_ref(), &party, &change.setup.relying_parties);
+        if party.certificate.is_none() && entity.has_unreadable_encryption_key {
+            consequences.push("has no readable certificate for its key, so its tokens would not be encrypted".into());
+        }
         if !consequences.is_empty() {
-            let origin = match metadata.signer() {
-                Some(signer) => format!("nothing vouches for this file's signer (SHA-256 {})", signer.fingerprint()),
-                None => "nothing shows who wrote this file".into(),
-            };
-            consent.require(format!("{origin}, and it {}", consequences.join("; it ")))?;
+            consent.require(format!("{}, and it {}", metadata.origin(), consequences.join("; it ")))?;
         }
         let party = self.save_relying_party(change, before, party, consent).await?;
         Ok(Imported { omissions: metadata.omissions(&party), party })

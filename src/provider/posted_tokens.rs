@@ -56,7 +56,7 @@ impl Provider {
     /// The key is made of signed values only, so encrypting the token anew does not change it.
     pub(super) async fn use_up(&self, token: &ValidAssertion) -> Result<(), Error> {
         let key = sha256(&[b"portal token ", token.signer().fingerprint().as_bytes(), token.id.as_bytes()]);
-        let keep_until = later(token.expires, self.limits.clock_skew * 2);
+        let keep_until = later(token.last_end(), self.limits.clock_skew * 2);
         let keys: Vec<_> = [key].into_iter().chain(token.one_use_key()).collect();
         let claims = keys.iter().map(|key| (key.as_slice(), keep_until)).collect();
         if self.store.connect().await?.claim_replay_keys(claims).await?.len() < keys.len() {

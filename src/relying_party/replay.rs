@@ -55,7 +55,7 @@ impl ReplayGuard {
         }
         // The signer is part of the key, so that nobody can use up the id of another's self-issued token.
         let key = sha256(&[token.signer().fingerprint().as_bytes(), token.id.as_bytes()]);
-        self.remember(&[key], later(token.expires.min(later(token.issued, MOST_AGE)), skew), now)
+        self.remember(&[key], later(token.last_end().min(later(token.issued, MOST_AGE)), skew), now)
     }
 
     pub(super) fn remember(&self, keys: &[Vec<u8>], until: Timestamp, now: Timestamp) -> Result<(), Error> {

@@ -12,7 +12,7 @@ pub use reader::{Limits, Piece, Visitor, parse, parse_content, parse_in_pieces};
 pub use syntax::{is_nc_name, is_xml_char};
 pub use tree::{Element, Namespace, Node};
 pub use values::{base64, collapsed, format_time, parse_base64, parse_boolean, parse_time};
-pub use writer::Canonical;
+pub use writer::{Canonical, CanonicalPieces};
 
 /// Input that is not the XML it should be. The text is safe to show to whoever sent it.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

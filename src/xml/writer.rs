@@ -23,24 +23,38 @@ impl Element {
     }
 }
 
-impl Canonical<'_> {
-    /// What a piece adds to the canonical form of its document's root. `ancestors` start at that root.
-    pub fn of_piece(self, ancestors: &[Element], piece: &Piece<'_>) -> String {
-        let mut writer = Writer::new(Some(self));
-        for (depth, ancestor) in ancestors.iter().enumerate() {
-            writer.namespaces(ancestor, depth == 0);
-        }
-        writer.out.clear();
+/// The canonical form of a root that is read in pieces.
+#[derive(Default)]
+pub struct CanonicalPieces {
+    /// What the open elements have declared, outermost first.
+    written: Vec<(String, String)>,
+    /// How many of those there were before each open element.
+    inherited: Vec<usize>,
+}
+
+impl CanonicalPieces {
+    /// What the next piece adds.
+    pub fn add(&mut self, piece: &Piece<'_>, form: Canonical<'_>) -> String {
+        let (mut writer, before, is_root) = (Writer::new(Some(form)), self.written.len(), self.inherited.is_empty());
+        writer.written.extend(self.written.iter().map(|(prefix, uri)| (prefix.as_str(), uri.as_str())));
         match piece {
             Piece::Start(element) => {
-                writer.start_tag(element, ancestors.is_empty());
+                writer.start_tag(element, is_root);
                 writer.out.push('>');
             }
-            Piece::Whole(Node::Element(element)) => writer.element(element, ancestors.is_empty()),
+            Piece::Whole(Node::Element(element)) => writer.element(element, is_root),
             Piece::Whole(node) => writer.node(node),
             Piece::End(element) => writer.end_tag(element),
         }
-        writer.out
+        let Writer { out, written, .. } = writer;
+        let added: Vec<_> = written.into_iter().skip(before).map(|(prefix, uri)| (prefix.into(), uri.into())).collect();
+        self.written.extend(added);
+        match piece {
+            Piece::Start(_) => self.inherited.push(before),
+            Piece::Whole(_) => {}
+            Piece::End(_) => self.written.truncate(self.inherited.pop().unwrap_or_default()),
+        }
+        out
     }
 }
 

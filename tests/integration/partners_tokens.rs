@@ -171,6 +171,19 @@ async fn a_credential_needs_one_confirmation_that_is_both_valid_and_proven() {
     send(&[bearer(""), holder("other", "")]).await.assert_refused("FailedCheck", "not made with the credential's key");
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn a_confirmation_that_did_not_pass_adds_nothing_to_a_lifetime() {
+    needs!("xmlsec1");
+    let (service, soon) = (service().await, time("NotOnOrAfter", 2));
+    let end: Timestamp = soon.split('\'').nth(1).unwrap().parse().unwrap();
+    let for_guest = confirmed_by(&service.url, &[holder("other", ""), bearer(""), holder("proof", &soon)]);
+    let for_site = confirmed_by(RP, &[bearer("Recipient='urn:elsewhere'"), holder("proof", ""), bearer(&soon)]);
+
+    assert_eq!(guest(&service, &for_guest).send().await.response().expires, Some(end));
+    let Ok(Token::Bearer(subject)) = verifier().verify(for_site.as_bytes()) else { panic!() };
+    assert_eq!(Timestamp::try_from(subject.expires()).unwrap(), end);
+}
+
 fn restricted(audience: &str, restriction: &str) -> String {
     token(audience, |xml| replaced(xml, "</Conditions>", &format!("{restriction}</Conditions>")))
 }

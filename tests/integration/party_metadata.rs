@@ -2,6 +2,7 @@
 
 use infocard::internals::crypto::{Certificate, Purpose, Subject};
 use infocard::internals::protocol::metadata::Entity;
+use infocard::internals::protocol::saml::TokenType;
 use infocard::internals::xml::base64;
 use jiff::{SignedDuration, Timestamp};
 
@@ -78,7 +79,7 @@ async fn metadata_signed_with_sha_512_or_as_a_whole_document_is_verified_and_reg
 
         let output = import(&provider, &input(file), "");
 
-        assert_has(&output.err, "signed by CN=");
+        assert_has(&output.err, "nothing vouches for this file's signer CN=");
         assert_eq!(output.json()["addresses"][0], format!("https://{host}.example.org/acs"));
     }
 }
@@ -112,6 +113,36 @@ fn an_aggregates_signature_covers_all_of_it_wherever_it_stands() {
             assert_has(error_of(read(&twice)), "more than one signature");
         }
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_named_signer_must_have_signed_the_whole_file() {
+    needs!("xmlsec1", "openssl");
+    let (provider, file) = (TestProvider::start().await, signed(&aggregate(&signature("", "none"), "")));
+    let signer = Certificate::from_der(&all(&parse(&file), "X509Certificate")[0].binary().unwrap()).unwrap();
+    provider.folder.write("federation.crt", signer.to_pem());
+    let printed = provider.folder.run("openssl x509 -noout -fingerprint -sha256 -in federation.crt").ok();
+    let by = |file: &str, signer: &str| import(&provider, file, &format!("--entity {RP} --signer {signer}"));
+    let wrapped = format!("<EntitiesDescriptor {MD}>{}</EntitiesDescriptor>", parse(&file).to_xml());
+
+    assert_has(by(&file, "ca.crt").refused(), "signed by another certificate");
+    assert_has(by(&wrapped, "federation.crt").refused(), "is not signed");
+    assert!(provider.setup().await.unwrap().relying_parties.all.is_empty());
+    for signer in ["federation.crt", printed.split_once('=').unwrap().1] {
+        let output = by(&file, signer);
+        assert_has(&output.err, "signed by the certificate that you named");
+        output.ok();
+    }
+}
+
+#[test]
+fn a_signature_without_a_canonical_form_is_told_so() {
+    let template = signature("", "none");
+    let exclusive = between(&template, "<Transform Algorithm='http://www.w3.org/2001/10", "</Transform>");
+
+    let outcome = Entity::read_relying_party(aggregate(&replaced(&template, exclusive, ""), "").as_bytes(), Some(RP));
+
+    assert_has(error_of(outcome), "must use exclusive canonical form");
 }
 
 #[test]
@@ -189,7 +220,9 @@ async fn the_best_key_that_can_be_used_is_pinned_in_any_order() {
         format!("<KeyDescriptor><KeyInfo xmlns='{DS}'><KeyValue><ECKeyValue/></KeyValue></KeyInfo></KeyDescriptor>");
 
     assert_has(import(&provider, &entity(RP, &elliptic), "").refused(), "not an RSA key");
-    assert_has(import(&provider, &entity(RP, &nameless), "").err, "its tokens are not encrypted");
+    assert_has(import(&provider, &entity(RP, &nameless), "").refused(), "would not be encrypted");
+    let cut_short = replaced(&key("", &best), "<X509Certificate>MII", "<X509Certificate>");
+    assert_has(import(&provider, &entity(RP, &cut_short), "").refused(), "would not be encrypted");
     assert_has(import(&provider, &entity(RP, &key("", &expired)), "--yes").err, "its certificate expired on");
     for other in [
         key("", &expired),
@@ -221,6 +254,9 @@ async fn attributes_that_are_named_by_oid_are_filled_under_that_name() {
 
     let expected = [(MAIL, "zoe@example.com"), ("urn:oid:2.5.4.42", "Zoë")];
     assert_eq!(claims, expected.map(|(name, value)| (name.to_owned(), vec![value.to_owned()])).into());
+    let older = provider.cardless().for_audience("https://library.example.org/sp").of_type(TokenType::Saml11);
+    assert!(older.send().await.claims().is_empty());
+    assert_has(provider.cli("audit --event token").ok(), &format!("only SAML 2.0 can name them: {MAIL}"));
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -197,7 +197,7 @@ def look_around(page: Page, url: str) -> None:
     fill(page, {"Entity ID": "https://wiki.example/"})
     press(page, "Import")
     expect(page.get_by_text("Nothing fills urn:oid:1.3.6.1.4.1.5923.1.1.1.6,")).to_be_visible()
-    expect(page.get_by_role("status")).to_contain_text("without some claims")
+    expect(page.get_by_role("status")).to_contain_text("not all as the metadata has it")
     check(page, "relying-party-imported")
     page.goto(f"{url}/admin/issue?user=emp3")
     press(page, "Issue")

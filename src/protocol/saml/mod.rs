@@ -83,7 +83,7 @@ pub struct Assertion {
     pub issuer: String,
     pub issued: Timestamp,
     pub not_before: Option<Timestamp>,
-    /// From then on, nobody can present it.
+    /// From then on, it cannot be presented.
     pub expires: Timestamp,
     /// The recipient must be in every one of these lists.
     pub audiences: Vec<Vec<String>>,
@@ -111,7 +111,8 @@ impl Assertion {
     }
 }
 
-/// An assertion as it was read. Its `confirmation` and `not_before` are those of the first of `confirmations`.
+/// An assertion as it was read. Its `confirmation` and `not_before` are those of the first of `confirmations`,
+/// and it `expires` with the last.
 struct Received {
     assertion: Assertion,
     confirmations: Vec<SubjectConfirmation>,

@@ -104,7 +104,8 @@ impl SignedAssertion {
     pub fn check(self, audience: Audience<'_>, now: Timestamp, limits: &Limits) -> Result<ValidAssertion, Error> {
         let Self { assertion, mut confirmations, signer, for_one_use } = self;
         confirmations.sort_by_key(|one| one.method != Confirmation::Bearer);
-        let check = |one: SubjectConfirmation| {
+        let is_for_us = |one: &SubjectConfirmation| audience.check(&assertion.audiences, one.recipient.as_deref());
+        let check = |one: &SubjectConfirmation| {
             let start = one.not_before.unwrap_or(assertion.issued);
             if start > later(now, limits.clock_skew) {
                 return Err(Error::Expired(format!("the token is not valid before {start:.0}, and it is {now:.0}")));
@@ -112,12 +113,14 @@ impl SignedAssertion {
             if later(one.expires, limits.clock_skew) <= now {
                 return Err(Error::Expired(format!("the token expired at {:.0}, and it is {now:.0}", one.expires)));
             }
-            audience.check(&assertion.audiences, one.recipient.as_deref()).map(|()| one)
+            is_for_us(one).map(|()| one.clone())
         };
-        let valid = first_success(confirmations.into_iter().map(check))?;
-        // `expires` stays the latest end of any confirmation, because a replay must be known until then.
-        let assertion = Assertion { confirmation: valid.method, not_before: valid.not_before, ..assertion };
-        Ok(ValidAssertion { assertion, signer, for_one_use })
+        let valid = first_success(confirmations.iter().map(check))?;
+        // Another confirmation may let the same sender present it here later.
+        let alike = confirmations.iter().filter(|one| one.method == valid.method && is_for_us(one).is_ok());
+        let (expires, last_end) = (alike.map(|one| one.expires).fold(valid.expires, Ord::max), assertion.expires);
+        let assertion = Assertion { confirmation: valid.method, not_before: valid.not_before, expires, ..assertion };
+        Ok(ValidAssertion { assertion, signer, for_one_use, last_end })
     }
 }
 
@@ -200,6 +203,7 @@ impl Audience<'_> {
 #[derive(Clone, Debug)]
 pub struct ValidAssertion {
     assertion: Assertion,
+    last_end: Timestamp,
     signer: PublicKey,
     for_one_use: bool,
 }
@@ -209,7 +213,12 @@ impl ValidAssertion {
         &self.signer
     }
 
-    /// For a token that says it is for one use: the key by which to know it again, until it expires. The signer is
+    /// When its last subject confirmation ends, whoever that is for. A replay must be known until then.
+    pub fn last_end(&self) -> Timestamp {
+        self.last_end
+    }
+
+    /// For a token that says it is for one use: the key by which to know it again. The signer is
     /// part of it, so that nobody can use up the id of another's token.
     pub fn one_use_key(&self) -> Option<Vec<u8>> {
         self.for_one_use.then(|| sha256(&[b"one use ", self.signer.fingerprint().as_bytes(), self.id.as_bytes()]))

@@ -44,7 +44,8 @@ pub struct Verified {
     pub proof: Proof,
     /// Each must be new to the service.
     pub replay_keys: Vec<Vec<u8>>,
-    /// Those among them that come from a signature in the header.
+    /// Those among them that come from a signature over just two elements. On the transport binding, an RSA
+    /// signature's two are the Timestamp and `wsa:To`.
     pub signature_keys: Vec<Vec<u8>>,
     pub protection: Protection,
 }
@@ -165,8 +166,9 @@ impl<'doc> Request<'doc> {
         let endorse = |key: EndorsingKey| duty.verify(header, &key, offered_key, self.endpoint, self.limits);
         let (credential, proven) = self.credential(header, offered_key, keys, endorse)?;
 
-        let signature_keys: Vec<_> = header.signatures.iter().map(|one| replay_key("signature", &one.value)).collect();
-        let mut replay_keys = signature_keys.clone();
+        let key_of = |signature: &Signature<'_>| replay_key("signature", &signature.value);
+        let signature_keys = header.signatures.iter().filter(|one| one.reference_count() == 2).map(key_of).collect();
+        let mut replay_keys: Vec<_> = header.signatures.iter().map(key_of).collect();
         replay_keys.extend(keys.ticket.as_ref().map(|ticket| replay_key("authenticator", &ticket.authenticator)));
         let nonce = header.username.map(|token| token.optional(WSSE, "Nonce")).transpose()?.flatten();
         replay_keys.extend(nonce.map(Element::binary).transpose()?.map(|nonce| replay_key("nonce", &nonce)));

@@ -5,13 +5,14 @@ use super::{KeyHints, Signature, VerifyingKey};
 use crate::crypto::{Certificate, Digesting};
 use crate::protocol::ns::DS;
 use crate::protocol::{Error, Limits};
-use crate::xml::{Canonical, Element, Node, Piece};
+use crate::xml::{Canonical, CanonicalPieces, Element, Node, Piece};
 
 /// A signature that is a child of the root, and covers the root or the whole document.
 pub struct DocumentSignature<'a> {
     /// The signer, by the signature's own word, then its issuers.
     chain: Vec<Certificate>,
     reference: Reference<'a>,
+    canonical: CanonicalPieces,
     digesting: Digesting,
     root_has_begun: bool,
 }
@@ -35,14 +36,15 @@ impl<'a> DocumentSignature<'a> {
             [only] if only.enveloped => only.clone(),
             _ => return Err(Error::check("the document's signature must be enveloped, and have one reference")),
         };
-        Ok(Self { chain, digesting: reference.method.start()?, reference, root_has_begun: false })
+        let (canonical, digesting) = (CanonicalPieces::default(), reference.method.start()?);
+        Ok(Self { chain, canonical, digesting, reference, root_has_begun: false })
     }
 
     /// Takes every piece of the document, in order.
     pub fn add(&mut self, ancestors: &[Element], piece: &Piece<'_>) -> Result<(), Error> {
         let signature = Self::find(ancestors, piece)?;
         let form = Canonical { inclusive: &self.reference.prefixes, without: signature };
-        let text = form.of_piece(ancestors, piece);
+        let text = self.canonical.add(piece, form);
         let parts = match (ancestors, piece) {
             // Canonical XML 1.0, 2.3: a line break stands between the root and each instruction outside it.
             ([], Piece::Whole(Node::Instruction(_))) => match (self.reference.id, self.root_has_begun) {

@@ -127,6 +127,10 @@ impl<'doc> Signature<'doc> {
         self.references.iter().map(|reference| own(reference.method)).chain([self.hash()]).collect()
     }
 
+    pub fn reference_count(&self) -> usize {
+        self.references.len()
+    }
+
     /// Whether a reference names the element. That alone proves nothing.
     pub fn mentions(&self, element: &Element) -> bool {
         self.references.iter().any(|reference| reference.names(element))
@@ -200,7 +204,7 @@ impl<'doc> Reference<'doc> {
         }
         let transforms: Vec<_> = element.optional(DS, "Transforms")?.into_iter().flat_map(Element::children).collect();
         let (enveloped, canonical) = match transforms.as_slice() {
-            [canonical] => (false, canonical),
+            [only] if only.attribute("Algorithm") != Some(ENVELOPED) => (false, only),
             [first, canonical] => (algorithm(first, &[(ENVELOPED, true)])?, canonical),
             _ => return Err(Error::Algorithm("a reference must use exclusive canonical form and little else".into())),
         };

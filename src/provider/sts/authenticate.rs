@@ -144,7 +144,7 @@ impl Provider {
         // Only now, or a stranger could have us keep keys for as long as it likes.
         if let Some(key) = token.one_use_key() {
             exchange.replay_keys.push(key);
-            exchange.one_use_token_expires = Some(token.expires);
+            exchange.one_use_token_expires = Some(token.last_end());
         }
         Ok(Subject { proxy: token.proxy.clone(), ..subject })
     }

@@ -44,6 +44,10 @@ impl Provider {
         (entry.token_type, entry.proof) = (Some(token_type), Some(kind));
         entry.claims = released.claims.iter().map(|claim| claim.uri.clone()).collect();
         entry.claims.extend(released.name_id.as_ref().and_then(|name| name.format.clone()));
+        if !released.uncarried.is_empty() {
+            entry.cause =
+                Some(format!("left out, since only SAML 2.0 can name them: {}", released.uncarried.join(", ")));
+        }
 
         let assertion = Assertion {
             token_type,

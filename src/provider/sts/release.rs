@@ -26,6 +26,8 @@ pub struct Released {
     /// In the order in which they were asked for.
     pub claims: Vec<ReleasedClaim>,
     pub name_id: Option<NameId>,
+    /// Optional claims that have a value, and that the token type has no name for.
+    pub uncarried: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -133,6 +135,8 @@ impl Release<'_> {
                 released.claims.push(ReleasedClaim { uri: claim.uri.clone(), source: source.into(), values });
             } else if !claim.optional {
                 failed.push(claim.uri.as_str());
+            } else if !values.is_empty() {
+                released.uncarried.push(claim.uri.clone());
             }
         }
         released.name_id = self.name_id(&formats, pseudonym, &mut failed);

@@ -36,6 +36,8 @@ pub struct Which {
 pub struct Importing {
     /// The entityID of the one to take out of a federation's file.
     entity: Option<String>,
+    /// The SHA-256 fingerprint of the certificate that must have signed the file.
+    signer: Option<String>,
     /// Serve requests that come without a card.
     #[serde(default)]
     cardless: bool,
@@ -89,7 +91,7 @@ pub async fn import_relying_party(
     Query(asked): Query<Importing>,
     body: Body,
 ) -> Tagged<ImportedParty> {
-    let metadata = PartyMetadata::read(upload(body, &provider).await?, asked.entity).await?;
+    let metadata = PartyMetadata::read(upload(body, &provider).await?, asked.entity, asked.signer.as_deref()).await?;
     let imported = provider.import_relying_party(&actor, &metadata, asked.cardless, consent(asked.consent)).await?;
     let warnings = [imported.omissions, imported.party.warnings(&provider.setup().await?.catalog, now())].concat();
     let (status, etag, Json(party)) = tagged(StatusCode::OK, imported.party)?;

@@ -22,9 +22,7 @@ pub fn notice(key: &str) -> Option<&'static str> {
     Some(match key {
         "saved" => "Saved.",
         "removed" => "Removed.",
-        "imported-partly" => {
-            "Saved, but without some claims or the key that the metadata lists. Check the claims and the certificate."
-        }
+        "imported-partly" => "Saved, but not all as the metadata has it. Check the claims and the certificate.",
         "card" => "Your card is ready. Download it, and open the file with your card selector.",
         "revoked" => "The card is revoked. It gets no more tokens.",
         "allowed" => "The user can take a new card of that template again.",

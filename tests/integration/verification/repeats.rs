@@ -3,7 +3,7 @@
 use futures_util::future::join_all;
 use jiff::SignedDuration;
 
-use super::{by_certificate, by_token, linked, provider, with_public_key};
+use super::{ZOE, by_certificate, by_token, linked, provider, signed_anew, signer, with_public_key};
 use crate::support::postgres::{self, Postgres};
 use crate::support::request::{Reply, Request};
 use crate::support::{TestProvider, between, outside, replaced};
@@ -88,4 +88,15 @@ async fn there_is_no_repeat_for_another_credential_or_when_the_setting_forbids_i
 
         assert_replay(request.post(&with_id(&envelope, "urn:2")).await);
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_signature_that_covers_the_body_too_is_not_repeated() {
+    let provider = provider().await;
+    let request = by_certificate(&provider, "transport");
+    let envelope = replaced(&request.secure().await.0, "<s:Body", "<s:Body Id='_body'");
+    let envelope = signed_anew(&envelope, &["Timestamp", "To", "Body"], signer(&ZOE.key));
+    request.post(&envelope).await.assert_issued();
+
+    assert_replay(request.post(&with_id(&envelope, "urn:2")).await);
 }

@@ -38,10 +38,11 @@ pub async fn list(page: &Visit) -> Reply {
 
 pub async fn import(page: &Visit) -> Reply {
     let (file, cardless) = (page.posted.required_file("metadata")?.to_vec(), page.posted.is_ticked("cardless"));
-    let metadata =
-        PartyMetadata::read(file, page.posted.given("entity")).await.map_err(|error| error.field("metadata"))?;
+    let at_field = |error: Error| if error.field == Some("signer") { error } else { error.field("metadata") };
+    let (entity, signer) = (page.posted.given("entity"), page.posted.given("signer"));
+    let metadata = PartyMetadata::read(file, entity, signer.as_deref()).await.map_err(at_field)?;
     let imported = page.provider.import_relying_party(&page.actor()?, &metadata, cardless, page.consent()).await;
-    let imported = imported.map_err(|error| error.field("metadata"))?;
+    let imported = imported.map_err(at_field)?;
     let notice = if imported.omissions.is_empty() { "saved" } else { "imported-partly" };
     Ok(page.done_at("/admin/relying-party", [("uri", &imported.party.uri)], notice))
 }
