@@ -66,7 +66,7 @@ fn sentence(entry: &AuditEntry) -> String {
             format!("Refused a self-issued token{}{cause}", part(" from ", &entry.actor))
         }
         Event::Refusal => format!("Refused a token{audience}{endpoint}{}{cause}", part(" with ", &entry.fault)),
-        Event::Token => format!("Issued a token{audience}{endpoint}"),
+        Event::Token => format!("Issued a token{audience}{endpoint}{}", part("; ", &entry.cause)),
         Event::Change => {
             let fields =
                 Some(words::joined(entry.changed.iter().map(String::as_str))).filter(|names| !names.is_empty());
