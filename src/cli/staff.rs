@@ -63,6 +63,14 @@ impl Import {
         if report.needs_date_order {
             bail!("{}\n  say how to read the dates with --date-order dmy or --date-order mdy", report.summary());
         }
+        if report.has_bad_status() {
+            bail!(
+                "{}\n  mend the cells, or say what the column holds with --column 'HEADING=enabled' or \
+                 'HEADING=disabled', which also reads leaving dates\n  \
+                 --column 'HEADING=ignore' leaves it out: it then disables nobody, and leavers come in as active",
+                report.summary()
+            );
+        }
         if report.problems.iter().any(|problem| problem.column.is_some()) {
             bail!("{}\n  mend the cells, or leave a column out with --column 'HEADING=ignore'", report.summary());
         }

@@ -1,10 +1,11 @@
 //! Which columns of a staff list are used, and for what.
 
+use super::codes::Codes;
 use super::dates::{DateOrder, ShownOrders};
 use super::heading::Heading;
 use super::status::{self, Signal};
 use super::survey::Contents;
-use super::vocabulary::{HALF_NAMES, MANY_VALUED};
+use super::vocabulary::{HALF_NAMES, LOOSE_HEADINGS, MANY_VALUED};
 use super::words::folded;
 use super::{ColumnUse, ImportOptions, cells};
 use crate::protocol::claims;
@@ -35,6 +36,20 @@ pub(super) struct Column {
     pub shown_orders: ShownOrders,
     /// Whether a directory joins several values in one of its cells.
     pub is_many_valued: bool,
+    pub codes: Codes,
+    /// Whether some cell says no, so that an empty one does not.
+    pub has_no: bool,
+}
+
+impl Column {
+    pub fn can_disable(&self) -> bool {
+        matches!(self.field, Field::Status(signal) if !matches!(signal, Signal::Start | Signal::Lockout))
+    }
+}
+
+/// What to give as `--column`, for a message.
+pub(super) fn mapping(heading: &str, to: &str) -> String {
+    quoted(&format!("{heading}={to}"))
 }
 
 /// Reads headings, by the vocabulary, by the catalog and by what the caller said about them.
@@ -43,19 +58,16 @@ pub(super) struct Headings<'a> {
     /// The folded names and tags of the claims outside the profile, with their URIs.
     claim_names: Vec<(String, &'a str)>,
     /// As given, folded, and what it holds.
-    given: Vec<(&'a str, String, Option<Field>)>,
+    given: Vec<(String, String, Option<Field>)>,
     date_order: Option<DateOrder>,
 }
 
 impl<'a> Headings<'a> {
     pub fn new(catalog: &'a Catalog, options: &'a ImportOptions) -> Result<Self, Error> {
         let given = options.columns.iter().map(|(heading, target)| {
-            let field = match (target.as_str(), Field::named(target)) {
-                ("ignore", _) => None,
-                (_, Some(field)) => Some(field),
-                _ => Some(Field::Claim(catalog.resolve(target).map_err(|error| error.field("columns"))?)),
-            };
-            Ok((heading.as_str(), folded(heading), field))
+            let (heading, field) = read_mapping(heading.clone(), target, catalog)?;
+            let key = folded(&heading);
+            Ok((heading, key, field))
         });
         let others = catalog.all().filter(|one| one.value_type.is_settable() && !one.uri.starts_with(claims::PREFIX));
         let claim_names = others.flat_map(|one| [&one.name, &one.tag].map(|name| (folded(name), one.uri.as_str())));
@@ -66,8 +78,9 @@ impl<'a> Headings<'a> {
     pub fn score(&self, row: &[String]) -> Score {
         let columns = self.columns(row, &[]);
         let has_name = columns.iter().any(|column| column.field == Field::Name);
-        // A user's row may well hold "User" and "Active", which are headings too.
-        let sure = columns.iter().filter(|column| status::word(&column.heading).is_none()).count();
+        // A user's row may well hold "User", "Active" and "C", which are headings too.
+        let sure =
+            columns.iter().filter(|column| column.heading.len() > 1 && status::word(&column.heading).is_none()).count();
         Score { rank: (sure + usize::from(has_name), columns.len()), has_name }
     }
 
@@ -77,14 +90,26 @@ impl<'a> Headings<'a> {
         let texts: Vec<_> = header.iter().map(|text| cells::cleaned(text)).collect();
         let headings: Vec<_> = texts.iter().map(|text| Heading::new(text)).collect();
         for (at, (text, heading)) in texts.iter().zip(&headings).enumerate() {
-            let contents = contents.get(at).unwrap_or(&unseen);
-            for (rank, field) in self.meanings(text, heading, &headings, contents) {
-                let (date_order, shown_orders) = (self.date_order.or(heading.date_order), contents.orders.clone());
-                let is_many_valued = heading.is_among(&MANY_VALUED);
-                found.push((
-                    rank,
-                    Column { at, heading: text.clone(), field, date_order, shown_orders, is_many_valued },
-                ));
+            let own = contents.get(at).unwrap_or(&unseen);
+            for (rank, field) in self.meanings(text, heading, &headings, own) {
+                let (shown_orders, codes) = match field {
+                    // Leaving dates are too few to show their order, so the whole file does.
+                    Field::Status(signal) => {
+                        (own.orders.or(contents.iter().map(|other| &other.orders)), Codes::of(signal, heading, own))
+                    }
+                    _ => (own.orders.clone(), Codes::default()),
+                };
+                let column = Column {
+                    at,
+                    heading: text.clone(),
+                    field,
+                    date_order: self.date_order.or(heading.date_order),
+                    shown_orders,
+                    is_many_valued: heading.is_among(&MANY_VALUED),
+                    codes,
+                    has_no: own.has_no,
+                };
+                found.push((rank, column));
             }
         }
         let has = |test: &dyn Fn(usize, &Field) -> bool| found.iter().any(|(rank, one)| test(*rank, &one.field));
@@ -93,7 +118,7 @@ impl<'a> Headings<'a> {
             Field::Status(Signal::Start) => has(&|_, field| *field == Field::Status(Signal::End)),
             // The caller's column takes the place of a "Status" about something else, but never hides a leaver.
             Field::Status(Signal::Words) if is_status_given && *rank != GIVEN => {
-                contents.get(column.at).is_none_or(Contents::could_be_status)
+                contents.get(column.at).is_none_or(Contents::could_be_status) || !column.codes.initials().is_empty()
             }
             Field::Status(_) => true,
             _ => !has(&|other, field| other < *rank && *field == column.field),
@@ -150,6 +175,7 @@ impl<'a> Headings<'a> {
         let usual = usual.filter(|(_, field)| keeps_usual && (given.is_empty() || *field != Field::Name));
         let given = given.into_iter().flatten().map(|field| match field {
             Field::Status(Signal::Words) => (GIVEN, Field::Status(heading.signal_when_named())),
+            Field::Status(Signal::Disabled) if heading.is_end_of_pause() => (GIVEN, Field::Status(Signal::Until)),
             other => (GIVEN, other.clone()),
         });
         let settled = |(rank, field)| match field {
@@ -174,6 +200,7 @@ impl<'a> Headings<'a> {
             ranked.min_by_key(|(rank, _)| *rank).map(|(rank, uri)| (rank, Field::Claim(uri.to_owned())))
         };
         let as_status = || match heading.signal()? {
+            _ if heading.is_among(&LOOSE_HEADINGS) && !contents.has_spelt_answers() => None,
             Signal::PerhapsWords if !contents.has_mostly_status_words() => None,
             Signal::PerhapsWords => Some((1, Field::Status(Signal::Words))),
             signal => Some((1, Field::Status(signal))),
@@ -192,6 +219,25 @@ pub(super) struct Score {
     /// Of rows with the same rank, the first is the header.
     pub rank: (usize, usize),
     pub has_name: bool,
+}
+
+/// A heading and a claim's URI may both hold an equals sign, so the heading ends at the first that a use follows.
+fn read_mapping(mut heading: String, mut target: &str, catalog: &Catalog) -> Result<(String, Option<Field>), Error> {
+    loop {
+        let field = match (target.trim(), Field::named(target.trim())) {
+            ("ignore", _) => Ok(None),
+            (_, Some(field)) => Ok(Some(field)),
+            _ => catalog.resolve(target).map(|uri| Some(Field::Claim(uri))),
+        };
+        match (field, target.split_once('=')) {
+            (Ok(field), _) => return Ok((heading, field)),
+            (Err(error), None) => return Err(error.field("columns")),
+            (Err(_), Some((more, rest))) => {
+                heading.extend(["=", more]);
+                target = rest;
+            }
+        }
+    }
 }
 
 fn half_name(heading: &Heading, all: &[Heading]) -> Option<(usize, Field)> {

@@ -6,7 +6,7 @@ use jiff::tz::Offset;
 
 use super::columns::Column;
 use super::notes::Notes;
-use super::vocabulary::{DATE_PARTICLES, MONTHS, NO_DATE, ORDINAL_ENDINGS, WEEKDAYS};
+use super::vocabulary::{DATE_PARTICLES, FIRST_YEARS, LAST_YEARS, MONTHS, NO_DATE, ORDINAL_ENDINGS, WEEKDAYS};
 use super::words::{Terms, folded, without_accents};
 use crate::protocol::named;
 use crate::provider::Error;
@@ -24,6 +24,8 @@ pub(super) enum Unread {
     ShortYear,
     /// Local midnight may have been turned into UTC, on the day before.
     Instant,
+    /// Such as the Thai 2567 or the Persian 1403.
+    OtherCalendar,
     NoDate,
 }
 
@@ -45,6 +47,18 @@ impl ShownOrders {
         if !self.0.iter().any(|(one, shown, _)| (*one, *shown) == (separator, order)) {
             self.0.push((separator, order, text.to_owned()));
         }
+    }
+
+    /// These, and for each separator that they say nothing about, what the others show.
+    pub fn or<'a>(&self, others: impl Iterator<Item = &'a Self>) -> Self {
+        let mut all = self.0.clone();
+        for shown in others.flat_map(|other| &other.0) {
+            let is_new = all.iter().all(|(one, order, _)| (*one, *order) != (shown.0, shown.1));
+            if is_new && self.0.iter().all(|(one, ..)| *one != shown.0) {
+                all.push(shown.clone());
+            }
+        }
+        Self(all)
     }
 
     /// The only order that dates like this one show, and a date that shows it.
@@ -85,9 +99,30 @@ pub(super) fn event(text: &str, column: &Column, notes: &mut Notes) -> Result<Op
         Err(Unread::TwoWays(one, other)) => (one, other),
         Err(unread) => return Err(unread),
     };
-    // Systems write the start of their calendar for no date: 1601, 1753, 1899, 1900 or 1970, give or take a time zone.
-    let is_zero = one.year() <= 1900 || matches!((one.year(), one.month(), one.day()), (1970, 1, 1) | (1969, 12, 31));
-    Ok((!is_zero).then(|| (one.min(other), one.max(other))))
+    match one.year() {
+        _ if is_zero(one) => Ok(None),
+        year if (1900..2099).contains(&year) || LAST_YEARS.contains(&year) => {
+            Ok(Some((one.min(other), one.max(other))))
+        }
+        _ => Err(Unread::OtherCalendar),
+    }
+}
+
+/// Systems write the start of their calendar for no date.
+fn is_zero(date: Date) -> bool {
+    FIRST_YEARS.contains(&date.year())
+        || matches!((date.year(), date.month(), date.day()), (1970, 1, 1) | (1969, 12, 31))
+}
+
+/// Whether a date in any order is a real day, and not one that stands for none. None for any other text.
+pub(super) fn is_day(text: &str) -> Option<bool> {
+    const MOST_BYTES: usize = 60;
+    match (text.len() <= MOST_BYTES).then(|| read_day(text, None))? {
+        Ok(date) | Err(Unread::TwoWays(date, _)) => Some(!is_zero(date) && !LAST_YEARS.contains(&date.year())),
+        _ if is_placeholder(text) => Some(false),
+        Err(Unread::ShortYear) if text.starts_with(char::is_numeric) && text.ends_with(char::is_numeric) => Some(true),
+        Err(_) => None,
+    }
 }
 
 /// False for a date such as 9999-12-31, which stands for "never".
@@ -116,6 +151,12 @@ fn counted(text: &str) -> Option<Date> {
         _ => return None,
     };
     Some(Timestamp::from_second(seconds as i64).map_or(Date::MAX, |time| Offset::UTC.to_datetime(time).date()))
+}
+
+/// Counted from 1970, as `shadowExpire` is.
+pub(super) fn from_days(text: &str) -> Option<Date> {
+    let seconds = i64::from(text.parse::<u32>().ok()?) * 86_400;
+    Some(Timestamp::from_second(seconds).map_or(Date::MAX, |time| Offset::UTC.to_datetime(time).date()))
 }
 
 /// Takes the day as it is written, whatever the time zone.
@@ -190,6 +231,9 @@ impl Unread {
             }
             (Self::ShortYear, _) => "needs a year of four digits".into(),
             (Self::Instant, _) => "is a time in UTC, whose day depends on the time zone; write YYYY-MM-DD".into(),
+            (Self::OtherCalendar, _) => {
+                "is too far off, and may be of another calendar; write a Gregorian date, or nothing for never".into()
+            }
             (Self::NoDate, Some(order)) => format!("is not a date in the order {order}; write YYYY-MM-DD"),
             (Self::NoDate, None) => "is not a date; write YYYY-MM-DD".into(),
         };

@@ -1,10 +1,10 @@
 //! What one heading usually means, with or without the decorations that a system gives it.
 
 use super::DateOrder;
-use super::status::{Signal, Word};
+use super::status::{self, Signal, Word};
 use super::vocabulary::{
-    DATE_FILLERS, DATE_ORDERS, DECORATIONS, DISABLING_STEMS, DISABLING_WORDS, HEADINGS, NEGATIONS, OWNERS,
-    STATUS_FILLERS, STATUS_HEADINGS, STATUS_STEMS, STATUS_WORDS, UNRELATED,
+    DATE_FILLERS, DATE_ORDERS, DECORATIONS, DISABLING_STEMS, DISABLING_WORDS, HEADINGS, NEGATIONS, OWNERS, PAUSE_ENDS,
+    PAUSE_STEMS, STATUS_FILLERS, STATUS_HEADINGS, STATUS_STEMS, STATUS_WORDS, UNDOING_STEMS, UNRELATED, UNTIL,
 };
 use super::words::{Terms, folded, look_up, rotations, without, words};
 
@@ -13,11 +13,18 @@ const STEP: usize = 1000;
 /// A longer text is not searched for a heading within it.
 const MOST_BYTES: usize = 200;
 
+#[derive(Default)]
 pub(super) struct Heading {
     /// The whole of it, folded.
     pub key: String,
     /// Its words, without the decorations and the attribute.
     label: Vec<String>,
+    /// Whether it names both senses, as "Active/Terminated" does.
+    has_both_senses: bool,
+    /// Whether it gives two names, as "Leave/End date" does.
+    has_alternatives: bool,
+    /// What yes means by a legend such as "(0=active)".
+    legend: Option<Signal>,
     /// The name in square brackets of "First name [givenName]", folded.
     attribute: Option<String>,
     pub date_order: Option<DateOrder>,
@@ -26,7 +33,7 @@ pub(super) struct Heading {
 impl Heading {
     pub fn new(text: &str) -> Self {
         if text.len() > MOST_BYTES {
-            return Self { key: folded(text), label: Vec::new(), attribute: None, date_order: None };
+            return Self { key: folded(text), ..Self::default() };
         }
         let is_attribute = |name: &str| {
             let key = folded(name);
@@ -40,10 +47,20 @@ impl Heading {
             None => (words(text), None),
         };
 
+        let (has_both_senses, legend) = (has_both_senses(&label), legend(text));
+        let has_alternatives = text.split('(').next().is_some_and(|name| name.contains('/') || name.contains(" or "));
         let label = without(&label, |run| DECORATIONS.has(run) || look_up(&DATE_ORDERS, run).is_some());
         let key = folded(text);
         let stated = DATE_ORDERS.iter().find(|(_, patterns)| patterns.iter().any(|pattern| key.contains(pattern)));
-        Self { date_order: stated.map(|(order, _)| *order), key, label, attribute }
+        Self {
+            date_order: stated.map(|(order, _)| *order),
+            key,
+            label,
+            has_both_senses,
+            has_alternatives,
+            legend,
+            attribute,
+        }
     }
 
     /// Whether a caller who gives this folded text means this heading.
@@ -69,27 +86,44 @@ impl Heading {
 
     /// How to read the column, if this is a heading of a status.
     pub fn signal(&self) -> Option<Signal> {
-        let listed = look_up(&STATUS_HEADINGS, &self.key).or_else(|| listed_signal(&self.label));
-        listed.or_else(|| self.composed_signal()).or_else(|| {
+        self.listed_signal().or_else(|| {
             // Entra's template has "Block sign in [accountEnabled]", so the attribute does not say what yes means.
             let signal = look_up(&STATUS_HEADINGS, self.attribute.as_deref()?)?;
             Some(match signal {
-                Signal::Enabled if self.sounds_disabling() => Signal::Disabled,
+                Signal::Enabled if self.guessed_signal() == Signal::Disabled => Signal::Disabled,
                 Signal::Enabled => Signal::Unclear,
                 other => other,
             })
         })
     }
 
+    /// The same, if its words are all known, so that nothing is guessed.
+    pub fn listed_signal(&self) -> Option<Signal> {
+        let listed = look_up(&STATUS_HEADINGS, &self.key).or_else(|| listed_signal(&self.label));
+        match listed.or_else(|| self.composed_signal())? {
+            Signal::Words if self.has_both_senses => Some(Signal::Unclear),
+            signal => Some(signal),
+        }
+    }
+
     /// How to read the column when the caller says that it holds the status.
     pub fn signal_when_named(&self) -> Signal {
         match self.signal() {
+            Some(Signal::PerhapsWords) if self.has_both_senses => Signal::Unclear,
             Some(Signal::PerhapsWords | Signal::Start) => Signal::Words,
             Some(Signal::Lockout) => Signal::Disabled,
             Some(signal) => signal,
-            None if self.sounds_disabling() => Signal::Disabled,
-            None => Signal::Words,
+            None if self.is_end_of_pause() => Signal::Until,
+            None => self.guessed_signal(),
         }
+    }
+
+    /// Such as "Locked until" and "Suspension end date".
+    pub fn is_end_of_pause(&self) -> bool {
+        let is_pause = |word: &String| PAUSE_STEMS.iter().any(|stem| word.starts_with(stem));
+        let from_pause: Vec<_> = self.label.iter().skip_while(|word| !is_pause(word)).cloned().collect();
+        let is_end = |run: &str| UNTIL.has(run) || (PAUSE_ENDS.has(run) && !self.has_alternatives);
+        self.signal() == Some(Signal::Until) || without(&from_pause, is_end).len() < from_pause.len()
     }
 
     pub fn is_unrelated_to_status(&self) -> bool {
@@ -113,12 +147,23 @@ impl Heading {
             (_, Some(Signal::Enabled), _) => Some(Signal::Disabled),
             (_, Some(Signal::Disabled), _) => Some(Signal::Enabled),
             (.., Some(Signal::Disabled | Signal::End)) => Some(Signal::End),
+            _ if apart_from(&UNTIL) == Some(Signal::Disabled) => Some(Signal::Until),
             _ => None,
         }
     }
 
-    fn sounds_disabling(&self) -> bool {
-        self.has_disabling_word() != self.label.iter().any(|word| NEGATIONS.has(word))
+    /// What yes seems to mean under a heading that is not known.
+    fn guessed_signal(&self) -> Signal {
+        let is_negated = self.label.iter().any(|word| NEGATIONS.has(word));
+        let has_code = |code| self.label.iter().any(|word| !NEGATIONS.has(word) && status::word(word) == Some(code));
+        match self.legend {
+            _ if self.has_both_senses || self.has(&UNDOING_STEMS) => Signal::Unclear,
+            Some(signal) => signal,
+            // A heading that explains only its no, as "Status (0: active)" does, may turn the usual sense round.
+            None if has_code(Word::No) && !has_code(Word::Yes) => Signal::Unclear,
+            None if self.has_disabling_word() != is_negated => Signal::Disabled,
+            None => Signal::Words,
+        }
     }
 
     fn has_disabling_word(&self) -> bool {
@@ -130,6 +175,37 @@ impl Heading {
         let text = if self.label.is_empty() { self.key.clone() } else { self.label.concat() };
         stems.iter().any(|stem| text.contains(stem))
     }
+}
+
+pub(super) fn has_disabling_stem(text: &str) -> bool {
+    words(text).iter().any(|word| DISABLING_STEMS.iter().any(|stem| word.contains(stem)))
+}
+
+/// Whether one word says active, and another disables or denies it.
+fn has_both_senses(words: &[String]) -> bool {
+    let (mut says_active, mut says_disabled, mut is_negated) = (false, false, false);
+    for word in words {
+        let meaning = look_up(&STATUS_WORDS, word);
+        if meaning == Some(Word::Active) || look_up(&STATUS_HEADINGS, word) == Some(Signal::Enabled) {
+            // "Current" may only lead into another word, as in "Current suspension".
+            says_active |= !is_negated && !STATUS_FILLERS.has(word);
+            says_disabled |= is_negated;
+        } else {
+            says_disabled |= meaning == Some(Word::Disabled) || DISABLING_WORDS.has(word) || has_disabling_stem(word);
+            is_negated |= NEGATIONS.has(word) && (says_active || meaning != Some(Word::No));
+        }
+    }
+    says_active && says_disabled
+}
+
+fn legend(text: &str) -> Option<Signal> {
+    let (before, after) = text.split_once('=')?;
+    let (code, meaning) = (status::word(words(before).last()?), status::word(&words(after).concat()));
+    Some(match (code, meaning) {
+        (Some(Word::Yes), Some(Word::Active)) | (Some(Word::No), Some(Word::Disabled)) => Signal::Enabled,
+        (Some(Word::Yes), Some(Word::Disabled)) | (Some(Word::No), Some(Word::Active)) => Signal::Disabled,
+        _ => Signal::Unclear,
+    })
 }
 
 fn listed(key: &str) -> Option<(usize, &'static str)> {

@@ -59,7 +59,7 @@ impl Layout {
             return RowKind::Decoration;
         }
         let first = row.filled().next().unwrap_or_default();
-        if let Some(footer) = row.filled().nth(1).is_none().then(|| footer(first)).flatten() {
+        if let Some(footer) = row.is_bare().then(|| footer(first)).flatten() {
             return footer;
         }
         if self.source != Source::Export && label(first).is_some_and(|label| EXAMPLE_LABELS.has(&label)) {
@@ -80,7 +80,7 @@ impl Layout {
         let (length, width, named) = (row.cells.len(), self.width, self.named);
         let is_number = |cell: &str| cell.chars().all(|c| c.is_ascii_digit() || ",. ".contains(c));
         let is_total = row.filled().skip(1).all(is_number) && TOTALS.has(&folded(first));
-        let is_remark = row.filled().nth(1).is_none() && first.contains([' ', ':', '#']);
+        let is_remark = row.is_bare() && first.contains([' ', ':', '#']);
         if named > 1 && (is_total || is_remark) {
             return Some(format!("{} looks like a total or a remark, not a user; remove the row", quoted(first)));
         }

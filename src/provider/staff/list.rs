@@ -4,12 +4,15 @@ use std::collections::HashMap;
 
 use jiff::civil::Date;
 
+use super::clues::Clues;
 use super::columns::{Column, Headings};
+use super::heading::Heading;
 use super::layout::{Layout, RowKind};
 use super::notes::Notes;
 use super::row::{Row, RowReader};
-use super::survey::Contents;
+use super::survey::Survey;
 use super::table::Table;
+use super::vocabulary::{LOOSE_HEADINGS, REGION_HEADINGS};
 use super::{ImportOptions, ImportReport, RowProblem, doubts};
 use crate::provider::Error;
 use crate::provider::catalog::Catalog;
@@ -36,35 +39,41 @@ impl StaffList {
         let mut table = Table::open(file, options, &headings, limit, &mut notes)?;
         headings.check(&table.header.cells, table.header.line)?;
         let layout = Layout::new(&table.header.cells);
-        let contents = survey(&mut table, &layout)?;
+        let survey = survey(&mut table, &layout)?;
 
         let header = &table.header.cells;
-        let columns = headings.columns(header, &contents);
-        doubts::note(header, &headings, &columns, &contents, &mut notes);
-        let mut report = ImportReport { columns: headings.uses(header, &columns), ..ImportReport::default() };
+        let columns = headings.columns(header, &survey.columns);
+        doubts::note(header, &headings, &columns, &survey, &mut notes);
+        let clues = Clues::new(header, &headings, &columns, &survey);
+        let has_status = columns.iter().any(Column::can_disable);
+        let mut report =
+            ImportReport { columns: headings.uses(header, &columns), has_status, ..ImportReport::default() };
 
         let reader = RowReader { columns: &columns, catalog, source: layout.source, today };
-        let rows = read_rows(&mut table, &layout, &reader, &mut report, &mut notes)?;
+        let rows = read_rows(&mut table, &layout, &reader, &clues, &mut report, &mut notes)?;
         report.notes.extend(notes.into_sentences());
         Ok(Self { columns, rows, report })
     }
 }
 
-fn survey(table: &mut Table<'_>, layout: &Layout) -> Result<Vec<Contents>, Error> {
-    let mut contents = Vec::new();
+fn survey(table: &mut Table<'_>, layout: &Layout) -> Result<Survey, Error> {
+    let headings = table.header.cells.iter().map(|text| Heading::new(text));
+    let may_be_address: Vec<_> =
+        headings.map(|heading| heading.is_among(&REGION_HEADINGS) || heading.is_among(&LOOSE_HEADINGS)).collect();
+    let mut survey = Survey::default();
     table.each_row(|row| {
         if matches!(layout.kind(&row), RowKind::User) {
-            contents.resize_with(contents.len().max(row.cells.len()), Contents::default);
-            contents.iter_mut().zip(&row.cells).for_each(|(column, cell)| column.see(cell, row.line));
+            survey.see(&row, &may_be_address);
         }
     })?;
-    Ok(contents)
+    Ok(survey)
 }
 
 fn read_rows(
     table: &mut Table<'_>,
     layout: &Layout,
     reader: &RowReader<'_>,
+    clues: &Clues,
     report: &mut ImportReport,
     notes: &mut Notes,
 ) -> Result<Vec<Row>, Error> {
@@ -92,6 +101,7 @@ fn read_rows(
                     report.problems.push(RowProblem { line, column: None, cause });
                 }
                 if report.problems.len() == problems_before {
+                    clues.note(&cells, &row, notes);
                     rows.push(row);
                 }
             }

@@ -3,6 +3,8 @@
 //! A file is read and checked whole before the write lock is taken, and then stored in one transaction.
 
 mod cells;
+mod clues;
+mod codes;
 mod columns;
 mod dates;
 mod delimited;
@@ -77,6 +79,9 @@ pub struct ImportReport {
     pub problems: Vec<RowProblem>,
     /// Whether some of the problems are dates that a date order would settle.
     pub needs_date_order: bool,
+    /// Whether any column could disable a user.
+    #[serde(skip)]
+    has_status: bool,
 }
 
 #[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
@@ -210,17 +215,25 @@ impl ImportReport {
         self.problems.chunk_by(|one, next| one.line == next.line).count()
     }
 
+    /// Whether a status column is at fault, so that leaving it out would let leavers in.
+    pub fn has_bad_status(&self) -> bool {
+        let statuses = self.columns.iter().filter(|column| column.used_as.as_deref() == Some("status"));
+        let headings: Vec<_> = statuses.map(|column| &column.heading).collect();
+        self.problems.iter().filter_map(|problem| problem.column.as_ref()).any(|heading| headings.contains(&heading))
+    }
+
     /// The outcome in a line.
     pub fn summary(&self) -> String {
         let Self { added, changed, unchanged, active, disabled, .. } = self;
+        let unstated = if self.has_status { "" } else { " No column was read as a status." };
         match self.bad_rows() {
             0 if self.applied => format!(
                 "Users added: {added}, changed: {changed}, unchanged: {unchanged}. \
-                 Active: {active}, disabled: {disabled}."
+                 Active: {active}, disabled: {disabled}.{unstated}"
             ),
             0 => format!(
                 "Users to add: {added}, to change: {changed}, unchanged: {unchanged}. \
-                 Will be active: {active}, disabled: {disabled}. Nothing was stored."
+                 Will be active: {active}, disabled: {disabled}.{unstated} Nothing was stored."
             ),
             1 => "1 row is bad, so nothing was imported.".into(),
             rows => format!("{rows} rows are bad, so nothing was imported."),

@@ -96,6 +96,10 @@ impl Cells {
         self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
     }
 
+    pub fn is_bare(&self) -> bool {
+        self.filled().nth(1).is_none()
+    }
+
     fn clean(&mut self) {
         self.cells.iter_mut().for_each(|cell| *cell = cells::cleaned(cell));
     }

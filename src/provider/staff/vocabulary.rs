@@ -3,6 +3,7 @@
 //! Case, accents, spaces and punctuation make no difference.
 
 use super::DateOrder;
+use super::codes::Numbers;
 use super::status::{Signal, Status, Word};
 use super::words::Terms;
 
@@ -110,19 +111,22 @@ pub static DATE_ORDERS: [(DateOrder, Terms); 2] = [
 
 // Headings of status columns
 
-pub static STATUS_HEADINGS: [(Signal, Terms); 9] = [
+pub static STATUS_HEADINGS: [(Signal, Terms); 12] = [
     (
         Signal::Words,
         Terms::new(
             "status, account status, employment status, employee status, user status, worker status, staff status, \
              HR status, position status, assignment status, new status, account state, user state, lifecycle state, \
              active/inactive, Kontostatus, Benutzerstatus, Mitarbeiterstatus, Beschäftigungsstatus, statut, \
-             statut du compte, estatus, статус, 状态, ステータス",
+             statut du compte, estatus, статус, 状态, ステータス, empl status, 员工状态, 在籍区分, 재직상태",
         ),
     ),
     (
         Signal::PerhapsWords,
-        Terms::new("state, estado, état, stato, Zustand, situação, situación, toestand, stan, stav, tila, durum, 状態"),
+        Terms::new(
+            "state, estado, état, stato, Zustand, situação, situación, toestand, stan, stav, tila, durum, 状態, 狀態, \
+             állapot, κατάσταση, الحالة",
+        ),
     ),
     (
         Signal::Enabled,
@@ -130,7 +134,8 @@ pub static STATUS_HEADINGS: [(Signal, Terms); 9] = [
             "enabled, account enabled, active, is active, activated, employed, is current, current employee, \
              can sign in, can log in, sign-in allowed, login allowed, allow login, unblocked, unlocked, aktiv, \
              aktiviert, actif, actief, ingeschakeld, activo, activa, activado, habilitado, habilitada, attivo, \
-             abilitato, ativo, ativa, aktiivinen, aktywny, aktivní, aktif, активен, активный, 有効, 启用",
+             abilitato, ativo, ativa, aktiivinen, aktywny, aktivní, aktif, активен, активный, 有効, 启用, current, \
+             has access, rolcanlogin, 是否在职, 是否启用",
         ),
     ),
     (Signal::Ticked, Terms::new("active status")),
@@ -146,11 +151,19 @@ pub static STATUS_HEADINGS: [(Signal, Terms); 9] = [
              suspendu, verrouillé, supprimé, geblokkeerd, blokkeren, uitgeschakeld, inactief, uit dienst, bloqueado, \
              bloqueada, bloquear, desactivado, deshabilitado, inactivo, suspendido, bloccato, blocca, disabilitato, \
              disattivato, sospeso, desativado, inativo, suspenso, spärrad, blockerad, inaktiverad, spærret, sperret, \
-             deaktiveret, lukittu, zablokowany, nieaktywny, zablokován, заблокирован, отключен, уволен, 無効, 禁用",
+             deaktiveret, lukittu, zablokowany, nieaktywny, zablokován, заблокирован, отключен, уволен, 無効, 禁用, \
+             termed, fired, dismissed, deceased, deprovisioned, discarded, del flag, del flg, ds-pwp-account-disabled, \
+             msDS-UserAccountDisabled, 是否离职, 是否禁用, 削除フラグ, 退職フラグ",
         ),
     ),
     (Signal::Flags, Terms::new("userAccountControl, UAC")),
-    (Signal::Lockout, Terms::new("locked out, account locked out, is locked out, is password locked")),
+    // SAP's locks of a user, of which 128 follows wrong passwords and passes, and its status of employment.
+    (Signal::Numbered(&Numbers { active: &[0, 128], disabled: &[32, 64, 96, 160, 192, 224] }), Terms::new("UFLAG")),
+    (Signal::Numbered(&Numbers { active: &[3], disabled: &[0, 1, 2] }), Terms::new("STAT2")),
+    (
+        Signal::Lockout,
+        Terms::new("locked out, account locked out, is locked out, is password locked, pwdAccountLockedTime"),
+    ),
     (
         Signal::End,
         Terms::new(
@@ -165,9 +178,15 @@ pub static STATUS_HEADINGS: [(Signal, Terms); 9] = [
              date de fin, date de fin de contrat, fin de contrat, datum uit dienst, einddatum, fecha de baja, \
              fecha de salida, fecha de fin, fecha de cese, data di cessazione, data cessazione, data fine, \
              data de desligamento, data de demissão, data de saída, slutdatum, slutdato, sluttdato, data zwolnienia, \
-             дата увольнения, 退職日, 离职日期",
+             дата увольнения, 退職日, 离职日期, last working date, LWD, relieving date, date of relieving, \
+             cessation date, date of cessation, date of death, term dt, employed until, krbPrincipalExpiration, GLTGB, \
+             ENDDA, befristet bis, beschäftigt bis, date sortie, fecha baja, fecha de egreso, fecha de retiro, \
+             data dimissioni, data licenziamento, demissão, data demissão, data rescisão, data de rescisão, \
+             avgångsdatum, fratrædelsesdato, päättymispäivä, datum ukončení, kilépés dátuma, işten çıkış tarihi, \
+             дата звільнення, 退職年月日, 離職日期, 퇴사일",
         ),
     ),
+    (Signal::EndInDays, Terms::new("shadowExpire")),
     (
         Signal::Start,
         Terms::new(
@@ -177,6 +196,32 @@ pub static STATUS_HEADINGS: [(Signal, Terms); 9] = [
     ),
 ];
 
+/// Status headings that are more often part of an address.
+pub static REGION_HEADINGS: Terms = Terms::new("state, estado, état, stato");
+
+/// Status headings with another use. They are a status only over a yes or no that is spelt out.
+pub static LOOSE_HEADINGS: Terms = Terms::new("block, block code, block name, block no, block number, current");
+
+/// After a heading that disables, they make its date the last day of that, as in "Suspended until".
+pub static UNTIL: Terms =
+    Terms::new("until, till, through, thru, bis, jusqu'au, jusqu'à, hasta, tot, fino al, fino a, até, до");
+
+/// The same in a column that the caller maps, after one of [`PAUSE_STEMS`], as in "Suspension end date".
+pub static PAUSE_ENDS: Terms = Terms::new("to, end, ends, expiry, expires, expiration, Ende, fin");
+pub static PAUSE_STEMS: Terms = Terms::new(
+    "suspen, lock, block, ban, barred, disab, inactiv, deactiv, frozen, freeze, paus, leave, absen, sperr, gesperr, \
+     bloq, blocc, geblok, sospes",
+);
+
+/// Columns that are no status, but where people record that someone has left.
+pub static CLUE_HEADINGS: Terms = Terms::new(
+    "DN, distinguishedName, OU, org unit, org unit path, organizational unit, loginShell, shell, description, notes, \
+     note, comment, comments, remarks, Beschreibung, Bemerkung",
+);
+
+/// What suggests it there, besides the words and the stems that disable.
+pub static CLUE_WORDS: Terms = Terms::new("nologin, false, alumni, archive, ehemalige");
+
 /// What may stand round a status heading without changing its meaning, as in "Is account locked?".
 pub static STATUS_FILLERS: Terms = Terms::new(
     "is, account, acct, employment, sign in, log in, logon, access, flag, ind, indicator, code, name, description, \
@@ -185,7 +230,7 @@ pub static STATUS_FILLERS: Terms = Terms::new(
 );
 
 /// What makes a date column of a heading that disables, as in `deleted_at`.
-pub static DATE_FILLERS: Terms = Terms::new("date, time, time stamp, on, at, since, when, Datum, am, seit, le");
+pub static DATE_FILLERS: Terms = Terms::new("date, time, time stamp, on, at, since, when, Datum, am, seit, le, dt");
 
 pub static NEGATIONS: Terms =
     Terms::new("not, no, non, never, nicht, kein, niet, não, inte, ikke, unblocked, unlocked, entsperrt");
@@ -198,7 +243,14 @@ pub static DISABLING_STEMS: Terms = Terms::new(
      inativ, spärr, блок, уволь, уволен",
 );
 
-/// The same, for words so short that they must stand alone.
+/// They hold one of those stems and undo it, so they do not say what yes means.
+pub static UNDOING_STEMS: Terms = Terms::new(
+    "unblock, unlock, unsuspen, undelet, unarchiv, unexpir, unfrozen, unbanned, unrevoked, unterminat, nonexpir, \
+     nonblock, nonterminat, entsperr, ungesperr, ungekündig, ungelösch, unblok, débloq, desbloq, déverrouill, deblok, \
+     sblocc, odblok, разблок",
+);
+
+/// The same as [`DISABLING_STEMS`], for words so short that they must stand alone.
 pub static DISABLING_WORDS: Terms =
     Terms::new("lock, left, leave, exit, gone, former, closed, removed, excluded, denied, end, Ende, baja");
 
@@ -208,7 +260,7 @@ pub static STATUS_STEMS: Terms = Terms::new(
      end date, until, allowed, valid, gültig, статус, актив",
 );
 
-/// A heading with one of these words is about something else than whether the person may sign in.
+/// A heading with one of these words is about something else than signing in, unless its cells say otherwise.
 pub static UNRELATED: Terms = Terms::new(
     "marital, civil, password, pwd, sync, dirsync, MFA, 2FA, 2SV, factor, activation, activity, tax, veteran",
 );
@@ -222,7 +274,7 @@ pub static STATUS_WORDS: [(Word, Terms); 7] = [
             "active, enabled, current, employed, activated, allowed, sign-in allowed, unblocked, unlocked, aktiv, \
              aktiviert, beschäftigt, actif, actief, in dienst, ingeschakeld, activo, activa, activado, habilitado, \
              attivo, attiva, abilitato, ativo, ativa, aktiivinen, aktywny, aktywna, aktivní, aktif, активен, активный, \
-             有効, 启用",
+             有効, 启用, vigente, 재직, ενεργός, نشط",
         ),
     ),
     (
@@ -232,7 +284,7 @@ pub static STATUS_WORDS: [(Word, Terms); 7] = [
              active assignment, full-time, part-time, regular, permanent, temporary, fixed-term, seasonal, casual, \
              employee, contractor, contract, freelance, intern, trainee, apprentice, probation, regular full-time, \
              regular part-time, Vollzeit, Teilzeit, Probezeit, en poste, en activité, CDI, CDD, cadre, non-cadre, \
-             alta, работает, 在籍, 在職, 在职",
+             alta, работает, 在籍, 在職, 在职, active - payroll eligible, active - no payroll",
         ),
     ),
     (
@@ -250,7 +302,9 @@ pub static STATUS_WORDS: [(Word, Terms); 7] = [
              excedencia, inattivo, non attivo, disattivato, disabilitato, sospeso, bloccato, cessato, inativo, \
              inativa, desativado, suspenso, desligado, demitido, afastado, inaktiverad, avslutad, spärrad, \
              deaktiveret, fratrådt, sluttet, nieaktywny, nieaktywna, zablokowany, zwolniony, neaktivní, pasif, \
-             неактивен, отключен, заблокирован, уволен, 無効, 退職, 休職, 离职, 禁用",
+             неактивен, отключен, заблокирован, уволен, 無効, 退職, 休職, 离职, 禁用, gone, exited, not employed, \
+             contract ended, contract expired, ldap blocked, blocked pending approval, cesado, kilépett, 離職, 퇴사, \
+             ανενεργός, موقوف",
         ),
     ),
     (
@@ -270,6 +324,33 @@ pub static STATUS_WORDS: [(Word, Terms); 7] = [
     (Word::ShortYes, Terms::new("t, j, s, on")),
     (Word::ShortNo, Terms::new("f, off")),
 ];
+
+/// Status words that are also a province or a marital status, and so do not show by themselves what a column is.
+pub static EVERYDAY_WORDS: Terms = Terms::new("alta, separated");
+
+/// States of Mexico and Brazil, which show that a column headed Estado is part of an address.
+pub static REGIONS: Terms = Terms::new(
+    "Aguascalientes, Baja California, Baja California Sur, Campeche, Chiapas, Chihuahua, Ciudad de México, CDMX, \
+     Coahuila, Colima, Durango, Estado de México, Guanajuato, Guerrero, Hidalgo, Jalisco, Michoacán, Morelos, Nayarit, \
+     Nuevo León, Oaxaca, Puebla, Querétaro, Quintana Roo, San Luis Potosí, Sinaloa, Sonora, Tabasco, Tamaulipas, \
+     Tlaxcala, Veracruz, Yucatán, Zacatecas, Amazonas, Bahia, Ceará, Distrito Federal, Espírito Santo, Goiás, \
+     Maranhão, Mato Grosso, Minas Gerais, Pará, Paraíba, Paraná, Pernambuco, Rio de Janeiro, Rio Grande do Sul, \
+     Santa Catarina, São Paulo, DF, GO, MG, PR, RJ, RS, SC, SP",
+);
+
+/// Initials of statuses. Those for inactive, terminated and leave count only beside this one or a word for active.
+pub const ACTIVE_LETTER: &str = "a";
+pub const DISABLING_LETTERS: [&str; 3] = ["i", "t", "l"];
+
+/// A code that is yes in a column whose only other code is its no. Access and Visual Basic write true as -1.
+pub const PAIRED_YES: [(&str, &str); 4] = [("o", "n"), ("v", "f"), ("w", "f"), ("-1", "0")];
+
+/// What a code means under some headings. Aktif is Turkish, and also Indonesian, whose no is tidak.
+pub static CODES_BY_HEADING: [(&str, Option<Word>, Terms); 2] =
+    [("o", Some(Word::ShortYes), Terms::new("actif")), ("t", None, Terms::new("aktif"))];
+
+/// How `pwdAccountLockedTime` starts when an administrator has set it.
+pub const PERMANENT_LOCK: &str = "00000101";
 
 /// Compared as they stand, since folding would leave nothing of most.
 pub const TICKS: [&str; 5] = ["x", "X", "✓", "✔", "☑"];
@@ -299,6 +380,12 @@ pub static NO_DATE: Terms = Terms::new(
     "never, never expires, none, null, n/a, not set, nie, keine, unbefristet, jamais, nooit, nunca, 0001-01-01, \
      01/01/0001, 1/1/0001, 1900-01-00, 00.01.1900, 1/0/1900",
 );
+
+/// The years in which systems start their calendar, give or take a time zone. Such a date stands for none.
+pub const FIRST_YEARS: [i16; 12] = [1000, 1582, 1600, 1601, 1752, 1753, 1800, 1858, 1899, 1900, 1901, 1904];
+
+/// The years of dates that stand for "never".
+pub const LAST_YEARS: [i16; 14] = [2099, 2100, 2199, 2200, 2262, 2299, 2500, 2999, 3000, 4000, 4712, 5999, 9998, 9999];
 
 /// The first three letters or more stand for a name.
 pub static MONTHS: [Terms; 12] = [

@@ -1,5 +1,6 @@
 //! Importing and exporting staff lists.
 
+mod doubts;
 mod status;
 mod systems;
 mod tools;

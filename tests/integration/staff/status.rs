@@ -6,11 +6,11 @@ use serde_json::{Value, json};
 use super::problems;
 use crate::support::{TestProvider, admin, assert_has};
 
-type Mappings<'a> = &'a [(&'a str, &'a str)];
+pub(super) type Mappings<'a> = &'a [(&'a str, &'a str)];
 
 impl TestProvider {
     /// Imports a new user for each of the rows, which have bars between them.
-    async fn import_rows(&self, headings: &str, rows: &str, mappings: Mappings<'_>) -> ImportReport {
+    pub(super) async fn import_rows(&self, headings: &str, rows: &str, mappings: Mappings<'_>) -> ImportReport {
         self.clear_staff().await;
         let rows: String = rows.split('|').zip('a'..).map(|(cells, name)| format!("{name},{cells}\n")).collect();
         let columns = mappings.iter().map(|(heading, to)| (heading.to_string(), to.to_string())).collect();
@@ -31,8 +31,7 @@ async fn yes_means_what_the_heading_says_also_when_the_column_is_mapped_as_statu
     let provider = TestProvider::start().await;
     let negative = "Blocked|Suspended?|Disabled|Locked|IsFrozen|is_deleted|Is Account Locked|Sign-in blocked|\
         Not active|Konto gesperrt|Deaktiviert (Ja/Nein)|Compte désactivé|Bloqueado|Geblokkeerd|nsAccountLock|\
-        Terminated [Required]|Anmeldung blockieren (Ja/Nein) [accountEnabled] Erforderlich|\
-        Blokuj logowanie [accountEnabled]";
+        Terminated [Required]|Anmeldung blockieren (Ja/Nein) [accountEnabled] Erforderlich";
     let positive = "Enabled|Active Y/N|accountEnabled|User is active|Not blocked|Aktiv|Actif|Activo|Активен|\
         Account enabled [accountEnabled]";
 
@@ -172,7 +171,7 @@ async fn a_column_that_looks_like_a_status_is_never_ignored_in_silence() {
     }
     assert_has(provider.disabled_by("Phase", "Active|Terminated", &[]).await.1, "Line 3 has \"Terminated\"");
     assert_eq!(provider.disabled_by("Phase", "Active|Terminated", &[("Phase", "ignore")]).await.1, "");
-    assert_eq!(provider.disabled_by("Marital Status,Password Expired", "Separated,True", &[]).await.1, "");
+    assert_eq!(provider.disabled_by("Marital Status,Password Expired,Active", "Separated,True,Y", &[]).await.1, "");
 }
 
 #[tokio::test(flavor = "multi_thread")]

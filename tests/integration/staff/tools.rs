@@ -55,7 +55,7 @@ async fn rules_counts_and_examples_are_not_users() {
         " username | sn\n----------+------\n anna     | Alt\n bert     | Berg\n(2 rows)\n",
         "+----------+\n| username |\n+----------+\n| anna     |\n| bert     |\n+----------+\n\
          2 rows in set (0.00 sec)\n",
-        "USERNAME;SN\n======== ==\nanna;Alt\nbert;\\N\n\n2 rows selected.\n",
+        "USERNAME;SN;CITY\n======== == ====\nanna;Alt;Ulm\nbert;\\N;Ulm\n\n2 rows selected.\n",
         "version:v1.0,\nName [displayName],Login\nExample: Chris Green,chris\nAnna,anna\nBert,bert\n",
         "DN,objectClass,uid\nCN=a,user,anna\nCN=g,group,sales\nCN=c,top;user;computer,pc$\n\
          CN=b,user,bert\nOU=o,organizationalUnit,\n",
