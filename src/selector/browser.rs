@@ -2,7 +2,6 @@
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use reqwest::header::{ACCEPT, CONTENT_TYPE, LOCATION, ORIGIN, REFERER};
-use reqwest::tls::TlsInfo;
 use reqwest::{Method, RequestBuilder, StatusCode};
 use url::Url;
 
@@ -67,8 +66,7 @@ pub(super) async fn load(request: RequestBuilder, url: &Url) -> Result<Page, Err
     let redirect = header(LOCATION).filter(|_| status.is_redirection()).and_then(|next| url.join(&next).ok());
     let media_type = header(CONTENT_TYPE).and_then(|kind| Some(kind.split(';').next()?.trim().to_ascii_lowercase()));
     let declared = header(CONTENT_TYPE).and_then(|kind| charset_in(&kind));
-    let certificate = response.extensions().get::<TlsInfo>().and_then(TlsInfo::peer_certificate);
-    let certificate = certificate.map(Certificate::from_der).transpose()?;
+    let certificate = http::server_certificate(&response)?;
     let body = http::read(response, url.as_str()).await?;
     let in_head =
         || charset_in(&String::from_utf8_lossy(body.get(..1024).unwrap_or(&body))).map(Encoding::output_encoding);

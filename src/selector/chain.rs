@@ -48,6 +48,9 @@ impl Selector {
         }
 
         let (card, mut demand) = self.pick(last, cards, &contents, person)?;
+        for each in settled.iter().chain([&demand]) {
+            self.confirm_bearer(each, person).await?;
+        }
         demand.settle_claims(settled.last(), |uri| card.offers(uri), person)?;
         // Asking for nothing must not mean all that the card holds.
         demand.token.template.claims.get_or_insert_default();

@@ -3,8 +3,8 @@
 use super::chain::Demand;
 use super::managed::check_match;
 use super::proof_key::symmetric_bits;
-use super::wallet::{Contents, StoredCard, Visit};
-use super::{Error, Party, Person, Selector};
+use super::wallet::{Contents, StoredCard};
+use super::{Error, Person, Selector};
 use crate::protocol::address::normalise;
 use crate::protocol::card::AppliesTo;
 use crate::protocol::claims::{self, PPID};
@@ -30,7 +30,7 @@ impl Selector {
                 parties.push(party);
                 wishes.clear();
                 if let Some(notice) = demand.privacy.as_ref().filter(|_| person.reads_privacy_notices()) {
-                    let notice = self.fetch_notice(&self.http, notice).await?;
+                    let notice = self.fetch_notice(None, notice).await?;
                     person.tell(&notice.lines.iter().map(|line| format!("  | {line}")).collect::<Vec<_>>());
                 }
             }
@@ -101,24 +101,6 @@ impl Selector {
             }
             KeyType::Symmetric => symmetric_bits(&token.template).map(drop),
         }
-    }
-
-    pub(super) fn note_visit(&self, demand: &Demand, card: &StoredCard) -> Result<(), Error> {
-        self.wallet.update(|contents| {
-            let id = self.site_id_in(&demand.party, contents);
-            let (key, earlier) = (Visit::key(&id), contents.visits.remove(&Visit::key(&id)));
-            let by_host =
-                earlier.as_ref().is_some_and(|visit| visit.by_host) || id != demand.party.site.id(self.options.rules);
-            let mut cards = earlier.map(|visit| visit.cards).unwrap_or_default();
-            cards.insert(card.id.clone());
-            let privacy_version = demand.privacy.as_ref().and_then(|notice| notice.version);
-            contents.visits.insert(key, Visit { time: super::now(), privacy_version, cards, by_host });
-            Ok(())
-        })
-    }
-
-    fn last_visit<'a>(&self, party: &Party, contents: &'a Contents) -> Option<&'a Visit> {
-        contents.visits.get(&Visit::key(&self.site_id_in(party, contents)))
     }
 }
 

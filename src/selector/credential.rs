@@ -6,8 +6,16 @@ use super::{Error, Person, Selector, encrypted_for};
 use crate::crypto::{Identity, kerberos};
 use crate::protocol::address::host_of;
 use crate::protocol::card::{CardCredential, TokenService};
+use crate::protocol::endpoint::CredentialKind;
 use crate::protocol::policy::Port;
 use crate::protocol::wss::{ClientCredential, PossessedKey};
+
+/// What a secret may unlock at a card's endpoints, other than a password.
+pub struct OtherSecrets {
+    pub takes_certificate: bool,
+    /// The self-issued cards that back the card.
+    pub backing: Vec<StoredCard>,
+}
 
 impl Selector {
     pub(super) fn credential(
@@ -21,7 +29,12 @@ impl Selector {
             CardCredential::Password { user } => {
                 let user = user.clone().map_or_else(|| person.user_name(), Ok)?;
                 let prompt = format!("{} ({user})", service.hint.as_deref().unwrap_or("Password"));
-                Ok(ClientCredential::Password { password: person.password(&prompt)?, user })
+                let password = person.password(&prompt)?;
+                // The provider would count it as a wrong one.
+                if password.is_empty() {
+                    return Err(Error::refused("no password was given"));
+                }
+                Ok(ClientCredential::Password { password, user })
             }
             CardCredential::Kerberos => ticket(service, port, person),
             CardCredential::Certificate { thumbprint } => {
@@ -39,6 +52,18 @@ impl Selector {
         }
     }
 
+    pub(super) fn other_secrets(&self, card: &StoredCard) -> Result<OtherSecrets, Error> {
+        let credentials = || card.services.iter().map(|service| &service.credential);
+        let mut backing = self.wallet.read()?.cards;
+        backing.retain(|own| {
+            credentials().any(|one| matches!(one, CardCredential::SelfIssued { ppid } if own.backs(card, ppid)))
+        });
+        Ok(OtherSecrets {
+            takes_certificate: credentials().any(|one| one.kind() == CredentialKind::Certificate),
+            backing,
+        })
+    }
+
     /// From the self-issued card that has this PPID at the card's provider.
     fn backing_token(
         &self,
@@ -50,7 +75,7 @@ impl Selector {
         let id = card.issuer_id.as_ref();
         let id = id.ok_or_else(|| Error::refused("the wallet does not know who signed this card"))?;
         let cards = self.wallet.read()?.cards;
-        let backing = cards.iter().find(|own| own.own_claims.is_some() && id.ppid(&own.id) == ppid);
+        let backing = cards.iter().find(|own| own.backs(card, ppid));
         let backing = backing
             .ok_or_else(|| Error::refused("the self-issued card that backs this card is not in the wallet"))?
             .unlocked(person)?;
@@ -58,6 +83,12 @@ impl Selector {
         let (token, reference) = persona.credential(&port.reference.address)?;
         let token = encrypted_for(token, port.reference.chain.first())?;
         Ok(ClientCredential::Token { token, reference, key: PossessedKey::Private(persona.key) })
+    }
+}
+
+impl StoredCard {
+    fn backs(&self, managed: &Self, ppid: &[u8]) -> bool {
+        self.own_claims.is_some() && managed.issuer_id.as_ref().is_some_and(|id| id.ppid(&self.id) == ppid)
     }
 }
 

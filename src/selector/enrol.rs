@@ -1,6 +1,7 @@
 //! The token with which a self-issued card is linked to an account at a provider.
 
-use super::roots::{ProviderId, Signer};
+use super::party::is_same_origin;
+use super::roots::{NewRoots, ProviderId, RememberedRoot, RootPurpose, Signer};
 use super::self_issued::Persona;
 use super::wallet::StoredCard;
 use super::{Error, Person, Selector, encrypted_for};
@@ -16,24 +17,34 @@ struct Found {
     id: SiteId,
     signer: Certificate,
     encryption: Option<Certificate>,
-    /// Those of the command's own roots that it needed.
-    roots: Vec<Certificate>,
+    /// Those that it needed besides the system's.
+    roots: Vec<RememberedRoot>,
 }
 
 impl Selector {
     /// The provider is known by its card-signing certificate, as it will be when its card is imported.
     pub async fn enrol(&self, url: &str, card: &StoredCard, person: &mut dyn Person) -> Result<Element, Error> {
         let url = url.trim_end_matches('/');
-        let Found { provider, id, signer, encryption, roots } = self.find_provider(url).await?;
+        let Found { provider, id, signer, encryption, mut roots } = self.find_provider(url).await?;
         let card = &card.unlocked(person)?;
         let persona = Persona::new(card, &id)?;
-        let facts = [
+        let mut facts = vec![
             format!("To:   {url} ({})", signer.subject()),
             format!("Card: {}", card.name()),
             format!("  Site-specific ID: {}", site_specific_id(&base64(id.ppid(&card.id))).unwrap_or_default()),
         ];
+        // The server chooses its name and its signer's subject. Only the origin shows that the name is its own.
+        if !roots.is_empty() && !is_same_origin(&provider.issuer, url) {
+            facts.push(format!(
+                "It calls itself {}, which is elsewhere, so no root will be remembered.",
+                provider.issuer
+            ));
+            roots.clear();
+        }
+        let new = NewRoots::among(roots, &self.wallet.read()?);
+        facts.extend(new.facts());
         person.consent(&facts, "Make a token with which the provider can link this card to your account?")?;
-        self.remember(&provider, roots, person);
+        self.remember(new.agreed(person), person);
         encrypted_for(persona.credential(&format!("{url}/"))?.0, encryption.as_ref())
     }
 
@@ -61,7 +72,7 @@ impl Selector {
     }
 
     async fn provider_at(&self, url: &str, expected: Option<&ProviderId>) -> Result<Found, Error> {
-        let connection = self.connect(expected)?;
+        let connection = self.connect(expected, url)?;
         let metadata = Entity::read_provider(&connection.http.get(&format!("{url}/saml/metadata")).await?)?;
         let signer = metadata.signer.first().ok_or_else(|| Error::refused("the provider's metadata is not signed"))?;
         // Otherwise a site could serve a real provider's metadata, and learn the PPID that is used there.
@@ -75,12 +86,9 @@ impl Selector {
                 "the provider's signer {subject} is not trusted: {cause}; trust its root with --ca FILE"
             )));
         }
-        Ok(Found {
-            provider: ProviderId::new(&metadata.id, Some(&id)),
-            id,
-            signer: signer.clone(),
-            encryption: metadata.encryption.first().cloned(),
-            roots: root.into_iter().chain(self.roots_needed(&connection)).collect(),
-        })
+        let provider = ProviderId::new(&metadata.id, Some(&id));
+        let of_signer = root.map(|root| provider.root(root, [RootPurpose::Signer]));
+        let roots = of_signer.into_iter().chain(self.roots_needed(&provider, &connection)).collect();
+        Ok(Found { provider, id, signer: signer.clone(), encryption: metadata.encryption.first().cloned(), roots })
     }
 }

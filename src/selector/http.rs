@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use reqwest::cookie::Jar;
 use reqwest::header::CONTENT_TYPE;
+use reqwest::tls::TlsInfo;
 use reqwest::{Client, Method, RequestBuilder, Response};
 use url::{Host, Url};
 
@@ -52,6 +53,11 @@ impl Http {
         read(response, address).await
     }
 
+    /// The certificate with which the server at `address` speaks TLS, whatever it answers.
+    pub async fn server_certificate(&self, address: &str) -> Result<Option<Certificate>, Error> {
+        server_certificate(&send(self.request(Method::HEAD, secure(address)?), address).await?)
+    }
+
     /// Gives the reply's envelope, which may hold a fault.
     pub async fn post(
         &self,
@@ -93,6 +99,11 @@ fn secure(address: &str) -> Result<Url, Error> {
 
 pub(super) async fn send(request: RequestBuilder, address: &str) -> Result<Response, Error> {
     request.send().await.map_err(|error| failed(address, &error))
+}
+
+pub(super) fn server_certificate(response: &Response) -> Result<Option<Certificate>, Error> {
+    let der = response.extensions().get::<TlsInfo>().and_then(TlsInfo::peer_certificate);
+    Ok(der.map(Certificate::from_der).transpose()?)
 }
 
 pub(super) async fn read(mut response: Response, address: &str) -> Result<Vec<u8>, Error> {

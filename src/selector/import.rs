@@ -1,6 +1,6 @@
 //! Takes a managed card into the wallet.
 
-use super::roots::Signer;
+use super::roots::{self, NewRoots, RootPurpose, Signer};
 use super::wallet::{CardDocument, Contents, StoredCard};
 use super::{Error, Person, Selector};
 use crate::protocol::card::{AppliesTo, CardCredential, SignedCard};
@@ -34,15 +34,23 @@ impl Selector {
 
         let signed_by = format!("{}{}", signer.subject(), if distrust.is_some() { " (NOT trusted)" } else { "" });
         let mut facts = card_facts(&card, Some(signed_by));
-        facts.extend(root.as_ref().map(|root| card.provider().remembering(root)));
+        let root = root.map(|root| card.provider().root(root, purposes_of_signers_root(&card)));
+        let new = NewRoots::among(root, &self.wallet.read()?);
+        facts.extend(new.facts());
         person.consent(&facts, "Import this card?")?;
+        let agreed = new.agreed(person);
         self.wallet.update(|contents| {
-            if let Some(root) = &root {
-                contents.remember(&card.provider(), root);
-            }
+            agreed.into_iter().for_each(|root| roots::add(&mut contents.roots, root));
             contents.add(card)
         })
     }
+}
+
+/// The signer names the card's endpoints, so its root counts for TLS to them too.
+fn purposes_of_signers_root(card: &StoredCard) -> impl Iterator<Item = RootPurpose> {
+    let endpoints = card.services.iter().map(|service| &service.endpoint);
+    let addresses = endpoints.flat_map(|endpoint| endpoint.metadata.iter().chain([&endpoint.address]));
+    addresses.filter_map(|address| RootPurpose::tls_to(address)).chain([RootPurpose::Signer])
 }
 
 /// What the person should know before a card goes into the wallet.

@@ -1,7 +1,10 @@
 //! Asks a managed card's provider for a token (Information Card Profile 4.2 to 5).
 
+use std::collections::VecDeque;
+
 use super::chain::any_of;
 use super::http::Http;
+use super::roots::{NewRoots, RootPurpose};
 use super::wallet::StoredCard;
 use super::{Error, Obtained, Party, Person, Selector};
 use crate::protocol::card::{AppliesTo, TokenService};
@@ -17,7 +20,7 @@ const FINAL_FAULTS: [&str; 5] =
     ["FailedRequiredClaims", "InformationCardRefreshRequired", "InvalidProofKey", "InvalidScope", "MissingAppliesTo"];
 
 impl Selector {
-    /// Tries the card's endpoints in order.
+    /// Tries the card's endpoints in order, unless the person's secret is for a later one.
     pub(super) async fn managed_token(
         &self,
         card: &StoredCard,
@@ -28,9 +31,15 @@ impl Selector {
         let request = self.request(card, party, policy)?;
         let mut failures = Vec::new();
         let mut password_was_wrong = false;
-        for service in &card.services {
+        let mut untried = endpoints_for(card, person)?;
+        while let Some(service) = untried.pop_front() {
             let is_password = service.credential.kind() == CredentialKind::Password;
             if is_password && password_was_wrong {
+                continue;
+            }
+            if is_password && let Some(kind) = person.unlocks_instead(&self.other_secrets(card)?)? {
+                untried.push_front(service);
+                untried.make_contiguous().sort_by_key(|service| service.credential.kind() != kind);
                 continue;
             }
             match self.ask(card, service, &request, person).await {
@@ -53,14 +62,8 @@ impl Selector {
 
     fn request(&self, card: &StoredCard, party: &Party, policy: &TokenRequest) -> Result<TokenRequest, Error> {
         check_match(card, policy)?;
-        // The table of Information Card Profile 4.3.3. The row that fails is no match.
-        let applies_to = match (card.applies_to, &policy.applies_to) {
-            (AppliesTo::Required, _) | (AppliesTo::Optional, Some(_)) => Some(party.audience(policy)),
-            (AppliesTo::Optional, None) | (AppliesTo::Never, _) => None,
-        };
-        let needs_pseudonym = applies_to.is_none()
-            && card.claims.iter().any(|claim| claim.uri == PPID || claim.uri.ends_with(":persistent"));
-        let site = needs_pseudonym.then(|| self.site_id(party)).transpose()?;
+        let applies_to = names_party(card, policy).then(|| party.audience(policy));
+        let site = sends_pseudonym(card, policy).then(|| self.site_id(party)).transpose()?;
         Ok(TokenRequest {
             card: Some(card.reference()),
             pseudonym: site.map(|id| id.client_pseudonym(&card.master_key, &card.salt)),
@@ -77,24 +80,54 @@ impl Selector {
         request: &TokenRequest,
         person: &mut dyn Person,
     ) -> Result<Obtained, Error> {
-        let connection = self.connect(Some(&card.provider()))?;
-        let port = port(&connection.http, service).await?;
+        let (provider, address) = (card.provider(), &service.endpoint.address);
+        let metadata = service.endpoint.metadata.as_ref();
+        let metadata =
+            metadata.ok_or_else(|| Error::refused("the card gives no address for the endpoint's metadata"))?;
+        let connection = self.connect(Some(&provider), address)?;
+        let is_elsewhere = RootPurpose::tls_to(metadata) != RootPurpose::tls_to(address);
+        let to_metadata = is_elsewhere.then(|| self.connect(Some(&provider), metadata)).transpose()?;
+        let port = port(&to_metadata.as_ref().unwrap_or(&connection).http, service, metadata).await?;
         let credential = self.credential(card, service, &port, person)?;
         // The reference goes as the provider wrote it, with whatever it added (4.3.1).
         let reference = card.document.element.required(IC, "InformationCardReference")?.detached();
         let others = [reference].into_iter().chain(request.others.iter().cloned()).collect();
         let request = TokenRequest { card: None, others, ..request.clone() };
         let obtained = self.issue(&connection.http, &port, &credential, request).await?;
-        self.remember(&card.provider(), self.roots_needed(&connection), person);
+        let needed = to_metadata.iter().chain([&connection]).flat_map(|one| self.roots_needed(&provider, one));
+        self.remember(NewRoots::among(needed, &self.wallet.read()?).agreed(person), person);
         Ok(obtained)
     }
 }
 
+fn endpoints_for<'a>(card: &'a StoredCard, person: &dyn Person) -> Result<VecDeque<&'a TokenService>, Error> {
+    let mut services: VecDeque<_> = card.services.iter().collect();
+    if person.uses_smart_card() {
+        services.retain(|service| service.credential.kind() == CredentialKind::Certificate);
+        if services.is_empty() {
+            return Err(Error::refused("the card takes no certificate; use it without --pkcs11-module"));
+        }
+    }
+    Ok(services)
+}
+
+/// The table of Information Card Profile 4.3.3. The row that fails is no match.
+fn names_party(card: &StoredCard, policy: &TokenRequest) -> bool {
+    match card.applies_to {
+        AppliesTo::Required => true,
+        AppliesTo::Optional => policy.applies_to.is_some(),
+        AppliesTo::Never => false,
+    }
+}
+
+pub(super) fn sends_pseudonym(card: &StoredCard, policy: &TokenRequest) -> bool {
+    !names_party(card, policy)
+        && card.claims.iter().any(|claim| claim.uri == PPID || claim.uri.ends_with(":persistent"))
+}
+
 /// The first alternative of the policy at a card's endpoint that asks for the credential that the card names.
-async fn port(http: &Http, service: &TokenService) -> Result<Port, Error> {
+async fn port(http: &Http, service: &TokenService, metadata: &str) -> Result<Port, Error> {
     let (address, listed) = (&service.endpoint.address, service.credential.kind());
-    let metadata = service.endpoint.metadata.as_ref();
-    let metadata = metadata.ok_or_else(|| Error::refused("the card gives no address for the endpoint's metadata"))?;
     let mismatch = |cause: String| Error::refused(format!("the policy does not match the card: {cause}"));
     let ports = any_of(http.ports_at(address, metadata).await?.into_iter().flat_map(Described::alternatives))?;
     let ports = any_of(ports.into_iter().map(|port| match port.endpoint.route.credential {

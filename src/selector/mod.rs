@@ -1,5 +1,6 @@
 //! The identity selector: a wallet of cards, the self-issued provider, and the client of token services.
 
+mod bearer;
 mod browser;
 mod chain;
 mod choice;
@@ -23,16 +24,18 @@ mod roots;
 mod route;
 mod self_issued;
 mod service;
+mod visits;
 pub mod wallet;
 
 use jiff::Timestamp;
 use zeroize::Zeroizing;
 
 pub use browser::Page;
+pub use credential::OtherSecrets;
 pub use error::Error;
 pub use party::Party;
 pub use privacy::Notice;
-pub use roots::RememberedRoot;
+pub use roots::{RememberedRoot, RootPurpose};
 pub use service::ServiceCall;
 
 use self::http::Http;
@@ -40,6 +43,7 @@ use self::wallet::{StoredCard, Wallet};
 use crate::crypto::{Certificate, Cipher, Identity, KeySizes, PrivateKey, tls};
 use crate::protocol::Limits;
 use crate::protocol::claims::PPID;
+use crate::protocol::endpoint::CredentialKind;
 use crate::protocol::ns::{SAML1, SAML2, XENC};
 use crate::protocol::saml::TokenType;
 use crate::protocol::site::{Rules, site_specific_id};
@@ -101,6 +105,17 @@ pub trait Person: Send {
     /// The certificate and key that the person has to offer, if any. The card may give its thumbprint and a hint.
     fn certificate(&mut self, thumbprint: Option<&[u8]>, hint: Option<&str>) -> Result<Option<Identity>, Error>;
 
+    /// If so, only a card's certificate endpoints are used, so that a PIN and a password cannot be mistaken.
+    fn uses_smart_card(&self) -> bool {
+        false
+    }
+
+    /// Asked before a password is. If the person's next secret unlocks one of the card's other credentials, it is kept
+    /// for that one, whose kind is given.
+    fn unlocks_instead(&mut self, _others: &OtherSecrets) -> Result<Option<CredentialKind>, Error> {
+        Ok(None)
+    }
+
     /// Whether to be shown the text of each party's privacy notice, and not only its address.
     fn reads_privacy_notices(&self) -> bool;
 }
@@ -134,7 +149,11 @@ impl Selector {
             Some(_) => self.self_issued_token(card, party, policy)?,
             None => self.managed_token(card, party, policy, person).await?,
         };
-        release(obtained, party, format!("Card: {}", card.name()), person)
+        let released = release(obtained, party, format!("Card: {}", card.name()), person)?;
+        if card.own_claims.is_some() || managed::sends_pseudonym(card, policy) {
+            self.note_host_rule(party, person)?;
+        }
+        Ok(released)
     }
 
     fn limits(&self) -> Limits {

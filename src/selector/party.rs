@@ -1,11 +1,10 @@
 //! The relying party as the person is shown it: the only one that a token is made out to or encrypted to.
 
-use super::wallet::{Contents, Visit};
 use super::{Error, Person, Selector};
 use crate::crypto::{self, Certificate, TrustStore};
 use crate::protocol::address::host_of;
 use crate::protocol::reference::EndpointReference;
-use crate::protocol::site::{Site, SiteId};
+use crate::protocol::site::Site;
 use crate::protocol::trust::TokenRequest;
 
 #[derive(Clone, Debug)]
@@ -45,26 +44,18 @@ impl Selector {
             Err(other) => Err(other.into()),
         }
     }
-
-    /// What PPIDs, signing keys and pseudonyms at a party follow from.
-    pub(super) fn site_id(&self, party: &Party) -> Result<SiteId, Error> {
-        Ok(self.site_id_in(party, &self.wallet.read()?))
-    }
-
-    /// A site whose certificate has no name is known by its host, unless the wallet knows it by its key and
-    /// accounts there depend on that. Once the host has been used, no later visit by the key takes it back.
-    pub(super) fn site_id_in(&self, party: &Party, contents: &Contents) -> SiteId {
-        let usual = party.site.id(self.options.rules);
-        let visit = |id: &SiteId| contents.visits.get(&Visit::key(id));
-        let by_host = host_of(&party.address).and_then(|host| party.site.id_by_host(&host, self.options.rules));
-        by_host.filter(|id| visit(&usual).is_none() || visit(id).is_some_and(|visit| visit.by_host)).unwrap_or(usual)
-    }
 }
 
 impl Party {
     /// The certificate that tokens are encrypted to.
     pub fn certificate(&self) -> Option<&Certificate> {
         self.site.certificate().filter(|certificate| certificate.key().is_ok())
+    }
+
+    /// Whether a trusted certificate names some other host than the party's.
+    pub(super) fn has_anothers_certificate(&self) -> bool {
+        let trusted = self.site.certificate().filter(|_| matches!(self.site, Site::Trusted(_)));
+        trusted.zip(host_of(&self.address)).is_some_and(|(certificate, host)| !is_for(certificate, &host))
     }
 
     /// What a token is made out to: the policy's name for the party, else its address. The certificate
@@ -89,12 +80,14 @@ impl Party {
     }
 }
 
-fn is_for(certificate: &Certificate, host: &str) -> bool {
-    certificate.covers(host) || certificate.subject().get("CN").is_some_and(|name| name.eq_ignore_ascii_case(host))
+/// The common name counts only in a certificate that lists no hosts.
+pub(super) fn is_for(certificate: &Certificate, host: &str) -> bool {
+    let name = certificate.subject().get("CN").filter(|_| certificate.hosts().is_empty());
+    certificate.covers(host) || name.is_some_and(|name| name.eq_ignore_ascii_case(host))
 }
 
 /// A certificate with an empty subject has only its hosts to name its holder.
-fn holder(certificate: &Certificate) -> String {
+pub(super) fn holder(certificate: &Certificate) -> String {
     Some(certificate.subject().to_string())
         .filter(|name| !name.is_empty())
         .unwrap_or_else(|| certificate.hosts().join(", "))
@@ -109,12 +102,10 @@ impl std::fmt::Display for Party {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match (&self.site, self.site.certificate()) {
             // Anyone can publish another's certificate, so its name must not pass for the host's own.
-            (Site::Trusted(_), Some(certificate))
-                if host_of(&self.address).is_some_and(|host| !is_for(certificate, &host)) =>
-            {
+            (_, Some(certificate)) if self.has_anothers_certificate() => {
                 write!(
                     out,
-                    "{} (NOT the host in its certificate; only {} can read the token)",
+                    "{} (NOT the host in its certificate, which belongs to {})",
                     self.address,
                     holder(certificate)
                 )

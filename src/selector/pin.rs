@@ -35,7 +35,15 @@ impl StoredCard {
 
     /// None if the card has no PIN.
     pub(super) fn ask_for_pin(&self, person: &mut dyn Person) -> Result<Option<Zeroizing<String>>, Error> {
-        self.pin_digest.as_ref().map(|_| person.pin(&format!("PIN of {}", self.name()))).transpose()
+        self.pin_digest.as_ref().map(|_| person.pin(&self.pin_prompt())).transpose()
+    }
+
+    pub fn pin_prompt(&self) -> String {
+        format!("PIN of {}", self.name())
+    }
+
+    pub fn has_pin(&self, pin: &str) -> bool {
+        self.pin_digest.is_some() && self.open(Some(pin)).is_ok()
     }
 
     /// The card with other values, under the same PIN if it has one.

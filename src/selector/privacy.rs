@@ -6,11 +6,11 @@ use reqwest::Method;
 use reqwest::header::{ACCEPT, ACCEPT_LANGUAGE};
 
 use super::browser::{Browser, Page, load};
-use super::http::Http;
 use super::login::{open, privacy_notice, web_address};
 use super::metadata::usual_policy_address;
+use super::roots::ProviderId;
 use super::wallet::StoredCard;
-use super::{Error, Person, Selector};
+use super::{Error, Selector};
 use crate::protocol::card::PrivacyNotice;
 use crate::protocol::page::{Tag, paragraphs};
 use crate::xml::quoted;
@@ -27,12 +27,9 @@ pub struct Notice {
 }
 
 impl Selector {
-    pub async fn provider_notice(&self, card: &StoredCard, person: &mut dyn Person) -> Result<Notice, Error> {
+    pub async fn provider_notice(&self, card: &StoredCard) -> Result<Notice, Error> {
         let named = card.privacy.as_ref().ok_or_else(|| names_none(&quoted(card.name())))?;
-        let connection = self.connect(Some(&card.provider()))?;
-        let notice = self.fetch_notice(&connection.http, named).await?;
-        self.remember(&card.provider(), self.roots_needed(&connection), person);
-        Ok(notice)
+        self.fetch_notice(Some(&card.provider()), named).await
     }
 
     /// Of the page at `address`, or else of the web service there. With `policy`, it is a web service.
@@ -49,27 +46,33 @@ impl Selector {
                 }
             }
         };
-        self.fetch_notice(&self.http, &named.ok_or_else(|| names_none(address))?).await
+        self.fetch_notice(None, &named.ok_or_else(|| names_none(address))?).await
     }
 
     async fn named_by_service(&self, address: &str, policy: &str) -> Result<Option<PrivacyNotice>, Error> {
         Ok(self.service_at(address, policy).await?.0.into_iter().find_map(|port| port.privacy))
     }
 
-    pub(super) async fn fetch_notice(&self, http: &Http, notice: &PrivacyNotice) -> Result<Notice, Error> {
+    /// A provider's remembered roots count at their own hosts. A notice may lead anywhere, so it adds none.
+    pub(super) async fn fetch_notice(
+        &self,
+        provider: Option<&ProviderId>,
+        notice: &PrivacyNotice,
+    ) -> Result<Notice, Error> {
         let unreadable = |cause: &dyn std::fmt::Display| {
             Error::refused(format!("the privacy notice at {} cannot be shown: {cause}", quoted(&notice.url)))
         };
-        let fetched = tokio::time::timeout(MOST_TIME, self.follow(http, &notice.url)).await;
+        let fetched = tokio::time::timeout(MOST_TIME, self.follow(provider, &notice.url)).await;
         let page = fetched.map_err(|_| unreadable(&format!("it took more than {} seconds", MOST_TIME.as_secs())))?;
         let lines = page.and_then(|page| lines_of(&page)).map_err(|cause| unreadable(&cause))?;
         Ok(Notice { url: notice.url.clone(), version: notice.version, lines })
     }
 
     /// It sends no cookie and no referrer.
-    async fn follow(&self, http: &Http, address: &str) -> Result<Page, Error> {
+    async fn follow(&self, provider: Option<&ProviderId>, address: &str) -> Result<Page, Error> {
         let mut url = web_address(address)?;
         for _ in 0..=MOST_REDIRECTS {
+            let http = self.connect(provider, url.as_str())?.http;
             let request = http.request(Method::GET, url.clone()).header(ACCEPT, "text/plain, text/*;q=0.9");
             let request =
                 self.options.language.iter().fold(request, |request, tag| request.header(ACCEPT_LANGUAGE, tag));

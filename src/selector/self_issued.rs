@@ -163,6 +163,11 @@ pub(super) fn claim_type(uri: &str) -> ClaimType {
     ClaimType { uri: uri.into(), tag: claims::standard_tag(uri).map(str::to_owned), description: None }
 }
 
+/// In every time zone, of which the earliest is 14 hours ahead of UTC.
+fn is_in_future(date: jiff::civil::Date) -> bool {
+    date > jiff::tz::Offset::UTC.to_datetime(later(super::now(), SignedDuration::from_hours(14))).date()
+}
+
 pub(super) fn check_claim(uri: &str, values: &[String]) -> Result<(), Error> {
     let name = claims::short_name(uri);
     let cause = match (name, values) {
@@ -172,6 +177,7 @@ pub(super) fn check_claim(uri: &str, values: &[String]) -> Result<(), Error> {
             "must not be empty or hold control characters"
         }
         ("dateofbirth", [value]) if claims::parse_date(value).is_none() => "must be a date written as YYYY-MM-DD",
+        ("dateofbirth", [value]) if claims::parse_date(value).is_some_and(is_in_future) => "must not be in the future",
         ("gender", [value]) if !["0", "1", "2"].contains(&value.as_str()) => {
             "must be 0 (unspecified), 1 (male) or 2 (female)"
         }

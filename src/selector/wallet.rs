@@ -38,6 +38,9 @@ pub struct Contents {
     pub unknown: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub roots: Vec<RememberedRoot>,
+    /// The hashes of the sites that have been identified by their host, because their certificate had no name.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub known_by_host: BTreeSet<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,16 +49,6 @@ pub struct Visit {
     pub privacy_version: Option<u32>,
     /// The ids of the cards that were used there.
     pub cards: BTreeSet<String>,
-    /// Whether the site has been known by its host because its certificate had no name.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub by_host: bool,
-}
-
-impl Visit {
-    /// A site is the same for as long as it gets the same PPIDs.
-    pub(super) fn key(site: &SiteId) -> String {
-        hex::encode(&site.ppid_seed)
-    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -224,7 +217,7 @@ impl Contents {
     /// The oldest format that holds all of it. A program that knows only version 1 would drop the fields of
     /// version 2 when it writes, so it must refuse a wallet that has them, and need not refuse any other.
     fn version(&self) -> u32 {
-        if self.roots.is_empty() && !self.visits.values().any(|visit| visit.by_host) { 1 } else { VERSION }
+        if self.roots.is_empty() && self.known_by_host.is_empty() { 1 } else { VERSION }
     }
 
     pub(super) fn position(&self, id_or_name: &str) -> Result<usize, Error> {

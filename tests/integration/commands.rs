@@ -220,5 +220,5 @@ async fn each_step_to_a_token_says_what_the_next_one_needs() {
 
     assert_has(&issued.err, "nopass has none: infocard user passwd nopass");
     assert_has(&issued.err, "import 'my card.crd'");
-    assert_has(&imported.err, "Next: infocard selector --wallet 'my wallet' --ca home/certs/ca.crt token");
+    assert_has(&imported.err, "Next: infocard selector --wallet 'my wallet' token");
 }

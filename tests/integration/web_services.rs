@@ -105,7 +105,7 @@ async fn a_service_is_called_with_a_symmetric_and_a_public_proof_key_on_both_bin
             ));
 
             assert_has(&output.err, &format!("Privacy notice: {}/privacy", service.url));
-            assert_has(&output.err, "NOT the host in its certificate; only CN=rp.example, O=Example Shop can read");
+            assert_has(&output.err, "NOT the host in its certificate, which belongs to CN=rp.example, O=Example Shop");
             assert_has(output.ok(), "urn:shop:Order tea for Zoë");
             let sent = service.seen().pop().unwrap().body;
             assert_eq!(sent.contains("#rsa-sha1"), kind == "PublicKey");

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context as _, Result};
 use serde_json::json;
 
-use super::{Terminal, to_json};
+use super::{Again, Terminal, to_json};
 use crate::cli::console::{Console, harmless};
 use crate::cli::{files, inspect};
 use crate::protocol::card_store;
@@ -17,13 +17,15 @@ pub fn import(
     allow_untrusted: bool,
     person: &mut Terminal,
     console: &Console,
-    again: &str,
+    again: &Again,
 ) -> Result<()> {
     let content = files::read_up_to(file, card_store::MOST_BYTES)?;
     let name = || file.display().to_string();
     if !card_store::is_store(&content) && !file.extension().is_some_and(|end| end.eq_ignore_ascii_case("crds")) {
         let card = selector.import_card(&content, allow_untrusted, person).with_context(name)?;
-        let next = format!("Next: {again} token --card {} --audience URI", harmless(&card.id));
+        let roots = selector.wallet.read()?.roots.into_iter().filter(|root| root.provider == card.provider());
+        let remembered: Vec<_> = roots.map(|root| root.certificate).collect();
+        let next = format!("Next: {} token --card {} --audience URI", again.line(&remembered), harmless(&card.id));
         return console.done(&to_json(&card), format!("Imported {}.\n{next}", harmless(card.name())));
     }
     let all = selector.import_store(&content, person).with_context(name)?;
@@ -33,7 +35,7 @@ pub fn import(
         Some(cause) => format!("Passed over {}: {cause}.\n", harmless(one.card.name())),
         None => format!("Imported {}.\n", harmless(one.card.name())),
     });
-    console.done(&json.collect::<Vec<_>>(), lines.collect::<String>() + &format!("Next: {again} login URL"))
+    console.done(&json.collect::<Vec<_>>(), lines.collect::<String>() + &format!("Next: {} login URL", again.line(&[])))
 }
 
 pub fn export(selector: &Selector, file: &Path, person: &Terminal, console: &Console) -> Result<()> {

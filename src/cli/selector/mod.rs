@@ -1,5 +1,6 @@
 //! `selector`.
 
+mod certificate_file;
 mod keeping;
 mod person;
 mod privacy;
@@ -13,13 +14,14 @@ use std::convert::Infallible;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use clap::{Args, Subcommand};
+use clap::{ArgGroup, Args, Subcommand};
 use serde_json::{Value, json};
 
 pub use self::person::Terminal;
 use super::console::{field, has_terminal, joined, print, shell_word};
 use super::flags::{grouped, pair};
 use super::{Context, data_folder, files, inspect};
+use crate::crypto::Certificate;
 use crate::protocol::claims::{self, Claims};
 use crate::protocol::site::Rules;
 use crate::selector::wallet::{StoredCard, Wallet};
@@ -87,10 +89,11 @@ enum Command {
         claims: Vec<(String, String)>,
     },
     /// Change a self-issued card's name or values. Its identity at every site stays
+    #[command(group(ArgGroup::new("change").required(true).multiple(true).args(["name", "claims"])))]
     Edit {
         card: String,
         /// Its new name
-        #[arg(long, required_unless_present = "claims")]
+        #[arg(long)]
         name: Option<String>,
         /// A claim to set. An empty value removes it
         #[arg(long = "claim", value_name = "CLAIM=VALUE", value_parser = pair)]
@@ -120,15 +123,27 @@ enum Command {
     Call(visit::Call),
 }
 
-impl Arguments {
-    /// How a next command must begin, to find the same wallet and trust the same roots.
-    fn again(&self) -> String {
-        let flags = self.wallet.iter().map(|path| ("wallet", path)).chain(self.ca.iter().map(|path| ("ca", path)));
+/// How a next command must begin, to find the same wallet and trust the same roots.
+struct Again {
+    wallet: Option<PathBuf>,
+    /// Each `--ca` file, with its certificates.
+    roots: Vec<(PathBuf, Vec<Certificate>)>,
+}
+
+impl Again {
+    /// It leaves out the files whose roots are all `remembered`.
+    fn line(&self, remembered: &[Certificate]) -> String {
+        let needed = self.roots.iter().filter(|(_, roots)| !roots.iter().all(|root| remembered.contains(root)));
+        let flags = self.wallet.iter().map(|path| ("wallet", path)).chain(needed.map(|(path, _)| ("ca", path)));
         flags.fold("infocard selector".into(), |line, (flag, path)| format!("{line} --{flag} {}", shell_word(path)))
     }
+}
 
+impl Arguments {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let (mut selector, again) = (self.selector()?, self.again());
+        let roots = self.ca.iter().map(|path| Ok((path.clone(), files::certificates(path)?)));
+        let again = Again { wallet: self.wallet.clone(), roots: roots.collect::<Result<_>>()? };
+        let mut selector = self.selector(again.roots.iter().flat_map(|(_, roots)| roots).cloned().collect())?;
         let (console, Self { mut person, command, .. }) = (&context.console, self);
         match command {
             Command::Import { file, allow_untrusted_signer } => {
@@ -192,7 +207,7 @@ impl Arguments {
                 let card = selector.new_card(&name, by_uri(&claims))?;
                 console.done(
                     &to_json(&card),
-                    format!("Made {}.\nNext: {again} token --card {} --audience URI", card.name(), card.id),
+                    format!("Made {}.\nNext: {} token --card {} --audience URI", card.name(), again.line(&[]), card.id),
                 )
             }
             Command::Edit { card, name, claims } => {
@@ -201,7 +216,7 @@ impl Arguments {
             }
             Command::Roots { forget: None } => roots::list(&selector, console),
             Command::Roots { forget: Some(provider) } => roots::forget(&selector, &provider, console),
-            Command::Privacy(privacy) => privacy.run(&selector, &mut person, console).await,
+            Command::Privacy(privacy) => privacy.run(&selector, console).await,
             Command::Enroll { url, card } => {
                 print_token(&selector.enrol(&url, &selector.wallet.card(&card)?, &mut person).await?, context)
             }
@@ -211,10 +226,9 @@ impl Arguments {
         }
     }
 
-    fn selector(&self) -> Result<Selector> {
+    fn selector(&self, roots: Vec<Certificate>) -> Result<Selector> {
         let wallet = Wallet::at(self.wallet.clone().map_or_else(|| data_folder("infocard-wallet", "--wallet"), Ok)?);
         let wallet = wallet.open(|| self.person.source.read("Passphrase of the wallet"))?;
-        let roots = self.ca.iter().map(|path| files::certificates(path)).collect::<Result<Vec<_>>>()?.concat();
         let proof_key = self
             .proof_key
             .as_ref()

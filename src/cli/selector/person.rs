@@ -5,12 +5,14 @@ use std::path::PathBuf;
 
 use zeroize::Zeroizing;
 
+use super::certificate_file::LockedFiles;
 use super::smart_card::{SmartCards, Wanted};
 use crate::cli::console::{PasswordSource, agrees, ask, harmless, has_terminal, say};
 use crate::cli::files;
 use crate::crypto::Identity;
 use crate::protocol::claims;
-use crate::selector::{Error, Person};
+use crate::protocol::endpoint::CredentialKind;
+use crate::selector::{Error, OtherSecrets, Person};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Selector options")]
@@ -151,6 +153,36 @@ impl Person for Terminal {
             );
         }
         Ok(self.identity.clone())
+    }
+
+    fn uses_smart_card(&self) -> bool {
+        self.smart_cards.are_used()
+    }
+
+    /// A prompt says which secret it wants, and a line of standard input does not. So the line is tried here first.
+    fn unlocks_instead(&mut self, others: &OtherSecrets) -> Result<Option<CredentialKind>, Error> {
+        if !self.source.password_stdin || self.password.is_some() {
+            return Ok(None);
+        }
+        let files = (others.takes_certificate && self.identity.is_none())
+            .then(|| LockedFiles::read(self.certificate.iter().chain(&self.key)))
+            .flatten();
+        let backing = others.backing.iter().filter(|card| card.pin_digest.is_some());
+        let cards: Vec<_> = backing.filter(|card| !self.pins.contains_key(&card.pin_prompt())).collect();
+        if files.is_none() && cards.is_empty() {
+            return Ok(None);
+        }
+        let secret = self.source.read("Password").map_err(refused)?;
+        if let Some(card) = cards.iter().find(|card| card.has_pin(&secret)) {
+            self.pins.insert(card.pin_prompt(), secret);
+            return Ok(Some(CredentialKind::SelfIssued));
+        }
+        if let Some(bundle) = files.and_then(|files| files.open(&secret)) {
+            self.identity = Some(bundle.identity()?);
+            return Ok(Some(CredentialKind::Certificate));
+        }
+        self.password = Some(secret);
+        Ok(None)
     }
 
     fn reads_privacy_notices(&self) -> bool {

@@ -4,7 +4,6 @@ use anyhow::Result;
 use clap::{ArgGroup, Args};
 use serde_json::json;
 
-use super::Terminal;
 use crate::cli::console::{Console, harmless, print, say};
 use crate::selector::{Notice, Selector};
 
@@ -22,9 +21,9 @@ pub struct Privacy {
 }
 
 impl Privacy {
-    pub async fn run(self, selector: &Selector, person: &mut Terminal, console: &Console) -> Result<()> {
+    pub async fn run(self, selector: &Selector, console: &Console) -> Result<()> {
         let Notice { url, version, lines } = match &self.card {
-            Some(card) => selector.provider_notice(&selector.wallet.card(card)?, person).await?,
+            Some(card) => selector.provider_notice(&selector.wallet.card(card)?).await?,
             None => selector.site_notice(&self.url.unwrap_or_default(), self.policy.as_deref()).await?,
         };
         // A pipe may end at a terminal too, as through a pager.

@@ -50,13 +50,24 @@ impl SmartCards {
             ask("Insert its smart card, and press Enter:")?;
             found = self.find(&reader, wanted)?;
         }
-        let Some((card, certificate)) = found else {
-            let labels: Vec<_> = reader.cards()?.iter().map(|card| format!("{:?}", card.label())).collect();
-            let inserted = if labels.is_empty() { "none".into() } else { joined(labels) };
-            bail!("no smart card has the card's certificate ({hint}); inserted: {inserted}");
-        };
+        let Some((card, certificate)) = found else { bail!(self.not_found(&reader.cards()?, wanted)) };
         let identity = log_in(card, certificate, source);
         identity.map(Some).inspect_err(|cause| self.refusal = Some(format!("{cause:#}")))
+    }
+
+    fn not_found(&self, cards: &[SmartCard], wanted: &Wanted<'_>) -> String {
+        let labels = cards.iter().map(|card| format!("{:?}", card.label()));
+        let inserted = if cards.is_empty() { "none".into() } else { joined(labels) };
+        if let Some(label) = self.label.as_ref().filter(|label| cards.iter().all(|card| card.label() != *label)) {
+            return format!("no smart card has the label {label:?} (--pkcs11-token); inserted: {inserted}");
+        }
+        let advice = match wanted.given {
+            _ if cards.is_empty() => "",
+            None => "; if yours holds only the key, give the certificate with --certificate FILE",
+            Some(_) => "; if yours shows no key without its PIN, name it with --pkcs11-token LABEL",
+        };
+        let hint = wanted.hint.unwrap_or("no hint");
+        format!("no smart card has the card's certificate ({hint}); inserted: {inserted}{advice}")
     }
 
     fn find(&self, reader: &Reader, wanted: &Wanted<'_>) -> Result<Option<(SmartCard, Certificate)>> {

@@ -67,6 +67,7 @@ async fn a_refused_edit_changes_nothing() {
         ("Mine --claim surname=Quist", "0000", "PIN of \"Mine\" is wrong"),
         ("Mine --name Home", "0000", "PIN of \"Mine\" is wrong"),
         ("Mine --claim surname=Quist --claim dateofbirth=soon", "1234", "YYYY-MM-DD"),
+        ("Mine --claim dateofbirth=9999-01-01", "1234", "must not be in the future"),
         ("Mine --claim privatepersonalidentifier=x", "1234", "cannot be set"),
         ("Mine --claim surnam=", "1234", "none of the fifteen"),
         ("Mine --claim surname=Quist --name 'example corp'", "1234", "already has a card named"),
@@ -75,7 +76,13 @@ async fn a_refused_edit_changes_nothing() {
     ] {
         assert_has(selector(folder, &format!("edit {arguments}"), pin).refused(), cause);
     }
-    assert_eq!(selector(folder, "edit Mine", "").code, Some(2));
+    assert_has(
+        selector(folder, "new Unborn --claim dateofbirth=9999-01-01", "").refused(),
+        "must not be in the future",
+    );
+    let no_change = selector(folder, "edit Mine", "");
+    assert_eq!(no_change.code, Some(2));
+    assert_has(no_change.err, "<--name <NAME>|--claim <CLAIM=VALUE>>");
     assert_eq!(folder.read("wallet/wallet.json"), before);
 }
 

@@ -11,6 +11,7 @@ mod privacy;
 mod proof_keys;
 mod roots;
 mod scene;
+mod secrets;
 mod sections;
 mod smart_cards;
 mod token_types;

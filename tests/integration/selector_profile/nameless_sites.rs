@@ -1,13 +1,13 @@
 //! A site whose trusted certificate has an empty subject is known by its host.
 
 use infocard::SignInTag;
-use infocard::internals::crypto::{Certificate, read_certificate, sha256, utf16le};
+use infocard::internals::crypto::{Certificate, Purpose, read_certificate, sha256, utf16le};
 use infocard::internals::protocol::card::AppliesTo;
 use infocard::internals::protocol::site::Rules;
 use infocard::internals::selector::Selector;
 use infocard::internals::xml::base64;
 
-use super::scene::{bearer, page, wallet};
+use super::scene::{bearer, order, page, self_issued, service_publishing, wallet};
 use crate::support::elements::{bytes_of, only, text_of};
 use crate::support::outside::Folder;
 use crate::support::site::Site;
@@ -23,12 +23,15 @@ struct Nameless {
 
 impl Nameless {
     fn with_key(name: &str) -> Self {
+        Self::at("IP:127.0.0.1", name)
+    }
+
+    fn at(host: &str, key: &str) -> Self {
         let folder = Folder::new();
         folder.write("ca.pem", keys::pem(&keys::CA.0));
-        folder.write("site.key", keys::key(name).to_pem().unwrap());
-        let request = "openssl req -x509 -key site.key -CA ca.pem -subj / \
-                       -addext subjectAltName=critical,IP:127.0.0.1 -addext basicConstraints=CA:FALSE";
-        let pem = folder.run(request).ok();
+        folder.write("site.key", keys::key(key).to_pem().unwrap());
+        let extensions = format!("-addext subjectAltName=critical,{host} -addext basicConstraints=CA:FALSE");
+        let pem = folder.run(&format!("openssl req -x509 -key site.key -CA ca.pem -subj / {extensions}")).ok();
         let site = Site::start(Some(&(pem.clone() + &folder.read("site.key"))), |_| page(&SignInTag::new("xmlToken")));
         Self { site, certificate: read_certificate(pem.as_bytes()).unwrap(), folder }
     }
@@ -39,6 +42,24 @@ impl Nameless {
         self.folder.write("token.xml", self.site.token());
         let token = parse(self.folder.run("xmlsec1 --decrypt --privkey-pem site.key token.xml").ok());
         (text_of(&token, "AttributeValue").into(), text_of(&token, "Modulus").into())
+    }
+
+    /// The PPID that `selector token` gives for the site.
+    fn token(&self, folder: &Folder) -> String {
+        folder.write("site.crt", self.certificate.to_pem());
+        let order = format!("token --card Mine --audience {} --rp-certificate site.crt --proof none", self.site.url);
+        let claim = "--claim privatepersonalidentifier";
+        self.folder
+            .write("token.xml", folder.run(&format!("infocard selector --ca ca.crt --yes {order} {claim}")).ok());
+        let token = parse(self.folder.run("xmlsec1 --decrypt --privkey-pem site.key token.xml").ok());
+        text_of(&token, "AttributeValue").into()
+    }
+
+    fn was_visited_by_an_older_selector(&self, folder: &Folder) {
+        let mut file: serde_json::Value = serde_json::from_str(&folder.read("wallet/wallet.json")).unwrap();
+        file["visits"][hex::encode(sha256(&[self.certificate.key_bytes()]))] =
+            serde_json::json!({ "time": "2026-01-01T00:00:00Z", "privacy_version": null, "cards": [] });
+        folder.write("wallet/wallet.json", file.to_string());
     }
 }
 
@@ -68,10 +89,7 @@ fn a_renewal_changes_neither_the_ppid_nor_the_signing_key() {
 fn a_site_that_the_wallet_knows_by_its_key_keeps_its_ppid() {
     needs!("openssl", "xmlsec1");
     let ((folder, selector), site) = (wallet(), Nameless::with_key("site"));
-    let mut file: serde_json::Value = serde_json::from_str(&folder.read("wallet/wallet.json")).unwrap();
-    file["visits"][hex::encode(sha256(&[site.certificate.key_bytes()]))] =
-        serde_json::json!({ "time": "2026-01-01T00:00:00Z", "privacy_version": null, "cards": [] });
-    folder.write("wallet/wallet.json", file.to_string());
+    site.was_visited_by_an_older_selector(&folder);
 
     for _ in 0..2 {
         assert_eq!(site.sign_in(&folder, Rules::V15).0, ppid(&selector, site.certificate.key_bytes()));
@@ -92,7 +110,7 @@ async fn the_client_pseudonym_follows_the_host_only_if_the_certificate_is_truste
 
     for (judge, address, identifier, shown) in [
         (&selector, "https://127.0.0.1/", by_host(), "(127.0.0.1)"),
-        (&selector, "https://localhost/", by_key.clone(), "only 127.0.0.1 can read"),
+        (&selector, "https://localhost/", by_key.clone(), "which belongs to 127.0.0.1"),
         (&distrusting, "https://127.0.0.1/", by_key, "not trusted"),
     ] {
         let (party, mut person) = (judge.party(address, &certificate).unwrap(), Script::default());
@@ -102,4 +120,38 @@ async fn the_client_pseudonym_follows_the_host_only_if_the_certificate_is_truste
         assert_eq!(sent, sha256(&[&card.master_key, &sha256(&[&identifier]), &card.salt]));
         assert_has(person.shown, shown);
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_visit_of_this_selector_makes_it_take_a_site_for_an_old_account() {
+    needs!("openssl", "xmlsec1");
+    let ((folder, selector), site) = (wallet(), Nameless::with_key("other"));
+    let for_another_host = Nameless::at("DNS:other.example", "other").certificate;
+    let untrusted = keys::authority("proof").issue(keys::key("other"), &keys::subject("x", Purpose::Server)).unwrap();
+
+    // Both certificates have the site's key, and so give the identifier that an older selector used for it.
+    for certificate in [for_another_host, untrusted.certificate] {
+        let (stranger, mut person) = (service_publishing(&[certificate], &self_issued()), Script::default());
+        order(&selector, &stranger, &mut Script::default()).await.unwrap();
+        order(&selector, &stranger, &mut person).await.unwrap();
+        assert_has(person.shown, "You last sent it a token");
+    }
+    assert_eq!(site.sign_in(&folder, Rules::V10).0, ppid(&selector, site.certificate.key_bytes()));
+    assert_has(folder.read("wallet/wallet.json"), "\"version\": 1");
+
+    assert_eq!(site.sign_in(&folder, Rules::V15).0, ppid(&selector, &by_host()));
+}
+
+#[test]
+fn the_host_stays_once_the_token_command_has_used_it() {
+    needs!("openssl", "xmlsec1");
+    let ((folder, selector), old, new) = (wallet(), Nameless::with_key("site"), Nameless::with_key("other"));
+    old.was_visited_by_an_older_selector(&folder);
+    assert_eq!(old.token(&folder), ppid(&selector, old.certificate.key_bytes()));
+    assert!(selector.wallet.read().unwrap().known_by_host.is_empty());
+
+    for site in [&new, &old] {
+        assert_eq!(site.token(&folder), ppid(&selector, &by_host()));
+    }
+    assert_has(folder.read("wallet/wallet.json"), "\"version\": 2");
 }

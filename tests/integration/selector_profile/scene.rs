@@ -5,6 +5,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::Html;
 use axum::routing::{MethodRouter, get, post};
 use infocard::SignInTag;
+use infocard::internals::crypto::Certificate;
 use infocard::internals::protocol::claims::SELF_ISSUER;
 use infocard::internals::protocol::trust::{KeyType, TokenRequest};
 use infocard::internals::selector::wallet::StoredCard;
@@ -15,7 +16,7 @@ use crate::support::outside::Folder;
 use crate::support::site::{Site, selector_in};
 use crate::support::stand_in::StandIn;
 use crate::support::wallet::Script;
-use crate::support::{TestProvider, claim, keys, parse};
+use crate::support::{TestProvider, claim, keys, parse, replaced};
 
 pub const NAMESPACES: &str = "xmlns:wsp='http://schemas.xmlsoap.org/ws/2004/09/policy' \
     xmlns:sp='http://schemas.xmlsoap.org/ws/2005/07/securitypolicy' xmlns:wsa='http://www.w3.org/2005/08/addressing' \
@@ -92,6 +93,26 @@ pub fn orders(metadata: String) -> Router {
 
 pub fn service(policy: &str) -> Site {
     Site::https(|url| orders(wsdl(url, &format!("<wsp:Policy>{policy}</wsp:Policy>"))))
+}
+
+/// A service that publishes these certificates, or none.
+pub fn service_publishing(chain: &[Certificate], policy: &str) -> Site {
+    let encoded: Vec<_> = chain.iter().map(|one| base64(one.der())).collect();
+    Site::https(|url| {
+        let wsdl = wsdl(url, &format!("<wsp:Policy>{policy}</wsp:Policy>"));
+        orders(match chain {
+            [] => replaced(
+                &wsdl,
+                &wsdl[wsdl.find("<Identity").unwrap()..wsdl.find("</wsa:EndpointReference").unwrap()],
+                "",
+            ),
+            _ => replaced(
+                &wsdl,
+                &base64(keys::SITE.certificate.der()),
+                &encoded.join("</X509Certificate><X509Certificate>"),
+            ),
+        })
+    })
 }
 
 /// Gives the request as the service got it.

@@ -104,7 +104,8 @@ async fn a_wrong_pin_is_tried_once_and_a_missing_smart_card_or_key_is_named() {
     assert_has(refusal("", PIN), "inserted: \"badge\"");
     assert_has(refusal("--pkcs11-token badge", PIN), "has no private key for CN=zoe");
     desk.run(&format!("softhsm2-util --import zoe.key --token badge --label zoe --id 01 --pin {PIN}"), "").ok();
-    assert_has(refusal("--pkcs11-token other", PIN), "no smart card has");
+    assert_has(refusal("--pkcs11-token other", PIN), "no smart card has the label \"other\"");
+    assert_has(desk.token(&card, "", PIN).refused(), "give the certificate with --certificate FILE");
     assert_has(refusal("", ""), "no PIN was given");
     assert_has(refusal("", &format!("000000\n{PIN}\n")), "the PIN of the smart card \"badge\" is wrong");
     let no_module = format!("infocard selector token --card {card} --audience {RP} --yes --pkcs11-module ./none.so");
@@ -112,4 +113,25 @@ async fn a_wrong_pin_is_tried_once_and_a_missing_smart_card_or_key_is_named() {
     assert!(desk.endpoints_used().await.is_empty());
 
     assert_has(desk.token(&card, "--certificate zoe.crt", PIN).ok(), "Zoë");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn with_a_smart_card_no_secret_goes_to_a_password_endpoint() {
+    needs!("softhsm2-util", MODULE);
+    let desk = Desk::start().await;
+    desk.provider.folder.write("zoe.crt", desk.zoe.certificate.to_pem());
+    desk.provider.folder.write("zoe.key", desk.zoe.key.to_pem().unwrap());
+    let cards = [desk.card(&["password", "certificate"]).await, desk.card(&["certificate", "password"]).await];
+    for card in &cards {
+        assert_has(desk.token(card, "", PIN).refused(), "inserted: none");
+    }
+    assert_has(desk.token(&desk.card(&["password"]).await, "", PIN).refused(), "the card takes no certificate");
+    desk.insert("badge", PIN);
+    desk.run(&format!("softhsm2-util --import zoe.key --token badge --label zoe --id 01 --pin {PIN}"), "").ok();
+
+    for card in &cards {
+        assert_has(desk.token(card, "--certificate zoe.crt", PIN).ok(), "Zoë");
+    }
+
+    assert_eq!(desk.endpoints_used().await, ["2005/certificate/message"; 2]);
 }
