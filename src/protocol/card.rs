@@ -206,6 +206,11 @@ impl ClaimType {
 }
 
 impl PrivacyNotice {
+    /// Versions start at 1 (Information Card Profile 4.1.1.6).
+    pub fn new(url: String, version: u32) -> Self {
+        Self { url, version: Some(version.max(1)) }
+    }
+
     fn read_in(parent: &Element) -> Result<Option<Self>, Malformed> {
         parent.optional(IC, "PrivacyNotice")?.map(Self::read).transpose()
     }

@@ -33,9 +33,9 @@ impl SoapVersion {
 
     pub fn envelope(self, headers: Vec<Element>, body: Element) -> Element {
         let soap = self.namespace();
-        let addressing = headers.iter().find(|header| header.namespace() == WSA.uri);
-        let prefix = addressing.map(|header| if header.prefix() == WSA.prefix { WSA } else { REPLY_WSA });
-        let envelope = prefix.into_iter().fold(soap.element("Envelope"), Element::declaring);
+        let is_used =
+            |wsa: &Namespace| headers.iter().any(|one| (one.prefix(), one.namespace()) == (wsa.prefix, wsa.uri));
+        let envelope = [WSA, REPLY_WSA].into_iter().filter(is_used).fold(soap.element("Envelope"), Element::declaring);
         envelope.with(soap.element("Header").with_all(headers)).with(body)
     }
 }

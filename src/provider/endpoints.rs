@@ -109,20 +109,22 @@ impl Provider {
     /// The WSDL for a WS-Transfer Get, whose reply WCF refuses if it is too long. Each message endpoint repeats the
     /// certificate, so with a large one the common WSDL leaves the least used of them to their own documents.
     pub(super) async fn wsdl_for_wcf(&self, of: WsdlOf, soap: SoapVersion) -> Result<FittedWsdl, Error> {
-        const SPARED: [CredentialKind; 2] = [CredentialKind::IssuedToken, CredentialKind::SelfIssued];
+        use CredentialKind::{IssuedToken, SelfIssued};
         /// Room for the `RelatesTo` of a reply.
         const HEADER_BYTES: usize = 128;
-        let mut count = 0;
-        loop {
-            let left_out = SPARED.get(..count).unwrap_or_default();
+        let without = async |left_out: &'static [CredentialKind]| {
             let wsdl = self.wsdl_without(left_out, of, soap).await?;
             let reply = policy::get_response(&ReplyContext::unknown(SoapVersion::V12), wsdl.clone());
-            let bytes = reply.to_xml().len() + HEADER_BYTES;
-            if bytes <= WCF_MOST_BYTES || count == SPARED.len() || matches!(of, WsdlOf::One(_)) {
-                return Ok(FittedWsdl { wsdl, left_out, bytes });
-            }
-            count += 1;
+            Ok::<_, Error>(FittedWsdl { wsdl, left_out, bytes: reply.to_xml().len() + HEADER_BYTES })
+        };
+        let mut fitted = without(&[]).await?;
+        if fitted.bytes > WCF_MOST_BYTES {
+            fitted = without(&[IssuedToken]).await?;
         }
+        if fitted.bytes > WCF_MOST_BYTES {
+            fitted = without(&[IssuedToken, SelfIssued]).await?;
+        }
+        Ok(fitted)
     }
 
     /// Without the message endpoints of these credentials.

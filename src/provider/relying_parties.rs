@@ -91,14 +91,23 @@ impl RelyingParties {
         self.exactly(audience).or_else(|| nearest_above(audience, self.all.iter().filter(|party| party.prefix)))
     }
 
-    /// The registration that would match if it were a prefix.
-    pub fn above(&self, audience: &str) -> Option<&RelyingParty> {
-        nearest_above(audience, self.all.iter())
-    }
-
-    pub fn on_host_of(&self, audience: &str) -> Option<&RelyingParty> {
-        let host = host_of(audience)?;
-        self.all.iter().find(|party| party.audiences().any(|address| host_of(address).as_ref() == Some(&host)))
+    /// What an operator could change so that an audience is served without a card.
+    pub fn advice_for_cardless(&self, audience: &str) -> String {
+        if let Some(party) = self.matching(audience) {
+            return format!("its registration needs a card; see: infocard rp set {} --cardless", party.uri);
+        }
+        if let Some(party) = nearest_above(audience, self.all.iter()) {
+            let cause = "the address lies below the registered one, which matches only exactly";
+            let flags = if party.cardless { "--prefix" } else { "--prefix --cardless" };
+            return format!("{cause}; see: infocard rp set {} {flags}", party.uri);
+        }
+        let host = host_of(audience);
+        match self.all.iter().find(|party| host.is_some() && party.audiences().any(|one| host_of(one) == host)) {
+            Some(RelyingParty { uri, .. }) => {
+                format!("{uri} is registered on the same host; see: infocard rp set {uri} --address ADDRESS")
+            }
+            None => "no registration has the address; see: infocard rp add ADDRESS --cardless".into(),
+        }
     }
 
     /// The registration that an audience misses only by its spelling. A site that takes both spellings

@@ -102,7 +102,7 @@ impl ServiceDescription {
 
     /// Where the service's privacy notice is. Versions start at 1, and selectors tell the user of a new one.
     pub fn privacy_notice(self, url: impl Into<String>, version: u32) -> Self {
-        Self { privacy: Some(PrivacyNotice { url: url.into(), version: Some(version.max(1)) }), ..self }
+        Self { privacy: Some(PrivacyNotice::new(url.into(), version)), ..self }
     }
 
     pub(super) fn to_wsdl(&self, address: &str, endpoint: Endpoint, verifier: &Verifier) -> Result<Element, Error> {
@@ -124,7 +124,7 @@ impl ServiceDescription {
         let definitions = Definitions {
             service: &self.name,
             namespace: &self.namespace,
-            port_types: vec![PortType { name: name(), schema, operations: self.operations.clone() }],
+            port_types: vec![PortType { name: name(), schema, allows_text: true, operations: self.operations.clone() }],
             endpoints: vec![BoundEndpoint { names: vec![name()], port_type: name(), port: &port, aliases: &[] }],
         };
         Ok(definitions.to_element())

@@ -56,7 +56,7 @@ impl SignInTag {
 
     /// Where the site's privacy notice is. Versions start at 1, and selectors tell the user of a new one.
     pub fn privacy_notice(self, url: impl Into<String>, version: u32) -> Self {
-        Self(Tag { privacy: Some(PrivacyNotice { url: url.into(), version: Some(version.max(1)) }), ..self.0 })
+        Self(Tag { privacy: Some(PrivacyNotice::new(url.into(), version)), ..self.0 })
     }
 
     /// The tag in the OBJECT syntax, which most selectors read.

@@ -170,13 +170,18 @@ impl Element {
     }
 
     /// A copy that can stand alone: it declares the inherited prefixes that its attribute values
-    /// mention (`xsi:type`, `PrefixList`). The writer declares those that its names use.
+    /// and its text mention (`xsi:type`, `PrefixList`, a qualified name). The writer declares those that its names use.
     pub fn detached(&self) -> Element {
+        let texts = self.descendants().filter_map(|element| element.text().ok());
+        let before_colons = texts.flat_map(|text| text.rsplit(':').skip(1));
+        let in_text =
+            before_colons.filter_map(|part| part.rsplit(|c: char| !c.is_alphanumeric() && !"-_.".contains(c)).next());
         let mentioned: std::collections::HashSet<&str> = self
             .descendants()
             .flat_map(|element| &element.attributes)
             .flat_map(|(_, value)| value.split([' ', ':']))
             .map(|word| if word == "#default" { "" } else { word })
+            .chain(in_text.filter(|prefix| !prefix.is_empty()))
             .collect();
         let own = self.declarations().len();
         let mut bindings: Vec<(Str, Str)> = Vec::new();

@@ -65,5 +65,5 @@ fn port_type(version: TrustVersion) -> PortType {
         output: payload("Out", response, version.reply_action()),
     };
     let schema = (version.namespace().prefix, version.namespace().uri.into());
-    PortType { name: port_type_name(version), schema, operations: vec![issue] }
+    PortType { name: port_type_name(version), schema, allows_text: false, operations: vec![issue] }
 }

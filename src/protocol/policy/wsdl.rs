@@ -18,6 +18,8 @@ pub struct PortType {
     pub name: String,
     /// The prefix and the namespace of its messages' elements.
     pub schema: (&'static str, String),
+    /// Whether those elements may hold text.
+    pub allows_text: bool,
     pub operations: Vec<Operation>,
 }
 
@@ -86,9 +88,7 @@ impl PortType {
     fn schema(&self) -> Element {
         let lax = |name: &'static str| XS.element(name).with_attribute("processContents", "lax");
         let any = lax("any").with_attribute("minOccurs", "0").with_attribute("maxOccurs", "unbounded");
-        // A token service's elements hold no text, and WCF was seen to import them without `mixed`.
-        let mixed = (self.schema.0 == "tns").then_some("true");
-        let open = XS.element("complexType").with_optional_attribute("mixed", mixed);
+        let open = XS.element("complexType").with_optional_attribute("mixed", self.allows_text.then_some("true"));
         let open = open.with(XS.element("sequence").with(any)).with(lax("anyAttribute"));
         let payloads = self.operations.iter().flat_map(|one| [&one.input, &one.output]);
         let elements: std::collections::BTreeSet<_> = payloads.map(|payload| payload.element.clone()).collect();

@@ -61,7 +61,7 @@ impl ForeignClaims {
             return Err(Error::policy(format!("its Claims hold {name}, which only you may put into a request")));
         }
         let wanted = read_claim_types(claims.children().filter(|one| uri_of(one).is_some()))?;
-        Ok(Some((Self { element: declaring_prefixes_in_text(claims), ..this }, wanted)))
+        Ok(Some((this, wanted)))
     }
 
     /// Whether it names claims by their URIs and says nothing else.
@@ -100,14 +100,4 @@ fn content_of(element: &Element, is_kept: impl Fn(&&Element) -> bool) -> Vec<Nod
         Ok(text) => vec![Node::Text(text.to_owned().into())],
         Err(_) => element.children().filter(is_kept).cloned().map(Node::Element).collect(),
     }
-}
-
-/// A dialect may have qualified names in its text, and a detached copy keeps only the prefixes that attribute
-/// values mention. So the words of the text are lent to an attribute while the copy is made.
-fn declaring_prefixes_in_text(element: &Element) -> Element {
-    let texts = element.descendants().filter_map(|one| one.text().ok());
-    let words = texts.flat_map(|text| text.split(|c: char| !c.is_alphanumeric() && !"-_.".contains(c)));
-    let words = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
-    let lender = Namespace::NONE.element("text").with_attribute("words", words);
-    element.clone().with(lender).detached().holding(content_of(element, |_| true))
 }

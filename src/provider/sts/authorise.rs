@@ -16,7 +16,7 @@ use crate::protocol::wss::Proof;
 use crate::provider::Provider;
 use crate::provider::audit::AuditEntry;
 use crate::provider::cards::IssuedCard;
-use crate::provider::relying_parties::{RelyingParties, RelyingParty};
+use crate::provider::relying_parties::RelyingParty;
 use crate::provider::settings::seconds;
 use crate::provider::templates::Template;
 use crate::provider::view::View;
@@ -67,10 +67,8 @@ impl Provider {
             let cause = format!("AppliesTo is another spelling of the registered address {}", meant.uri);
             return Err(Refusal::told(Subcode::InvalidScope, cause));
         }
-        if let (None, Some(audience)) = (template, audience) {
-            check_cardless(audience, &view.setup.relying_parties)?;
-        }
-        check_party(subject, party)?;
+        let advice = || view.setup.relying_parties.advice_for_cardless(audience.unwrap_or_default());
+        check_party(subject, template, party, advice)?;
         let proxy = subject.proxy.as_ref().map(|restriction| passed_on(restriction, audience)).transpose()?;
         let recipient = self.recipient(request, party)?;
         let key = proof_key(request, proof, recipient)?;
@@ -200,25 +198,6 @@ fn audience<'a>(request: &'a TokenRequest, template: Option<&Template>) -> Resul
     }
 }
 
-/// What is registered is the operator's to know, so only the log gets the advice.
-pub(super) fn check_cardless(audience: &str, registered: &RelyingParties) -> Result<(), Refusal> {
-    let advice = match (registered.matching(audience), registered.above(audience), registered.on_host_of(audience)) {
-        (Some(party), ..) if party.cardless => return Ok(()),
-        (Some(party), ..) => format!("its registration needs a card; see: infocard rp set {} --cardless", party.uri),
-        (None, Some(party), _) => format!(
-            "the address lies below the registered one, which matches only exactly; see: infocard rp set {} --prefix{}",
-            party.uri,
-            if party.cardless { "" } else { " --cardless" }
-        ),
-        (None, None, Some(party)) => {
-            format!("{0} is registered on the same host; see: infocard rp set {0} --address ADDRESS", party.uri)
-        }
-        (None, None, None) => "no registration has the address; see: infocard rp add ADDRESS --cardless".into(),
-    };
-    let cause = "this relying party is not registered for requests without a card";
-    Err(Refusal::told(Subcode::InvalidScope, cause).with_advice(advice))
-}
-
 /// The restriction for a token that rests on a restricted one (SAML 2.0 Core 2.5.1.6).
 fn passed_on(restriction: &ProxyRestriction, audience: Option<&str>) -> Result<ProxyRestriction, Refusal> {
     let is_listed = |audience: &str| restriction.audiences.iter().any(|one| normalise(one) == normalise(audience));
@@ -233,7 +212,17 @@ fn passed_on(restriction: &ProxyRestriction, audience: Option<&str>) -> Result<P
     }
 }
 
-pub(super) fn check_party(subject: &Subject, party: Option<&RelyingParty>) -> Result<(), Refusal> {
+/// What is registered is the operator's to know, so only the log gets the `advice`.
+pub(super) fn check_party(
+    subject: &Subject,
+    template: Option<&Template>,
+    party: Option<&RelyingParty>,
+    advice: impl FnOnce() -> String,
+) -> Result<(), Refusal> {
+    if template.is_none() && !party.is_some_and(|party| party.cardless) {
+        let cause = "this relying party is not registered for requests without a card";
+        return Err(Refusal::told(Subcode::InvalidScope, cause).with_advice(advice()));
+    }
     let Some(party) = party else { return Ok(()) };
     if !subject.user.is_among(&party.groups) {
         return Err(Refusal::told(

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::Refusal;
 use super::authenticate::Subject;
-use super::authorise::{check_cardless, check_party, token_type};
+use super::authorise::{check_party, token_type};
 use super::ppid::{Sector, ppid};
 use crate::protocol::claims::{self, Wanted};
 use crate::protocol::endpoint::CredentialKind;
@@ -99,10 +99,7 @@ impl Provider {
         let credential = allowed.into_iter().flatten().copied().find(|kind| *kind != CredentialKind::IssuedToken);
         let subject = &Subject::new(user.into(), credential.unwrap_or(CredentialKind::Password));
         let release = || {
-            if template.is_none() {
-                check_cardless(audience, &setup.relying_parties)?;
-            }
-            check_party(subject, party)?;
+            check_party(subject, template, party, || setup.relying_parties.advice_for_cardless(audience))?;
             let card = template.map(|template| CardTerms::new(template, &template.claims));
             let (card, token_type) =
                 (card.as_ref(), token_type(&TokenRequest::default(), card.as_ref(), party, false)?);
