@@ -11,19 +11,9 @@
 mod cli;
 mod server;
 
-mod provider;
-mod selector;
-
-mod relying_party;
-
-mod protocol;
-
-mod crypto;
-mod xml;
-
 #[doc(hidden)]
 pub use cli::main;
-pub use relying_party::{
+pub use infocard_relying_party::{
     Call, Error, ErrorKind, ReplayGuard, ServiceDescription, SignInTag, Subject, Token, Unproven, Verifier, WebService,
 };
 
@@ -31,8 +21,10 @@ pub use relying_party::{
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
-    macro_rules! open {
-        ($($layer:ident),+) => { $(pub mod $layer { pub use crate::$layer::*; })+ };
+    pub use infocard_protocol::{self as protocol, crypto, xml};
+    pub use {infocard_provider as provider, infocard_selector as selector};
+
+    pub mod server {
+        pub use crate::server::*;
     }
-    open!(server, provider, selector, protocol, crypto, xml);
 }

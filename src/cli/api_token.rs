@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use clap::Subcommand;
+use infocard_provider::Provider;
 use serde_json::json;
 
 use super::Context;
 use super::console::print;
-use crate::provider::Provider;
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -1,12 +1,12 @@
 //! `audit`.
 
 use anyhow::Result;
+use infocard_provider::Provider;
+use infocard_provider::audit::{AuditFilter, Event, Order};
 use jiff::Timestamp;
 
 use super::console::{harmless, print};
 use super::{Context, flags};
-use crate::provider::Provider;
-use crate::provider::audit::{AuditFilter, Event, Order};
 
 #[derive(clap::Args)]
 pub struct Audit {

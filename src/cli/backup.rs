@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use infocard_provider::{Provider, Settings, backup};
 use serde_json::json;
 
 use super::Context;
 use super::console::say;
-use crate::provider::{Provider, Settings, backup};
 
 #[derive(clap::Args)]
 pub struct Backup {

@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Subcommand;
+use infocard_protocol::endpoint::TrustVersion;
+use infocard_provider::cards::{CardFile, CardOrder, CardStatus, CredentialChoice, IssuedCard};
+use infocard_provider::{self as provider, Page, Provider, templates};
 
 use super::console::{joined, say, shell_word};
 use super::{Context, files, inspect};
-use crate::protocol::endpoint::TrustVersion;
-use crate::provider::cards::{CardFile, CardOrder, CardStatus, CredentialChoice, IssuedCard};
-use crate::provider::{self, Page, Provider, templates};
 
 #[derive(Subcommand)]
 pub enum Command {

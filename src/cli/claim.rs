@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use clap::Subcommand;
+use infocard_provider::Provider;
+use infocard_provider::catalog::{ClaimDefinition, ValueType};
 use serde_json::json;
 
 use super::Context;
 use super::template::note_saml2_only;
-use crate::provider::Provider;
-use crate::provider::catalog::{ClaimDefinition, ValueType};
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -5,10 +5,9 @@ use std::io::{BufRead, IsTerminal, Read, Write};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
+use infocard_provider::{self as provider, Consent, ErrorKind};
 use serde::Serialize;
 use zeroize::Zeroizing;
-
-use crate::provider::{self, Consent, ErrorKind};
 
 pub struct Console {
     pub json: bool,

@@ -5,21 +5,21 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
+use infocard_protocol::crypto::{self, Authority, PrivateKey, Purpose, Subject};
+use infocard_protocol::saml::TokenType;
+use infocard_protocol::trust::{KeyType, TokenRequest};
+use infocard_provider::cards::CardOrder;
+use infocard_provider::home::{self, FirstKeys, Plan};
+use infocard_provider::{self as provider, Provider, templates};
+use infocard_relying_party::Verifier;
+use infocard_selector::wallet::Wallet;
+use infocard_selector::{Options, Selector};
 use tokio::sync::oneshot;
 
 use super::console::say;
 use super::selector::Terminal;
 use super::serve::{start_log, stop_signal};
 use super::{Context, files, token};
-use crate::crypto::{self, Authority, PrivateKey, Purpose, Subject};
-use crate::protocol::saml::TokenType;
-use crate::protocol::trust::{KeyType, TokenRequest};
-use crate::provider::cards::CardOrder;
-use crate::provider::home::{self, FirstKeys, Plan};
-use crate::provider::{self, Provider, templates};
-use crate::relying_party::Verifier;
-use crate::selector::wallet::Wallet;
-use crate::selector::{Options, Selector};
 use crate::server;
 
 const USER: &str = "demo";
@@ -108,7 +108,9 @@ async fn follow_a_card(provider: &Provider, folder: &Path, password: &str, conte
 
     say("\n5. The shop decrypts the token, and checks its signature, issuer, time and audience");
     let signing = provider.setup().await?.keys.signing.certificate.clone();
-    let verifier = Verifier::new(SHOP).trust_issuer(&provider.settings.issuer, signing.der())?.with_key(shop.key);
+    let verifier = Verifier::new(SHOP)
+        .trust_issuer(&provider.settings.issuer, signing.der())?
+        .decrypt_with(&shop.key.to_pem()?)?;
     token::show(&verifier.verify(token.as_bytes()).map_err(|error| anyhow!("{}", error.cause()))?, &context.console)?;
     say("\nThe token is verified.");
     Ok(())

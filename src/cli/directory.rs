@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 use clap::Subcommand;
+use infocard_provider::{self as provider, Provider};
 
 use super::Context;
 use super::console::{say, with_force};
-use crate::provider::{self, Provider};
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -1,11 +1,11 @@
 //! `doctor`.
 
 use anyhow::{Result, bail};
+use infocard_provider::doctor::{Level, examine};
+use infocard_provider::{self as provider, Settings};
 
 use super::Context;
 use super::console::{harmless, print, say};
-use crate::provider::doctor::{Level, examine};
-use crate::provider::{self, Settings};
 
 pub async fn run(context: &Context) -> Result<()> {
     let findings = examine(Settings::load(&context.home()?), provider::now()).await;

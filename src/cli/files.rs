@@ -4,9 +4,9 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use infocard_protocol::crypto::{self, Bundle, Certificate, read_certificate, read_certificates};
 
 use super::console::PasswordSource;
-use crate::crypto::{self, Bundle, Certificate, read_certificate, read_certificates};
 
 /// Enough for any key, certificate, token or metadata.
 const USUAL_LIMIT: usize = 4 * 1024 * 1024;
@@ -82,7 +82,7 @@ pub fn write(path: &Path, content: &[u8]) -> Result<()> {
     let outcome = match std::fs::metadata(path) {
         _ if path == "-" => std::io::stdout().write_all(content),
         Ok(found) if !found.is_file() => std::fs::write(path, content),
-        _ => crate::selector::wallet::replace_file(existing.as_deref().unwrap_or(path), content),
+        _ => infocard_selector::wallet::replace_file(existing.as_deref().unwrap_or(path), content),
     };
     // The system's own text names the temporary file.
     outcome.map_err(|cause| anyhow::anyhow!("cannot write {}: {}", path.display(), cause.kind()))

@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use infocard_protocol::claims::Claims;
 use jiff::Timestamp;
-
-use crate::protocol::claims::Claims;
 
 pub fn time(text: &str) -> Result<Timestamp, String> {
     text.parse()

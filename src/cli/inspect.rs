@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use anyhow::{Context as _, Result};
+use infocard_protocol::card::{self, Card, SignedCard};
+use infocard_protocol::claims;
+use infocard_protocol::crypto::KeySizes;
+use infocard_provider as provider;
 use serde_json::{Value, json};
 
 use super::console::{Fields, field, joined, say};
 use super::{Context, files};
-use crate::crypto::KeySizes;
-use crate::protocol::card::{self, Card, SignedCard};
-use crate::protocol::claims;
-use crate::provider;
 
 pub fn run(path: &Path, context: &Context) -> Result<()> {
     let signed =

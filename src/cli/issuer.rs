@@ -4,14 +4,14 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use infocard_provider::Provider;
+use infocard_provider::catalog::Catalog;
+use infocard_provider::issuers::Issuer;
 use serde_json::json;
 
 use super::console::{field, joined};
 use super::flags::{grouped, pair, rename, set_list, set_values};
 use super::{Context, files};
-use crate::provider::Provider;
-use crate::provider::catalog::Catalog;
-use crate::provider::issuers::Issuer;
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Subcommand;
+use infocard_provider::keys::{KeyState, KeyUse, StoredKey};
+use infocard_provider::{self as provider, Provider};
 use serde_json::{Value, json};
 
 use super::console::{PasswordSource, field, print, with_force};
 use super::{Context, files};
-use crate::provider::keys::{KeyState, KeyUse, StoredKey};
-use crate::provider::{self, Provider};
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -29,9 +29,9 @@ use std::process::ExitCode;
 
 use anyhow::{Context as _, Result};
 use clap::{Parser, Subcommand};
+use infocard_provider::{Actor, Provider, Settings};
 
 use self::console::Console;
-use crate::provider::{Actor, Provider, Settings};
 
 /// A WS-Trust identity provider for Information Cards
 #[derive(Parser)]

@@ -4,19 +4,19 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use infocard_protocol::crypto::{Cipher, Hash};
+use infocard_protocol::endpoint::CredentialKind;
+use infocard_protocol::saml::{NameIdFormat, TokenType};
+use infocard_provider::catalog::Catalog;
+use infocard_provider::party_metadata::PartyMetadata;
+use infocard_provider::relying_parties::RelyingParty;
+use infocard_provider::{Provider, now};
 use serde_json::json;
 
 use super::console::{Fields, field, joined, say, spelled, with_consent};
 use super::flags::{grouped, pair, rename, set, set_list, set_text, set_values};
 use super::template::note_saml2_only;
 use super::{Context, files};
-use crate::crypto::{Cipher, Hash};
-use crate::protocol::endpoint::CredentialKind;
-use crate::protocol::saml::{NameIdFormat, TokenType};
-use crate::provider::catalog::Catalog;
-use crate::provider::party_metadata::PartyMetadata;
-use crate::provider::relying_parties::RelyingParty;
-use crate::provider::{Provider, now};
 
 #[derive(Subcommand)]
 pub enum Command {

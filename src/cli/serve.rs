@@ -5,15 +5,15 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use anyhow::Result;
+use infocard_provider::Provider;
+use infocard_provider::home::{self, FirstKeys, Plan};
+use infocard_provider::settings::{Log, LogFormat};
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use super::Context;
-use crate::provider::Provider;
-use crate::provider::home::{self, FirstKeys, Plan};
-use crate::provider::settings::{Log, LogFormat};
 use crate::server;
 
 #[derive(clap::Args)]

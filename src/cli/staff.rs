@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
+use infocard_provider::staff::{BYTE_ORDER_MARK, DateOrder, ImportOptions, ImportReport, Progress};
+use infocard_provider::users::UserFilter;
+use infocard_provider::{Error, Provider};
 
 use super::console::{harmless, joined, say};
 use super::flags::pair;
 use super::{Context, files};
-use crate::provider::staff::{BYTE_ORDER_MARK, DateOrder, ImportOptions, ImportReport, Progress};
-use crate::provider::users::UserFilter;
-use crate::provider::{Error, Provider};
 
 #[derive(Args)]
 pub struct Import {

@@ -4,17 +4,17 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use infocard_protocol::card::AppliesTo;
+use infocard_protocol::crypto::Hash;
+use infocard_protocol::endpoint::{CredentialKind, TrustVersion};
+use infocard_protocol::saml::TokenType;
+use infocard_provider::Provider;
+use infocard_provider::templates::Template;
 use serde_json::json;
 
 use super::console::{field, joined, say, spelled, with_consent};
 use super::flags::{pair, set, set_list, set_text, set_values};
 use super::{Context, files};
-use crate::crypto::Hash;
-use crate::protocol::card::AppliesTo;
-use crate::protocol::endpoint::{CredentialKind, TrustVersion};
-use crate::protocol::saml::TokenType;
-use crate::provider::Provider;
-use crate::provider::templates::Template;
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -4,16 +4,16 @@ use std::path::PathBuf;
 
 use anyhow::{Context as _, Result, anyhow, bail};
 use clap::{ArgGroup, Args, Subcommand};
+use infocard_protocol::fault::ReceivedFault;
+use infocard_protocol::ns::XENC;
+use infocard_protocol::xml::{self, quoted};
+use infocard_protocol::{Limits, claims};
+use infocard_relying_party::{Token, Verifier};
 use jiff::Timestamp;
 use serde_json::json;
 
 use super::console::{Console, PasswordSource, field, say};
 use super::{Context, files, flags};
-use crate::protocol::fault::ReceivedFault;
-use crate::protocol::ns::XENC;
-use crate::protocol::{Limits, claims};
-use crate::relying_party::{Token, Verifier};
-use crate::xml::{self, quoted};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -75,8 +75,8 @@ impl Verify {
                 verifier.trust_issuer(issuer, &files::read(path)?).with_context(|| path.display().to_string())?;
         }
         if let Some(path) = &self.key {
-            verifier = verifier
-                .with_key(files::bundle([path], self.password)?.key().with_context(|| path.display().to_string())?);
+            let key = files::bundle([path], self.password)?.key().with_context(|| path.display().to_string())?;
+            verifier = verifier.decrypt_with(&key.to_pem()?)?;
         }
         verifier = if self.self_issued { verifier.accept_self_issued() } else { verifier };
         verifier = if self.allow_no_audience { verifier.allow_no_audience() } else { verifier };
@@ -105,7 +105,7 @@ fn token_in_reply(file: &[u8]) -> Result<Option<Vec<u8>>> {
 }
 
 pub fn show(token: &Token, console: &Console) -> Result<()> {
-    let subject = token.content();
+    let (subject, assertion) = infocard_relying_party::internals::content(token);
     let confirmation = if matches!(token, Token::Bearer(_)) { "bearer" } else { "holder-of-key" };
     if confirmation != "bearer" {
         say("note: this token counts only from a sender who proves that it holds the token's key");
@@ -118,14 +118,14 @@ pub fn show(token: &Token, console: &Console) -> Result<()> {
         "name_id": subject.name_id(),
         "signing_key": subject.signing_key(),
         "token_id": subject.token_id(),
-        "token_type": subject.0.token_type,
-        "authentication": subject.0.authentication,
-        "expires": subject.0.expires,
+        "token_type": assertion.token_type,
+        "authentication": assertion.authentication,
+        "expires": assertion.expires,
     });
     console.show(&json, || {
         let mut fields = vec![
             field("Issuer", subject.issuer()),
-            field("Token", format!("{}, {confirmation}, until {:.0}", subject.0.token_type, subject.0.expires)),
+            field("Token", format!("{}, {confirmation}, until {:.0}", assertion.token_type, assertion.expires)),
             field("Name identifier", subject.name_id().unwrap_or_default()),
             field("Site-specific id", subject.site_specific_id().unwrap_or_default()),
             field("Signing key", subject.signing_key().unwrap_or_default()),

@@ -4,17 +4,17 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use clap::{Args, Subcommand};
+use infocard_protocol::claims::Claims;
+use infocard_provider::catalog::{Catalog, VerificationMethod};
+use infocard_provider::links::Linked;
+use infocard_provider::users::{User, UserFilter};
+use infocard_provider::versions::IfMatch;
+use infocard_provider::{self as provider, Actor, Page, Provider};
 use serde_json::json;
 
 use super::console::{PasswordSource, agrees, field, has_terminal, joined};
 use super::flags::{grouped, pair, set, set_list};
 use super::{Context, files, staff};
-use crate::protocol::claims::Claims;
-use crate::provider::catalog::{Catalog, VerificationMethod};
-use crate::provider::links::Linked;
-use crate::provider::users::{User, UserFilter};
-use crate::provider::versions::IfMatch;
-use crate::provider::{self, Actor, Page, Provider};
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -10,6 +10,8 @@ use axum::http::header::{CONNECTION, RETRY_AFTER};
 use axum::http::{HeaderName, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, TryStreamExt, stream};
+use infocard_provider::metrics::Metrics;
+use infocard_provider::settings::Limits;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::sync::Semaphore;
@@ -18,8 +20,6 @@ use tower::ServiceExt;
 use tracing::Instrument;
 
 use super::seats::Seat;
-use crate::provider::metrics::Metrics;
-use crate::provider::settings::Limits;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 /// Bodies longer than `limits.request_bytes` that may be on their way at once.

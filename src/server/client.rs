@@ -6,8 +6,7 @@ use std::sync::Arc;
 use axum::extract::{ConnectInfo, FromRequestParts};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
-
-use crate::provider::Provider;
+use infocard_provider::Provider;
 
 pub struct ClientAddress(pub IpAddr);
 

@@ -13,6 +13,9 @@ use http_body_util::{BodyExt, Limited};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::{GracefulShutdown, Watcher};
+use infocard_protocol::crypto::tls;
+use infocard_provider::metrics::Metrics;
+use infocard_provider::{Error, Provider, settings};
 use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -23,9 +26,6 @@ use tokio_rustls::TlsAcceptor;
 use super::admission::{Admission, busy};
 use super::seats::{Seat, Seats};
 use super::service::respell_path;
-use crate::crypto::tls;
-use crate::provider::metrics::Metrics;
-use crate::provider::{Error, Provider, settings};
 
 /// Connections over the limit that are being told so, and the time that each gets. Any more are just closed.
 const APOLOGIES: usize = 64;

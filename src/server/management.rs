@@ -7,9 +7,9 @@ use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use axum::routing::get;
+use infocard_provider::Provider;
 
 use super::{Failure, Shared};
-use crate::provider::Provider;
 
 /// The routes of the management listener.
 pub fn router(provider: Arc<Provider>) -> Router {

@@ -17,9 +17,8 @@ use axum::http::header::STRICT_TRANSPORT_SECURITY;
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::map_response;
 use axum::response::{IntoResponse, Response};
+use infocard_provider::{Error, ErrorKind, Provider, Settings};
 use tokio::net::TcpListener;
-
-use crate::provider::{Error, ErrorKind, Provider, Settings};
 
 type Shared = State<Arc<Provider>>;
 

@@ -7,11 +7,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use infocard_provider::metrics::Metrics;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::sync::Notify;
-
-use crate::provider::metrics::Metrics;
 
 /// A client that has kept us waiting for less is not slow.
 const GRACE: Duration = Duration::from_secs(2);

@@ -11,18 +11,18 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
+use infocard_protocol::endpoint::Route;
+use infocard_protocol::policy::Names;
+use infocard_protocol::soap::SoapVersion;
+use infocard_protocol::xml::Element;
+use infocard_provider::Provider;
+use infocard_provider::endpoints::{ADFS_MEX, COMMON_MEX, MetadataKind, WsdlOf};
+use infocard_provider::metrics::Meter;
+use infocard_provider::sts::{Answer, Incoming};
 use jiff::Timestamp;
 
 use super::client::ClientAddress;
 use super::{Failure, Shared};
-use crate::protocol::endpoint::Route;
-use crate::protocol::policy::Names;
-use crate::protocol::soap::SoapVersion;
-use crate::provider::Provider;
-use crate::provider::endpoints::{ADFS_MEX, COMMON_MEX, MetadataKind, WsdlOf};
-use crate::provider::metrics::Meter;
-use crate::provider::sts::{Answer, Incoming};
-use crate::xml::Element;
 
 const FEDERATION: &str = "/FederationMetadata/2007-06/FederationMetadata.xml";
 const FEDERATION_LOWER: &str = "/federationmetadata/2007-06/federationmetadata.xml";

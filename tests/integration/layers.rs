@@ -5,9 +5,6 @@ use std::path::{Path, PathBuf};
 
 use crate::support::outside::project;
 
-/// Each may use only those after it.
-const LAYERS: [&str; 8] = ["cli", "server", "provider", "selector", "relying_party", "protocol", "crypto", "xml"];
-
 fn sources(folder: &Path) -> Vec<PathBuf> {
     let paths = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
     let files = paths.flat_map(|path| if path.is_dir() { sources(&path) } else { vec![path] });
@@ -20,32 +17,13 @@ fn files_where(layer: &str, test: impl Fn(&str) -> bool) -> Vec<PathBuf> {
         let source = std::fs::read_to_string(path).unwrap();
         test(&source.lines().filter(|line| !line.trim_start().starts_with("//")).collect::<String>())
     };
-    sources(&project("src").join(layer)).into_iter().filter(passes).collect()
-}
-
-/// Finds `crate::LAYER`, and the layer in a list such as `crate::{crypto, xml}`.
-fn uses_layer(code: &str, layer: &str) -> bool {
-    code.split("crate::").skip(1).any(|path| {
-        let names = path.strip_prefix('{').map_or(path.split(',').next(), |list| list.split(';').next());
-        names.unwrap().split(',').any(|name| name.trim().split([':', ';', '}', ' ']).next() == Some(layer))
-    })
-}
-
-#[test]
-fn a_layer_uses_only_those_below_it() {
-    assert!(!files_where("selector", |code| uses_layer(code, "protocol")).is_empty());
-    let upward =
-        LAYERS.iter().enumerate().flat_map(|(at, layer)| LAYERS[..at].iter().map(move |above| (*layer, *above)));
-    for (layer, other) in upward.chain([("provider", "selector")]) {
-        let found = files_where(layer, |code| uses_layer(code, other));
-        assert!(found.is_empty(), "{layer} uses {other} in {found:?}");
-    }
+    sources(&project(layer)).into_iter().filter(passes).collect()
 }
 
 #[test]
 fn only_the_server_knows_axum_and_only_the_store_knows_sql() {
-    for (library, home) in [("axum", "src/server"), ("sqlx", "src/provider/store")] {
-        let found = files_where("", |code| code.contains(library));
+    for (library, home) in [("axum", "src/server"), ("sqlx", "crates/provider/src/store")] {
+        let found = ["src", "crates"].map(|folder| files_where(folder, |code| code.contains(library))).concat();
         assert!(!found.is_empty() && found.iter().all(|path| path.starts_with(project(home))), "{found:?}");
     }
 }
@@ -53,8 +31,9 @@ fn only_the_server_knows_axum_and_only_the_store_knows_sql() {
 #[test]
 fn the_wire_formats_know_no_clock_socket_or_file() {
     let outside = ["::now", "tokio::", "reqwest::", "std::net", "std::fs", "std::env"];
-    for layer in ["protocol", "xml"] {
-        let found = files_where(layer, |code| outside.iter().any(|name| code.contains(name)));
+    for layer in ["crates/protocol/src"] {
+        let mut found = files_where(layer, |code| outside.iter().any(|name| code.contains(name)));
+        found.retain(|path| !path.starts_with(project("crates/protocol/src/crypto")));
         assert!(found.is_empty(), "{found:?}");
     }
 }

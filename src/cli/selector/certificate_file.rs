@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
+use infocard_protocol::crypto::{self, Bundle};
 use zeroize::Zeroizing;
 
 use crate::cli::files;
-use crate::crypto::{self, Bundle};
 
 /// A certificate and its key, of which at least one file needs a password.
 pub struct LockedFiles(Vec<Zeroizing<Vec<u8>>>);

@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use anyhow::{Context as _, Result};
+use infocard_protocol::card_store;
+use infocard_selector::Selector;
 use serde_json::json;
 
 use super::{Again, Terminal, to_json};
 use crate::cli::console::{Console, harmless};
 use crate::cli::{files, inspect};
-use crate::protocol::card_store;
-use crate::selector::Selector;
 
 pub fn import(
     selector: &Selector,

@@ -15,18 +15,18 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{ArgGroup, Args, Subcommand};
+use infocard_protocol::claims::{self, Claims};
+use infocard_protocol::crypto::Certificate;
+use infocard_protocol::site::Rules;
+use infocard_protocol::xml::Element;
+use infocard_selector::wallet::{StoredCard, Wallet};
+use infocard_selector::{Options, Person, Selector};
 use serde_json::{Value, json};
 
 pub use self::person::Terminal;
 use super::console::{field, has_terminal, joined, print, shell_word};
 use super::flags::{grouped, pair};
 use super::{Context, data_folder, files, inspect};
-use crate::crypto::Certificate;
-use crate::protocol::claims::{self, Claims};
-use crate::protocol::site::Rules;
-use crate::selector::wallet::{StoredCard, Wallet};
-use crate::selector::{Options, Person, Selector};
-use crate::xml::Element;
 
 #[derive(Args)]
 #[command(next_help_heading = "Selector options")]

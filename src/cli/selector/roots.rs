@@ -1,10 +1,10 @@
 //! `selector roots`.
 
 use anyhow::Result;
+use infocard_selector::{RememberedRoot, RootPurpose, Selector};
 use serde_json::{Value, json};
 
 use crate::cli::console::{Console, harmless, joined};
-use crate::selector::{RememberedRoot, RootPurpose, Selector};
 
 pub fn list(selector: &Selector, console: &Console) -> Result<()> {
     let roots = selector.wallet.read()?.roots;

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
+use infocard_protocol::crypto::hsm::{Reader, SmartCard};
+use infocard_protocol::crypto::{Certificate, Identity};
 
 use crate::cli::console::{PasswordSource, ask, has_terminal, joined, say};
-use crate::crypto::hsm::{Reader, SmartCard};
-use crate::crypto::{Certificate, Identity};
 
 #[derive(clap::Args, Default)]
 pub struct SmartCards {

@@ -4,17 +4,17 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use infocard_protocol::claims::Wanted;
+use infocard_protocol::reference::EndpointReference;
+use infocard_protocol::saml::TokenType;
+use infocard_protocol::trust::{KeyType, TokenRequest};
+use infocard_protocol::wss::PossessedKey;
+use infocard_protocol::xml::base64;
+use infocard_provider::catalog::Catalog;
+use infocard_selector::Selector;
 
 use super::{Terminal, print_token};
 use crate::cli::{Context, files};
-use crate::protocol::claims::Wanted;
-use crate::protocol::reference::EndpointReference;
-use crate::protocol::saml::TokenType;
-use crate::protocol::trust::{KeyType, TokenRequest};
-use crate::protocol::wss::PossessedKey;
-use crate::provider::catalog::Catalog;
-use crate::selector::Selector;
-use crate::xml::base64;
 
 #[derive(Args)]
 pub struct TokenOrder {

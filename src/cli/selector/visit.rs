@@ -5,14 +5,14 @@ use std::path::PathBuf;
 
 use anyhow::{Context as _, Result, ensure};
 use clap::Args;
+use infocard_protocol::xml;
+use infocard_selector::wallet::StoredCard;
+use infocard_selector::{Page, Selector, ServiceCall};
 use serde_json::json;
 
 use super::Terminal;
 use crate::cli::console::{harmless, print, say};
 use crate::cli::{Context, files};
-use crate::selector::wallet::StoredCard;
-use crate::selector::{Page, Selector, ServiceCall};
-use crate::xml;
 
 #[derive(Args)]
 pub struct Login {

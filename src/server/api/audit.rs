@@ -1,13 +1,13 @@
 //! The audit log.
 
 use axum::extract::State;
+use infocard_provider::audit::{AuditEntry, AuditFilter, Event, Order};
 use jiff::Timestamp;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::paging::{List, Listing, Paging};
 use super::{Answer, Shared};
-use crate::provider::audit::{AuditEntry, AuditFilter, Event, Order};
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]

@@ -4,17 +4,17 @@ use axum::extract::{Path, State};
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
+use infocard_protocol::card::MEDIA_TYPE;
+use infocard_protocol::endpoint::TrustVersion;
+use infocard_provider::cards::{CardOrder, IssuedCard};
+use infocard_provider::portal::{Batch, Delivered, Delivery, Receipt, Recipients};
+use infocard_provider::{self as provider, Error, Page, Setup, templates};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::paging::{List, Listing, Paging};
 use super::{Answer, Caller, Created, Done, Problem, Shared, created, done};
-use crate::protocol::card::MEDIA_TYPE;
-use crate::protocol::endpoint::TrustVersion;
-use crate::provider::cards::{CardOrder, IssuedCard};
-use crate::provider::portal::{Batch, Delivered, Delivery, Receipt, Recipients};
-use crate::provider::{self, Error, Page, Setup, templates};
 
 #[derive(Serialize, ToSchema)]
 pub struct Card {

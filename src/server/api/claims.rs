@@ -2,12 +2,12 @@
 
 use axum::extract::{Path, State};
 use axum::{Extension, Json};
+use infocard_provider::catalog::{ClaimDefinition, ValueType};
 
 use super::paging::{List, Listing, Paging};
 use super::patch::Patch;
 use super::users::Named;
 use super::{Answer, Caller, Created, Done, Shared, created, done};
-use crate::provider::catalog::{ClaimDefinition, ValueType};
 
 type NewClaim = Patch<ClaimDefinition>;
 

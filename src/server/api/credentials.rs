@@ -2,6 +2,11 @@
 
 use axum::extract::{Path, Query, State};
 use axum::{Extension, Json};
+use infocard_protocol::crypto::{Certificate, read_certificate};
+use infocard_protocol::endpoint::CredentialKind;
+use infocard_protocol::xml::parse_base64;
+use infocard_provider::links::{Link, Linked};
+use infocard_provider::{self as provider, Error};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -9,11 +14,6 @@ use utoipa::{IntoParams, ToSchema};
 use super::paging::{List, Listing, Paging};
 use super::users::Named;
 use super::{Answer, Caller, Created, Done, Shared, created, done};
-use crate::crypto::{Certificate, read_certificate};
-use crate::protocol::endpoint::CredentialKind;
-use crate::provider::links::{Link, Linked};
-use crate::provider::{self, Error};
-use crate::xml::parse_base64;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]

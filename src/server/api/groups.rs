@@ -2,16 +2,16 @@
 
 use axum::extract::{Path, State};
 use axum::{Extension, Json};
+use infocard_protocol::xml::quoted;
+use infocard_provider::Error;
+use infocard_provider::portal::Group;
+use infocard_provider::users::name_key;
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 
 use super::paging::{List, Listing, Paging};
 use super::users::Named;
 use super::{Answer, Caller, Done, Shared, done};
-use crate::provider::Error;
-use crate::provider::portal::Group;
-use crate::provider::users::name_key;
-use crate::xml::quoted;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]

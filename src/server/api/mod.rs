@@ -24,6 +24,7 @@ use axum::middleware::{Next, from_fn_with_state, map_response};
 use axum::response::Response;
 use axum::routing::{MethodFilter, MethodRouter, get, on};
 use axum::{Extension, Json, Router};
+use infocard_provider::{self as provider, Actor, Provider};
 use utoipa::OpenApi;
 use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{self, Content, Ref, ResponseBuilder, Server};
@@ -31,7 +32,6 @@ use utoipa::openapi::{self, Content, Ref, ResponseBuilder, Server};
 use self::problem::Problem;
 use super::Shared;
 use super::client::ClientAddress;
-use crate::provider::{self, Actor, Provider};
 
 const BASE: &str = "/api/v1";
 

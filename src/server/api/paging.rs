@@ -4,12 +4,12 @@ use axum::Json;
 use axum::extract::{FromRequestParts, Query};
 use axum::http::request::Parts;
 use axum::http::{StatusCode, Uri};
+use infocard_provider::Page;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::Problem;
-use crate::provider::Page;
 
 const USUAL_SIZE: u32 = 100;
 const MOST_SIZE: u32 = 1000;

@@ -3,14 +3,13 @@
 use std::borrow::Cow;
 use std::marker::PhantomData;
 
+use infocard_protocol::xml::quoted;
+use infocard_provider::Error;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
-
-use crate::provider::Error;
-use crate::xml::quoted;
 
 #[derive(Deserialize)]
 #[serde(transparent, bound = "")]

@@ -4,12 +4,11 @@ use axum::Json;
 use axum::http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use infocard_provider::staff::ImportReport;
+use infocard_provider::{Error, ErrorKind};
 use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
-
-use crate::provider::staff::ImportReport;
-use crate::provider::{Error, ErrorKind};
 
 pub const MEDIA_TYPE: &str = "application/problem+json";
 

@@ -4,19 +4,18 @@ use axum::body::Body;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
+use infocard_protocol::xml::base64;
+use infocard_provider::party_metadata::PartyMetadata;
+use infocard_provider::relying_parties::RelyingParty;
+use infocard_provider::{Error, now};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::credentials::certificate;
-use super::etags::{Tagged, tagged, terms};
+use super::etags::{Precondition, Tagged, tagged, terms};
 use super::paging::{List, Listing, Paging};
 use super::patch::Patch;
 use super::{Answer, Caller, Consenting, Done, Shared, consent, done, upload};
-use crate::provider::party_metadata::PartyMetadata;
-use crate::provider::relying_parties::RelyingParty;
-use crate::provider::versions::IfMatch;
-use crate::provider::{Error, now};
-use crate::xml::base64;
 
 type RelyingPartyPatch = Patch<RelyingParty>;
 
@@ -109,14 +108,14 @@ pub async fn show_relying_party(State(provider): Shared, Query(which): Query<Whi
 
 /// Change a relying party, but not its URI
 #[utoipa::path(
-    patch, path = "/relying-party", params(Which, IfMatch), request_body = RelyingPartyPatch,
+    patch, path = "/relying-party", params(Which, Precondition), request_body = RelyingPartyPatch,
     responses((status = OK, body = RelyingParty, headers(("ETag" = String))))
 )]
 pub async fn edit_relying_party(
     State(provider): Shared,
     Extension(actor): Caller,
     Query(which): Query<Which>,
-    if_match: IfMatch,
+    Precondition(if_match): Precondition,
     Json(patch): Json<RelyingPartyPatch>,
 ) -> Tagged<RelyingParty> {
     let (setup, patch) = (provider.setup().await?, with_der(patch)?);
@@ -129,12 +128,12 @@ pub async fn edit_relying_party(
 }
 
 /// Remove a relying party's registration
-#[utoipa::path(delete, path = "/relying-party", params(Which, IfMatch), responses((status = NO_CONTENT)))]
+#[utoipa::path(delete, path = "/relying-party", params(Which, Precondition), responses((status = NO_CONTENT)))]
 pub async fn remove_relying_party(
     State(provider): Shared,
     Extension(actor): Caller,
     Query(which): Query<Which>,
-    if_match: IfMatch,
+    Precondition(if_match): Precondition,
 ) -> Done {
     done(provider.remove_relying_party(&actor, &which.uri, terms(which.consent, if_match)).await)
 }

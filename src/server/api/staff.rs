@@ -5,14 +5,14 @@ use axum::extract::{Query, State};
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
+use infocard_provider::directory::SyncReport;
+use infocard_provider::staff::{DateOrder, ImportOptions, ImportReport};
+use infocard_provider::{self as provider, Error};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::users::Selection;
 use super::{Answer, Caller, Problem, Shared, consent, upload};
-use crate::provider::directory::SyncReport;
-use crate::provider::staff::{DateOrder, ImportOptions, ImportReport};
-use crate::provider::{self, Error};
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]

@@ -3,16 +3,15 @@
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
+use infocard_protocol::xml::parse_base64;
+use infocard_provider::templates::Template;
+use infocard_provider::{Error, Provider};
 
-use super::etags::{Tagged, tagged, terms};
+use super::etags::{Precondition, Tagged, tagged, terms};
 use super::paging::{List, Listing, Paging};
 use super::patch::Patch;
 use super::users::Named;
 use super::{Answer, Caller, Consenting, Done, Shared, done};
-use crate::provider::templates::Template;
-use crate::provider::versions::IfMatch;
-use crate::provider::{Error, Provider};
-use crate::xml::parse_base64;
 
 type TemplatePatch = Patch<Template>;
 
@@ -49,7 +48,7 @@ pub async fn show_template(State(provider): Shared, Path(Named { name }): Path<N
 
 /// Change a template
 #[utoipa::path(
-    patch, path = "/templates/{name}", params(Named, Consenting, IfMatch), request_body = TemplatePatch,
+    patch, path = "/templates/{name}", params(Named, Consenting, Precondition), request_body = TemplatePatch,
     responses((status = OK, body = Template, headers(("ETag" = String))))
 )]
 pub async fn edit_template(
@@ -57,7 +56,7 @@ pub async fn edit_template(
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
     Query(asked): Query<Consenting>,
-    if_match: IfMatch,
+    Precondition(if_match): Precondition,
     Json(patch): Json<TemplatePatch>,
 ) -> Tagged<Template> {
     let edit = with_scaled_image(patch, &provider).await?.edit(provider.setup().await?.template(&name)?)?;
@@ -66,7 +65,7 @@ pub async fn edit_template(
 
 /// Remove a template with its cards
 #[utoipa::path(
-    delete, path = "/templates/{name}", params(Named, Consenting, IfMatch),
+    delete, path = "/templates/{name}", params(Named, Consenting, Precondition),
     responses((status = NO_CONTENT))
 )]
 pub async fn remove_template(
@@ -74,7 +73,7 @@ pub async fn remove_template(
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
     Query(asked): Query<Consenting>,
-    if_match: IfMatch,
+    Precondition(if_match): Precondition,
 ) -> Done {
     done(provider.remove_template(&actor, &name, terms(asked.consent, if_match)).await)
 }

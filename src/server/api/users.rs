@@ -5,17 +5,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
+use infocard_provider::catalog::{Catalog, VerificationMethod};
+use infocard_provider::users::{User, UserFilter};
+use infocard_provider::{self as provider, Error};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::etags::{Tagged, tagged};
+use super::etags::{Precondition, Tagged, tagged};
 use super::paging::{List, Listing, Paging};
 use super::{Answer, Caller, Done, Shared, done};
-use crate::provider::catalog::{Catalog, VerificationMethod};
-use crate::provider::users::{User, UserFilter};
-use crate::provider::versions::IfMatch;
-use crate::provider::{self, Error};
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = User)]
@@ -130,14 +129,14 @@ pub async fn show_user(State(provider): Shared, Path(Named { name }): Path<Named
 
 /// Change, rename, disable or enable a user
 #[utoipa::path(
-    patch, path = "/users/{name}", params(Named, IfMatch), request_body = UserPatch,
+    patch, path = "/users/{name}", params(Named, Precondition), request_body = UserPatch,
     responses((status = OK, body = Shown, headers(("ETag" = String))))
 )]
 pub async fn edit_user(
     State(provider): Shared,
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
-    if_match: IfMatch,
+    Precondition(if_match): Precondition,
     Json(patch): Json<UserPatch>,
 ) -> Tagged<Shown> {
     if patch.password.is_some() {
@@ -151,12 +150,12 @@ pub async fn edit_user(
 }
 
 /// Remove a user with their cards, links and PPIDs
-#[utoipa::path(delete, path = "/users/{name}", params(Named, IfMatch), responses((status = NO_CONTENT)))]
+#[utoipa::path(delete, path = "/users/{name}", params(Named, Precondition), responses((status = NO_CONTENT)))]
 pub async fn remove_user(
     State(provider): Shared,
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
-    if_match: IfMatch,
+    Precondition(if_match): Precondition,
 ) -> Done {
     done(provider.remove_user(&actor, &name, &if_match).await)
 }

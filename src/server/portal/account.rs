@@ -1,11 +1,11 @@
 //! A user's own password, linked credentials and authenticator.
 
 use askama::Template;
+use infocard_provider::links::Link;
+use infocard_provider::portal::{Evidence, Session};
 
 use super::sign_in::{self, Offer};
 use super::{Reply, Visit, assets, link, reply, words};
-use crate::provider::links::Link;
-use crate::provider::portal::{Evidence, Session};
 
 #[derive(Template)]
 #[template(path = "account.html")]

@@ -1,11 +1,11 @@
 //! Where an employee's cards were used.
 
 use askama::Template;
+use infocard_provider::Page;
+use infocard_provider::audit::{AuditEntry, AuditFilter, Event};
 
 use super::cards::Face;
 use super::{Reply, Visit, assets, paging, reply, words};
-use crate::provider::Page;
-use crate::provider::audit::{AuditEntry, AuditFilter, Event};
 
 #[derive(Template)]
 #[template(path = "activity.html")]

@@ -5,9 +5,8 @@ use std::sync::{Arc, LazyLock};
 use axum::Router;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use axum::routing::get;
-
-use crate::crypto::sha256;
-use crate::provider::Provider;
+use infocard_protocol::crypto::sha256;
+use infocard_provider::Provider;
 
 const ASSETS: [(&str, &str, &str); 3] = [
     (

@@ -2,13 +2,13 @@
 
 use askama::Template;
 use askama::filters::HtmlSafe;
+use infocard_protocol::endpoint::CredentialKind;
+use infocard_provider::cards::{CardStatus, IssuedCard};
+use infocard_provider::catalog::ValueType;
+use infocard_provider::users::User;
+use infocard_provider::{Page, templates};
 
 use super::{Reply, Visit, assets, reply, words};
-use crate::protocol::endpoint::CredentialKind;
-use crate::provider::cards::{CardStatus, IssuedCard};
-use crate::provider::catalog::ValueType;
-use crate::provider::users::User;
-use crate::provider::{Page, templates};
 
 /// A card, drawn.
 #[derive(Template)]

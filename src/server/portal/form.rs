@@ -4,10 +4,10 @@ use std::fmt::Display;
 
 use askama::Template;
 use askama::filters::HtmlSafe;
+use infocard_provider::{Error, ErrorKind};
 
 use super::params::Params;
 use super::{Visit, words};
-use crate::provider::{Error, ErrorKind};
 
 /// Renders as the form's start tag and hidden fields.
 #[derive(Template)]

@@ -7,13 +7,13 @@ use axum::extract::Request;
 use axum::http::header::ACCEPT;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::Response;
+use infocard_protocol::crypto;
+use infocard_provider::portal::{Occasion, Stage, new_secret};
+use infocard_provider::{self as provider, Error, ErrorKind, Provider};
 
 use super::params::Params;
 use super::reply::{self, Failure};
 use super::{Access, Page, Visit};
-use crate::crypto;
-use crate::provider::portal::{Occasion, Stage, new_secret};
-use crate::provider::{self, Error, ErrorKind, Provider};
 
 pub async fn answer(page: &'static Page, provider: Arc<Provider>, address: IpAddr, request: Request) -> Response {
     match admit(page, provider.clone(), address, request).await {

@@ -1,11 +1,11 @@
 //! The page of a one-time link. Only its button uses the link up.
 
 use askama::Template;
+use infocard_provider::Error;
+use infocard_provider::portal::Invited;
 
 use super::cards::Face;
 use super::{Reply, Visit, assets, reply, sign_in, words};
-use crate::provider::Error;
-use crate::provider::portal::Invited;
 
 #[derive(Template)]
 #[template(path = "link.html")]

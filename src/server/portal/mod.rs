@@ -24,12 +24,12 @@ use axum::Router;
 use axum::extract::{Request, State};
 use axum::response::Response;
 use axum::routing::{MethodFilter, on};
+use infocard_provider::settings::Limits;
+use infocard_provider::{Error, Provider};
 
 use self::visit::Visit;
 use super::Shared;
 use super::client::ClientAddress;
-use crate::provider::settings::Limits;
-use crate::provider::{Error, Provider};
 
 type Reply = Result<Response, Error>;
 type Handler = for<'a> fn(&'a Visit) -> Pin<Box<dyn Future<Output = Reply> + Send + 'a>>;

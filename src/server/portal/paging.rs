@@ -2,10 +2,10 @@
 
 use askama::Template;
 use askama::filters::HtmlSafe;
+use infocard_provider::audit::{AuditEntry, AuditFilter, Order};
+use infocard_provider::{Error, Page};
 
 use super::{Visit, words};
-use crate::provider::audit::{AuditEntry, AuditFilter, Order};
-use crate::provider::{Error, Page};
 
 pub const SIZE: u32 = 50;
 

@@ -4,11 +4,11 @@ use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Request};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
+use infocard_protocol::xml::quoted;
+use infocard_provider::Error;
 use serde::de::DeserializeOwned;
 
 use super::reply::Failure;
-use crate::provider::Error;
-use crate::xml::quoted;
 
 #[derive(Default)]
 pub struct Params {

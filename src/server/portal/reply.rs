@@ -5,12 +5,12 @@ use axum::body::Body;
 use axum::http::header::{self, HeaderName};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{Html, IntoResponse, Response};
+use infocard_protocol::card;
+use infocard_provider::cards::CardFile;
+use infocard_provider::staff::BYTE_ORDER_MARK;
+use infocard_provider::{Error, ErrorKind, Settings};
 
 use super::{Reply, assets, words};
-use crate::protocol::card;
-use crate::provider::cards::CardFile;
-use crate::provider::staff::BYTE_ORDER_MARK;
-use crate::provider::{Error, ErrorKind, Settings};
 
 /// `object-src` lets a selector's OBJECT tag work.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; \

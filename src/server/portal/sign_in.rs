@@ -2,15 +2,15 @@
 
 use askama::Template;
 use axum::response::Response;
+use infocard_protocol::saml::TokenType;
+use infocard_protocol::xml::base64;
+use infocard_provider::Error;
+use infocard_provider::portal::{Stage, new_secret};
+use infocard_relying_party::SignInTag;
 use qrcode::QrCode;
 use qrcode::render::svg;
 
 use super::{Reply, Visit, assets, reply, words};
-use crate::protocol::saml::TokenType;
-use crate::provider::Error;
-use crate::provider::portal::{Stage, new_secret};
-use crate::relying_party::SignInTag;
-use crate::xml::base64;
 
 const TOKEN_FIELD: &str = "xmlToken";
 

@@ -1,9 +1,9 @@
 //! A form that was opened before someone else's change: the version that it carries, and what a refusal shows.
 
+use infocard_provider::versions::{IfMatch, Terms};
 use serde_json::Value;
 
 use super::{Visit, words};
-use crate::provider::versions::{IfMatch, Terms};
 
 /// A field that was changed after the form was opened.
 pub struct Changed {

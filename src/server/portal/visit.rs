@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use axum::response::{IntoResponse, Redirect, Response};
+use infocard_protocol::crypto::sha256;
+use infocard_provider::portal::{Occasion, Session, Stage};
+use infocard_provider::{Actor, Consent, Error, Provider, Setup};
 
 use super::params::Params;
 use super::{reply, words};
-use crate::crypto::sha256;
-use crate::provider::portal::{Occasion, Session, Stage};
-use crate::provider::{Actor, Consent, Error, Provider, Setup};
 
 pub struct Visit {
     pub provider: Arc<Provider>,

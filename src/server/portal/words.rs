@@ -2,9 +2,8 @@
 
 use std::fmt::Display;
 
+use infocard_protocol::endpoint::CredentialKind;
 use jiff::Timestamp;
-
-use crate::protocol::endpoint::CredentialKind;
 
 pub type Options = &'static [(&'static str, &'static str)];
 

@@ -3,13 +3,13 @@
 use askama::Template;
 use axum::body::Body;
 use futures_util::{StreamExt, stream};
+use infocard_protocol::later;
+use infocard_provider::audit::{AuditEntry, AuditFilter, Event, Order};
+use infocard_provider::settings::days;
+use infocard_provider::staff::{BYTE_ORDER_MARK, csv_line};
+use infocard_provider::{Error, ErrorKind};
 use jiff::Timestamp;
 
-use crate::protocol::later;
-use crate::provider::audit::{AuditEntry, AuditFilter, Event, Order};
-use crate::provider::settings::days;
-use crate::provider::staff::{BYTE_ORDER_MARK, csv_line};
-use crate::provider::{Error, ErrorKind};
 use crate::server::portal::{Reply, Visit, assets, paging, reply, words};
 
 const EVENTS: words::Options =

@@ -1,11 +1,11 @@
 //! The cards that were issued, and the mails that carry them.
 
 use askama::Template;
+use infocard_provider::cards::{CardStatus, IssuedCard};
+use infocard_provider::portal::MailQueue;
+use infocard_provider::{Error, ErrorKind, Page};
 
 use super::{Options, template_options};
-use crate::provider::cards::{CardStatus, IssuedCard};
-use crate::provider::portal::MailQueue;
-use crate::provider::{Error, ErrorKind, Page};
 use crate::server::portal::paging::{self, Paging};
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 

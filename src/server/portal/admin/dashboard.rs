@@ -1,11 +1,11 @@
 //! The dashboard: figures, a chart, and whatever needs attention.
 
 use askama::Template;
+use infocard_provider::Page;
+use infocard_provider::portal::{Activity, Expiry, WrongCodes};
+use infocard_provider::users::UserFilter;
 use jiff::SignedDuration;
 
-use crate::provider::Page;
-use crate::provider::portal::{Activity, Expiry, WrongCodes};
-use crate::provider::users::UserFilter;
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 
 struct Range {

@@ -1,8 +1,8 @@
 //! Imports a staff list.
 
 use askama::Template;
+use infocard_provider::staff::{ImportOptions, ImportReport};
 
-use crate::provider::staff::{ImportOptions, ImportReport};
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 
 const DATE_ORDERS: words::Options = &[("dmy", "Day first: 31/01/1990"), ("mdy", "Month first: 01/31/1990")];

@@ -3,17 +3,17 @@
 use std::io::{Cursor, Write};
 
 use askama::Template;
+use infocard_protocol::card;
+use infocard_protocol::endpoint::CredentialKind;
+use infocard_provider::cards::CardOrder;
+use infocard_provider::portal::{Batch, Delivered, Delivery, Group, Outcome, Receipt, Recipients};
+use infocard_provider::staff::{BYTE_ORDER_MARK, csv_line};
+use infocard_provider::users::User;
+use infocard_provider::{Error, Page};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
 use super::{Options, template_options};
-use crate::protocol::card;
-use crate::protocol::endpoint::CredentialKind;
-use crate::provider::cards::CardOrder;
-use crate::provider::portal::{Batch, Delivered, Delivery, Group, Outcome, Receipt, Recipients};
-use crate::provider::staff::{BYTE_ORDER_MARK, csv_line};
-use crate::provider::users::User;
-use crate::provider::{Error, Page};
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 
 const RECIPIENTS: words::Options = &[("user", "One user"), ("group", "A group"), ("everyone", "Everyone")];

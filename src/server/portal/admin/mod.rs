@@ -11,10 +11,11 @@ pub mod templates;
 pub mod user;
 pub mod users;
 
+use infocard_protocol::crypto::{Certificate, read_certificate};
+use infocard_provider::Error;
+use infocard_provider::catalog::ValueType;
+
 use super::Visit;
-use crate::crypto::{Certificate, read_certificate};
-use crate::provider::Error;
-use crate::provider::catalog::ValueType;
 
 /// A field's options: values with their labels.
 type Options = Vec<(String, String)>;

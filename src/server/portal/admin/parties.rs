@@ -1,14 +1,14 @@
 //! The relying parties, and their editor.
 
 use askama::Template;
+use infocard_protocol::claims::Claims;
+use infocard_protocol::crypto::{Certificate, read_certificate};
+use infocard_provider::Error;
+use infocard_provider::party_metadata::PartyMetadata;
+use infocard_provider::relying_parties::RelyingParty;
+use infocard_provider::versions::Versioned;
 
 use super::{Options, claim_options, uploaded_certificate};
-use crate::crypto::{Certificate, read_certificate};
-use crate::protocol::claims::Claims;
-use crate::provider::Error;
-use crate::provider::party_metadata::PartyMetadata;
-use crate::provider::relying_parties::RelyingParty;
-use crate::provider::versions::Versioned;
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 
 const NAME_IDS: words::Options = &[

@@ -1,9 +1,9 @@
 //! The claims that a user would send to a relying party.
 
 use askama::Template;
+use infocard_provider::{Error, ErrorKind};
 
 use super::{Options, template_options};
-use crate::provider::{Error, ErrorKind};
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 
 #[derive(Template)]

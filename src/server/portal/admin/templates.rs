@@ -1,14 +1,14 @@
 //! The templates, and their editor.
 
 use askama::Template as Html;
+use infocard_protocol::xml::parse_base64;
+use infocard_provider::Error;
+use infocard_provider::templates::Template;
+use infocard_provider::versions::Versioned;
 
 use super::{Options, claim_options};
-use crate::provider::Error;
-use crate::provider::templates::Template;
-use crate::provider::versions::Versioned;
 use crate::server::portal::cards::Face;
 use crate::server::portal::{Reply, Visit, assets, reply, words};
-use crate::xml::parse_base64;
 
 const HOLDER: &str = "Card holder";
 const APPLIES_TO: words::Options = &[

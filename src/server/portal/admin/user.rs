@@ -1,16 +1,16 @@
 //! One user: claims, groups, cards, credentials and rights.
 
 use askama::Template;
+use infocard_protocol::claims::standard_uri;
+use infocard_provider::catalog::{Catalog, VerificationMethod};
+use infocard_provider::links::{Link, Linked};
+use infocard_provider::portal::Administrator;
+use infocard_provider::users::User;
+use infocard_provider::versions::Versioned;
+use infocard_provider::{Error, Page};
 
 use super::cards::{self, CardRow};
 use super::{Options, uploaded_certificate};
-use crate::protocol::claims::standard_uri;
-use crate::provider::catalog::{Catalog, VerificationMethod};
-use crate::provider::links::{Link, Linked};
-use crate::provider::portal::Administrator;
-use crate::provider::users::User;
-use crate::provider::versions::Versioned;
-use crate::provider::{Error, Page};
 use crate::server::portal::form::{Field, Form};
 use crate::server::portal::params::{self, Params};
 use crate::server::portal::{Reply, Visit, assets, reply, words};

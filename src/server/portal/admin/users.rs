@@ -1,9 +1,9 @@
 //! The lists of users and groups, and a new user.
 
 use askama::Template;
+use infocard_provider::portal::Group;
+use infocard_provider::users::{User, UserFilter};
 
-use crate::provider::portal::Group;
-use crate::provider::users::{User, UserFilter};
 use crate::server::portal::paging::Paging;
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 

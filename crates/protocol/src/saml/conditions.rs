@@ -1,0 +1,124 @@
+//! When, where and by whom an assertion may be used.
+
+use jiff::Timestamp;
+
+use super::{Assertion, Confirmation};
+use crate::Error;
+use crate::ns::SAML2;
+use crate::xml::{Element, Malformed, Namespace, format_time, parse_time};
+
+/// What `Conditions` says in either version.
+#[derive(Default)]
+pub(super) struct Conditions {
+    pub period: Period,
+    pub audiences: Vec<Vec<String>>,
+    pub proxy: Option<ProxyRestriction>,
+    /// Whether it forbids keeping the assertion for another use.
+    pub for_one_use: bool,
+}
+
+impl Conditions {
+    /// A condition that we cannot evaluate makes the assertion invalid (SAML 2.0 Core 2.5.1).
+    pub fn read(element: Option<&Element>) -> Result<Self, Error> {
+        let Some(element) = element else { return Ok(Self::default()) };
+        let mut conditions = Self { period: Period::default().narrowed(element)?, ..Self::default() };
+        for condition in element.children() {
+            match (condition.namespace() == element.namespace(), condition.local_name()) {
+                (true, "AudienceRestriction" | "AudienceRestrictionCondition") => {
+                    conditions.audiences.push(read_audiences(condition)?);
+                }
+                (true, "OneTimeUse" | "DoNotCacheCondition") => conditions.for_one_use = true,
+                _ if condition.is(SAML2, "ProxyRestriction") => {
+                    conditions.proxy = Some(ProxyRestriction::read(element.required(SAML2, "ProxyRestriction")?)?);
+                }
+                _ => {
+                    let cause = format!("the token has the unknown condition {}", condition.describe());
+                    return Err(Error::malformed(cause));
+                }
+            }
+        }
+        Ok(conditions)
+    }
+
+    pub fn write(assertion: &Assertion, saml: Namespace, restriction: &'static str) -> Element {
+        let restrictions = assertion.audiences.iter().map(|list| with_audiences(saml.element(restriction), saml, list));
+        saml.element("Conditions")
+            .with_optional_attribute("NotBefore", assertion.not_before.map(format_time))
+            .with_attribute("NotOnOrAfter", format_time(assertion.expires))
+            .with_all(restrictions)
+    }
+}
+
+fn read_audiences(restriction: &Element) -> Result<Vec<String>, Malformed> {
+    restriction.children().map(|audience| audience.trimmed().map(str::to_owned)).collect()
+}
+
+fn with_audiences(restriction: Element, saml: Namespace, audiences: &[String]) -> Element {
+    restriction.with_all(audiences.iter().map(|audience| saml.text("Audience", audience.clone())))
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Period {
+    pub not_before: Option<Timestamp>,
+    pub expires: Option<Timestamp>,
+}
+
+impl Period {
+    /// Takes in an element's `NotBefore` and `NotOnOrAfter`.
+    pub fn narrowed(self, element: &Element) -> Result<Self, Malformed> {
+        let time = |name: &str| element.attribute(name).map(parse_time).transpose();
+        Ok(Self {
+            not_before: self.not_before.max(time("NotBefore")?),
+            expires: self.expires.into_iter().chain(time("NotOnOrAfter")?).min(),
+        })
+    }
+}
+
+/// One of the ways in which an assertion may be presented. Any one of them is enough (SAML 2.0 Core 2.4.1).
+#[derive(Clone, Debug)]
+pub(super) struct SubjectConfirmation {
+    pub method: Confirmation,
+    pub not_before: Option<Timestamp>,
+    pub expires: Timestamp,
+    pub recipient: Option<String>,
+}
+
+impl SubjectConfirmation {
+    /// `period` lies within that of the conditions.
+    pub fn new(method: Confirmation, period: Period, recipient: Option<&str>) -> Result<Self, Error> {
+        Ok(Self {
+            method,
+            not_before: period.not_before,
+            expires: period
+                .expires
+                .ok_or_else(|| Error::malformed("the token never expires: it has no NotOnOrAfter"))?,
+            recipient: recipient.map(|recipient| recipient.trim().to_owned()),
+        })
+    }
+}
+
+/// Limits on the assertions that may be issued on the basis of this one (SAML 2.0 Core 2.5.1.6).
+#[derive(Clone, Debug, PartialEq)]
+pub struct ProxyRestriction {
+    /// How many may follow, one after the other.
+    pub count: Option<u64>,
+    /// Whom they may be made out to. Empty means anyone.
+    pub audiences: Vec<String>,
+}
+
+impl ProxyRestriction {
+    fn read(element: &Element) -> Result<Self, Malformed> {
+        let count = element.attribute("Count").map(|count| count.trim().parse()).transpose();
+        let count = count.map_err(|_| Malformed::new("the Count of a ProxyRestriction is not a number in range"))?;
+        Ok(Self { count, audiences: read_audiences(element)? })
+    }
+
+    pub(super) fn to_element(&self) -> Element {
+        let count = self.count.map(|count| count.to_string());
+        with_audiences(
+            SAML2.element("ProxyRestriction").with_optional_attribute("Count", count),
+            SAML2,
+            &self.audiences,
+        )
+    }
+}

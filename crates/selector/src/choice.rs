@@ -1,0 +1,145 @@
+//! What the person is told about a party, and which cards they are offered for it.
+
+use infocard_protocol::address::normalise;
+use infocard_protocol::card::AppliesTo;
+use infocard_protocol::claims::{self, PPID};
+use infocard_protocol::trust::{KeyType, TokenRequest};
+
+use super::chain::Demand;
+use super::managed::check_match;
+use super::proof_key::symmetric_bits;
+use super::wallet::{Contents, StoredCard};
+use super::{Error, Person, Selector};
+
+/// Of claims in another dialect, in characters.
+const MOST_SHOWN: usize = 1000;
+
+impl Selector {
+    /// What several alternatives have in common is said once.
+    pub(super) async fn introduce(
+        &self,
+        label: &str,
+        alternatives: &[Demand],
+        contents: &Contents,
+        person: &mut dyn Person,
+    ) -> Result<(), Error> {
+        let (mut parties, mut wishes) = (Vec::new(), Vec::new());
+        for demand in alternatives {
+            let (party, wish) = (self.about_party(label, demand, contents), about_claims(&demand.token.template));
+            if !parties.contains(&party) {
+                person.tell(&party);
+                parties.push(party);
+                wishes.clear();
+                if let Some(notice) = demand.privacy.as_ref().filter(|_| person.reads_privacy_notices()) {
+                    let notice = self.fetch_notice(None, notice).await?;
+                    person.tell(&notice.lines.iter().map(|line| format!("  | {line}")).collect::<Vec<_>>());
+                }
+            }
+            if !wish.is_empty() && !wishes.contains(&wish) {
+                if !wishes.is_empty() {
+                    person.tell(&["  Or else:".into()]);
+                }
+                person.tell(&wish);
+                wishes.push(wish);
+            }
+        }
+        Ok(())
+    }
+
+    fn about_party(&self, label: &str, demand: &Demand, contents: &Contents) -> Vec<String> {
+        let visit = self.last_visit(&demand.party, contents);
+        let mut facts = vec![format!("{label} {}", demand.party)];
+        facts.push(match visit {
+            Some(visit) => format!("  You last sent it a token at {:.0}.", visit.time),
+            None => "  This is your first visit.".into(),
+        });
+        if demand.party.certificate().is_none() {
+            facts.push("  It has no RSA certificate, so the selector cannot encrypt a token to it.".into());
+        }
+        facts.push(match &demand.privacy {
+            Some(notice) if visit.is_some_and(|visit| visit.privacy_version != notice.version) => {
+                format!("  Privacy notice (CHANGED since your last visit): {}", notice.url)
+            }
+            Some(notice) => format!("  Privacy notice: {}", notice.url),
+            None => "  It names no privacy notice.".into(),
+        });
+        facts
+    }
+
+    /// The card that the person picks, and the first of the alternatives that it meets.
+    pub(super) fn pick<'a>(
+        &self,
+        mut alternatives: Vec<Demand>,
+        cards: &'a [StoredCard],
+        contents: &Contents,
+        person: &mut dyn Person,
+    ) -> Result<(&'a StoredCard, Demand), Error> {
+        let offer = |card: &'a StoredCard| {
+            let (at, demand) = alternatives.iter().enumerate().find(|(_, one)| self.check_fits(card, one).is_ok())?;
+            let kind = match (&card.own_claims, card.applies_to) {
+                (Some(_), _) => "self-issued".into(),
+                (None, AppliesTo::Required) => format!("from {}, which learns where you use it", card.issuer),
+                (None, _) => format!("from {}", card.issuer),
+            };
+            let used = self.last_visit(&demand.party, contents).is_some_and(|visit| visit.cards.contains(&card.id));
+            Some(((card, at), format!("{} ({kind}{})", card.name(), if used { "; used here before" } else { "" })))
+        };
+        let (offered, lines): (Vec<_>, Vec<_>) = cards.iter().filter_map(offer).unzip();
+        let (card, at) = offered.get(person.choose_card(&lines)?).copied().ok_or(Error::Declined)?;
+        Ok((card, alternatives.swap_remove(at)))
+    }
+
+    pub(super) fn check_fits(&self, card: &StoredCard, Demand { party, token, .. }: &Demand) -> Result<(), Error> {
+        if let Some(issuer) = token.issuer.as_ref().filter(|issuer| !card.is_from(&issuer.address)) {
+            return Err(Error::refused(format!("the card is not from {}", issuer.address)));
+        }
+        check_match(card, &token.template)?;
+        match token.template.key_type.unwrap_or(KeyType::Public) {
+            KeyType::Bearer => Ok(()),
+            KeyType::Public => self.public_bits(&token.template).map(drop),
+            KeyType::Symmetric if card.own_claims.is_some() && party.certificate().is_none() => {
+                Err(Error::refused("a symmetric proof key needs the site's certificate"))
+            }
+            KeyType::Symmetric => symmetric_bits(&token.template).map(drop),
+        }
+    }
+}
+
+fn about_claims(template: &TokenRequest) -> Vec<String> {
+    let mut facts = Vec::new();
+    for (optional, label) in [(false, "Requires"), (true, "Would like")] {
+        let wanted = template.claims.iter().flatten().filter(|claim| claim.optional == optional);
+        let names: Vec<_> = wanted.map(|claim| claims::short_name(&claim.uri)).collect();
+        facts.extend((!names.is_empty()).then(|| format!("  {label}: {}", names.join(", "))));
+    }
+    if let Some(foreign) = &template.foreign_claims {
+        let (dialect, content) = (foreign.dialect.as_deref().unwrap_or("unnamed"), foreign.content());
+        let shown: String = content.chars().take(MOST_SHOWN).collect();
+        facts.push(format!(
+            "  Its claims are in another dialect ({dialect}). A card's provider gets them as they stand:"
+        ));
+        facts.push(format!("  | {shown}{}", if shown.len() < content.len() { "…" } else { "" }));
+    }
+    facts
+}
+
+impl StoredCard {
+    /// A site names an issuer by its logical name or by an endpoint (Information Card Profile 3.1.1). A page may
+    /// give only the address of its policy.
+    pub(super) fn is_from(&self, issuer: &str) -> bool {
+        if self.own_claims.is_some() || claims::is_self_issuer(issuer) {
+            return self.own_claims.is_some() && claims::is_self_issuer(issuer);
+        }
+        let endpoints = self.services.iter().map(|service| &service.endpoint);
+        let addresses = endpoints.flat_map(|endpoint| endpoint.metadata.iter().chain([&endpoint.address]));
+        addresses.chain([&self.issuer]).any(|own| normalise(own) == normalise(issuer))
+    }
+
+    /// A self-issued card has a PPID whether or not it lists one.
+    pub(super) fn offers(&self, claim: &str) -> bool {
+        match &self.own_claims {
+            Some(held) => claim == PPID || held.contains_key(claim),
+            None => self.claims.iter().any(|listed| listed.uri == claim),
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! Signs in on a web page.
+
+use infocard_protocol::card::PrivacyNotice;
+use infocard_protocol::page::{Form, Tag};
+use infocard_protocol::policy::IssuedToken;
+use infocard_protocol::reference::EndpointReference;
+use infocard_protocol::trust::{KeyType, TokenRequest};
+use infocard_protocol::xml::quoted;
+use reqwest::StatusCode;
+use url::Url;
+
+use super::browser::{Browser, Page};
+use super::chain::Demand;
+use super::wallet::StoredCard;
+use super::{Error, Party, Person, Selector};
+
+const MOST_REDIRECTS: usize = 10;
+
+impl Selector {
+    /// Gives the page that the site answers with. With `card`, no other card is offered.
+    pub async fn login(&self, url: &str, card: Option<&StoredCard>, person: &mut dyn Person) -> Result<Page, Error> {
+        let (named, browser) = (web_address(url)?, Browser::new(&self.roots())?);
+        let page = open(&browser, &named).await?;
+        let Form { tag, action, mut fields } = Form::read(&page.text, &page.url).map_err(|cause| {
+            let status = if page.status.is_success() { String::new() } else { format!(" (HTTP {})", page.status) };
+            Error::refused(format!("{}{status}: {cause}", page.url))
+        })?;
+        let party = self.recipient(&browser, &named, &page, &action, person).await?;
+        let token = match self.satisfy(vec![demand(party, &tag, &page.url)], card, person).await {
+            Ok((obtained, _)) => Some(obtained.token.to_xml()),
+            Err(Error::Declined) => None,
+            Err(other) => return Err(other),
+        };
+        fields.push((tag.field, token.clone().unwrap_or_default()));
+        let answer = submit(&browser, &page, action, &fields).await;
+        if token.is_some() { answer } else { Err(Error::Declined) }
+    }
+
+    /// Who gets the token. The query stays out of its address, since a provider may be told that.
+    async fn recipient(
+        &self,
+        browser: &Browser,
+        named: &Url,
+        page: &Page,
+        action: &Url,
+        person: &mut dyn Person,
+    ) -> Result<Party, Error> {
+        if !is_web(action)
+            || (action.scheme() == "http" && [named, &page.url].iter().any(|url| url.scheme() == "https"))
+        {
+            return Err(Error::refused(format!("the form would send the token to {action}, which is not https")));
+        }
+        let certificate = match action.origin() == page.url.origin() {
+            true => page.certificate.clone(),
+            false if action.scheme() == "http" => None,
+            false => browser.get(&action.join("/").unwrap_or_else(|_| action.clone())).await?.certificate,
+        };
+        let address = [&action.origin().ascii_serialization(), action.path()].concat();
+        let party = match certificate {
+            Some(certificate) => Party { address, site: self.identify(&certificate, &browser.issuers())?.0 },
+            None => self.party(&address, &[])?,
+        };
+        if !is_same_site(named, action) || !is_same_site(&page.url, action) {
+            let facts = [
+                format!("You asked for {named}, and the form of {} goes to another site:", page.url),
+                party.to_string(),
+            ];
+            person.consent_to_another_party(&facts, "Sign in there instead?")?;
+        }
+        Ok(party)
+    }
+}
+
+/// A browser cannot prove that it holds a key, so the token is a bearer token.
+fn demand(party: Party, tag: &Tag, page: &Url) -> Demand {
+    let issuer = tag.issuer.as_ref().or(tag.issuer_policy.as_ref());
+    let issuer = issuer
+        .map(|issuer| EndpointReference { metadata: tag.issuer_policy.clone(), ..EndpointReference::new(issuer) });
+    let template = TokenRequest {
+        token_type: tag.token_type.clone(),
+        key_type: Some(KeyType::Bearer),
+        claims: Some(tag.claims.clone()).filter(|claims| !claims.is_empty()),
+        ..TokenRequest::default()
+    };
+    Demand { party, token: IssuedToken { issuer, template }, privacy: privacy_notice(tag, page), port: None }
+}
+
+/// Its address may be relative to the page's.
+pub(super) fn privacy_notice(tag: &Tag, page: &Url) -> Option<PrivacyNotice> {
+    let notice = tag.privacy.clone()?;
+    Some(PrivacyNotice { url: page.join(&notice.url).map_or(notice.url, String::from), ..notice })
+}
+
+pub(super) async fn open(browser: &Browser, url: &Url) -> Result<Page, Error> {
+    let mut page = browser.get(url).await?;
+    for _ in 0..MOST_REDIRECTS {
+        match page.redirect.as_ref().filter(|next| is_web(next)) {
+            Some(next) => page = browser.get(next).await?,
+            None => return Ok(page),
+        }
+    }
+    Err(too_many_redirects())
+}
+
+/// Follows redirects within the site. One that leads elsewhere is left in the page for the person to see.
+async fn submit(browser: &Browser, from: &Page, action: Url, fields: &[(String, String)]) -> Result<Page, Error> {
+    let mut page = browser.post(from, &action, fields).await?;
+    let mut posts = true;
+    for _ in 0..MOST_REDIRECTS {
+        posts &= [StatusCode::TEMPORARY_REDIRECT, StatusCode::PERMANENT_REDIRECT].contains(&page.status);
+        page = match &page.redirect {
+            Some(next) if is_same_site(&action, next) && posts => browser.post(from, next, fields).await?,
+            Some(next) if is_same_site(&action, next) => browser.get(next).await?,
+            Some(next) if posts => {
+                return Err(Error::refused(format!("the site wants the token sent on to {next}; it was not")));
+            }
+            _ => return Ok(page),
+        };
+    }
+    Err(too_many_redirects())
+}
+
+/// The same origin, or its step up from http to https.
+fn is_same_site(from: &Url, to: &Url) -> bool {
+    let steps_up = (from.scheme(), from.port(), to.scheme(), to.port()) == ("http", None, "https", None);
+    from.origin() == to.origin() || (steps_up && from.host() == to.host())
+}
+
+pub(super) fn web_address(text: &str) -> Result<Url, Error> {
+    let url = Url::parse(text).ok().filter(is_web);
+    url.ok_or_else(|| Error::refused(format!("{} is not an http or https address", quoted(text))))
+}
+
+fn is_web(url: &Url) -> bool {
+    matches!(url.scheme(), "http" | "https")
+}
+
+fn too_many_redirects() -> Error {
+    Error::refused(format!("the site redirects more than {MOST_REDIRECTS} times"))
+}

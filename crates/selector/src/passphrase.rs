@@ -1,0 +1,57 @@
+//! A wallet's contents under a passphrase.
+
+use infocard_protocol::crypto::{self, MasterKey, Secret, password};
+use serde::{Deserialize, Serialize};
+
+use super::Error;
+
+/// What a locked wallet's file holds.
+#[derive(Serialize, Deserialize)]
+pub struct Locked {
+    #[serde(with = "hex")]
+    salt: Vec<u8>,
+    /// Tells a wrong passphrase from damaged contents.
+    #[serde(with = "hex")]
+    check: Vec<u8>,
+    #[serde(with = "hex")]
+    contents: Vec<u8>,
+}
+
+pub struct WalletKey {
+    salt: Vec<u8>,
+    key: MasterKey,
+}
+
+impl WalletKey {
+    pub fn new(passphrase: &str) -> Result<Self, Error> {
+        if passphrase.is_empty() {
+            return Err(Error::refused("a passphrase must not be empty"));
+        }
+        Self::derive(passphrase, &crypto::random(16)?)
+    }
+
+    pub fn of(locked: &Locked, passphrase: &str) -> Result<Self, Error> {
+        let key = Some(Self::derive(passphrase, &locked.salt)?).filter(|key| key.fits(locked));
+        key.ok_or_else(|| Error::refused("the wallet's passphrase is wrong"))
+    }
+
+    /// The same letters can be typed as different code points on another keyboard.
+    fn derive(passphrase: &str, salt: &[u8]) -> Result<Self, Error> {
+        let composed =
+            zeroize::Zeroizing::new(unicode_normalization::UnicodeNormalization::nfc(passphrase).collect::<String>());
+        Ok(Self { salt: salt.to_vec(), key: MasterKey::new(&password::stretch(&composed, salt)?)? })
+    }
+
+    pub fn fits(&self, locked: &Locked) -> bool {
+        self.key.open("check", &locked.check).is_ok()
+    }
+
+    pub fn lock(&self, contents: &[u8]) -> Result<Locked, Error> {
+        let (check, contents) = (self.key.seal("check", &[])?, self.key.seal("contents", contents)?);
+        Ok(Locked { salt: self.salt.clone(), check, contents })
+    }
+
+    pub fn open(&self, locked: &Locked) -> Result<Secret, crypto::Error> {
+        self.key.open("contents", &locked.contents)
+    }
+}

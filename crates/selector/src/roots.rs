@@ -1,0 +1,249 @@
+//! The roots that the wallet remembers. Each counts for one provider, and only for its stated purposes.
+
+use std::collections::BTreeSet;
+
+use infocard_protocol::address::normalise;
+use infocard_protocol::crypto::{Certificate, SeenIssuers, TrustStore};
+use infocard_protocol::site::{Site, SiteId};
+use infocard_protocol::xml::quoted;
+use serde::{Deserialize, Serialize};
+
+use super::http::Http;
+use super::wallet::{Contents, StoredCard};
+use super::{Error, Person, Selector};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct RememberedRoot {
+    #[serde(flatten)]
+    pub provider: ProviderId,
+    pub certificate: Certificate,
+    #[serde(default)]
+    pub purposes: BTreeSet<RootPurpose>,
+}
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RootPurpose {
+    /// It vouches for the signer of the provider's cards and metadata.
+    Signer,
+    /// It vouches for the server at this `host:port`.
+    Tls(String),
+}
+
+/// Anyone can write an issuer's name into a card, so the signer's identity is part of it.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct ProviderId {
+    pub issuer: String,
+    signer: Option<String>,
+}
+
+/// Who signed a provider's card or metadata.
+pub struct Signer {
+    pub id: SiteId,
+    /// Why it is not trusted, if it is not.
+    pub distrust: Option<String>,
+    /// The root that vouches for it, unless that is one of the system's.
+    pub root: Option<Certificate>,
+}
+
+/// HTTPS to one host and port of one provider.
+pub struct Connection {
+    pub http: Http,
+    purpose: Option<RootPurpose>,
+    seen: SeenIssuers,
+    /// The roots that count there without the command's own.
+    usual: Vec<Certificate>,
+}
+
+/// Roots that a provider needed, and that the wallet does not yet remember for that purpose.
+pub struct NewRoots {
+    /// Those that the command's own consent covers.
+    covered: Vec<RememberedRoot>,
+    /// Whoever runs a root can copy a known provider's name and organization, so these need a consent of their own.
+    further: Vec<RememberedRoot>,
+}
+
+impl Selector {
+    pub(super) fn signer(&self, issuer: &str, leaf: &Certificate, others: &[Certificate]) -> Result<Signer, Error> {
+        let (site, distrust) = self.site(leaf, others)?;
+        let id = site.id(self.options.rules);
+        if let Site::Trusted(path) = &site {
+            return Ok(Signer {
+                id,
+                distrust,
+                root: path.last().filter(|root| !self.system_roots.contains(root)).cloned(),
+            });
+        }
+        let by_remembered = |root: RememberedRoot| {
+            let store = TrustStore::new(std::slice::from_ref(&root.certificate)).ok()?;
+            let id = Site::Trusted(store.verify(leaf, others, super::now()).ok()?).id(self.options.rules);
+            let counts = root.provider == ProviderId::new(issuer, Some(&id)) && root.is_for_signer();
+            counts.then_some(Signer { id, distrust: None, root: Some(root.certificate) })
+        };
+        Ok(self.wallet.read()?.roots.into_iter().find_map(by_remembered).unwrap_or(Signer { id, distrust, root: None }))
+    }
+
+    /// Only for requests to the host and port of `address`.
+    pub(super) fn connect(&self, provider: Option<&ProviderId>, address: &str) -> Result<Connection, Error> {
+        let purpose = RootPurpose::tls_to(address);
+        let counts = |root: &RememberedRoot| {
+            Some(&root.provider) == provider && purpose.as_ref().is_some_and(|purpose| root.purposes.contains(purpose))
+        };
+        let remembered = self.wallet.read()?.roots.into_iter().filter(counts);
+        let usual: Vec<_> = remembered.map(|root| root.certificate).chain(self.system_roots.iter().cloned()).collect();
+        let seen = SeenIssuers::default();
+        let http = Http::with(seen.client_config(&[&*self.options.roots, &*usual].concat())?, None)?;
+        Ok(Connection { http, purpose, seen, usual })
+    }
+
+    /// Those of the command's own roots without which the connection would have failed.
+    pub(super) fn roots_needed(&self, provider: &ProviderId, connection: &Connection) -> Vec<RememberedRoot> {
+        let roots = connection.seen.roots_needed(&connection.usual, &self.options.roots);
+        roots.into_iter().map(|root| provider.root(root, connection.purpose.clone())).collect()
+    }
+
+    /// The provider has answered already, so a wallet that cannot be written is no reason to stop.
+    pub(super) fn remember(&self, roots: Vec<RememberedRoot>, person: &mut dyn Person) {
+        if roots.is_empty() {
+            return;
+        }
+        let facts = self.wallet.update(|contents| {
+            roots.iter().for_each(|root| add(&mut contents.roots, root.clone()));
+            Ok(roots.iter().map(|root| format!("The wallet remembers {root}.")).collect())
+        });
+        person.tell(&facts.unwrap_or_else(|cause| vec![format!("The provider's root cannot be remembered: {cause}")]));
+    }
+
+    /// Forgets the roots of a provider, which is named by its issuer or by one of its cards, and gives them.
+    pub fn forget_roots(&self, issuer_or_card: &str) -> Result<Vec<RememberedRoot>, Error> {
+        self.wallet.update(|contents| {
+            let card = contents.position(issuer_or_card).ok().and_then(|at| contents.cards.get(at));
+            let provider = card.map(StoredCard::provider);
+            let is_named = |root: &mut RememberedRoot| {
+                Some(&root.provider) == provider.as_ref()
+                    || normalise(&root.provider.issuer) == normalise(issuer_or_card)
+            };
+            let forgotten: Vec<_> = contents.roots.extract_if(.., is_named).collect();
+            if forgotten.is_empty() {
+                return Err(Error::refused(format!("the wallet remembers no root for {}", quoted(issuer_or_card))));
+            }
+            Ok(forgotten)
+        })
+    }
+}
+
+impl NewRoots {
+    pub fn among(needed: impl IntoIterator<Item = RememberedRoot>, contents: &Contents) -> Self {
+        let mut new = Vec::new();
+        for mut root in needed {
+            let known = contents.roots.iter().find(|known| known.is_same(&root));
+            root.purposes.retain(|purpose| known.is_none_or(|known| !known.purposes.contains(purpose)));
+            if !root.purposes.is_empty() {
+                add(&mut new, root);
+            }
+        }
+        let is_further = |root: &RememberedRoot| {
+            let has_roots = contents.roots.iter().any(|known| known.provider == root.provider);
+            if root.is_for_signer() {
+                // Some root vouched for the provider's cards, even if the wallet does not remember it.
+                has_roots || contents.cards.iter().any(|card| card.provider() == root.provider)
+            } else {
+                has_roots && !contents.roots.iter().any(|known| known.is_same(root))
+            }
+        };
+        let (further, covered) = new.into_iter().partition(is_further);
+        Self { covered, further }
+    }
+
+    /// For the command's own consent.
+    pub fn facts(&self) -> impl Iterator<Item = String> {
+        self.covered.iter().map(|root| format!("The wallet will remember {root}."))
+    }
+
+    /// Those to remember. A further root that the person does not agree to still serves this command.
+    pub fn agreed(self, person: &mut dyn Person) -> Vec<RememberedRoot> {
+        let Self { mut covered, further } = self;
+        for root in further {
+            let facts = [
+                format!("The wallet already knows {}, but not by {root}.", root.provider.issuer),
+                format!("Its SHA-256 fingerprint is {}.", root.certificate.fingerprint()),
+            ];
+            match person.consent_to_another_party(&facts, "Whoever runs it could pose as that provider. Remember it?") {
+                Ok(()) => covered.push(root),
+                Err(_) => person.tell(&[format!(
+                    "The root \"{}\" counts for this command only. To add it to a provider that the wallet knows, \
+                     agree on a terminal.",
+                    root.certificate.subject()
+                )]),
+            }
+        }
+        covered
+    }
+}
+
+/// A root stands once for each provider, with all its purposes.
+pub(super) fn add(roots: &mut Vec<RememberedRoot>, root: RememberedRoot) {
+    match roots.iter_mut().find(|known| known.is_same(&root)) {
+        Some(known) => known.purposes.extend(root.purposes),
+        None => roots.push(root),
+    }
+}
+
+impl RememberedRoot {
+    fn is_same(&self, other: &Self) -> bool {
+        self.provider == other.provider && self.certificate == other.certificate
+    }
+
+    fn is_for_signer(&self) -> bool {
+        self.purposes.contains(&RootPurpose::Signer)
+    }
+}
+
+impl std::fmt::Display for RememberedRoot {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let purposes: Vec<_> = self.purposes.iter().map(ToString::to_string).collect();
+        write!(
+            out,
+            "the root \"{}\" for {} alone ({})",
+            self.certificate.subject(),
+            self.provider.issuer,
+            purposes.join(", ")
+        )
+    }
+}
+
+impl RootPurpose {
+    pub(super) fn tls_to(address: &str) -> Option<Self> {
+        let url = url::Url::parse(address).ok().filter(|url| url.scheme() == "https")?;
+        Some(Self::Tls(format!("{}:{}", url.host_str()?, url.port_or_known_default()?)))
+    }
+}
+
+impl std::fmt::Display for RootPurpose {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Signer => write!(out, "signer"),
+            Self::Tls(server) => write!(out, "TLS to {server}"),
+        }
+    }
+}
+
+impl ProviderId {
+    pub(super) fn new(issuer: &str, signer: Option<&SiteId>) -> Self {
+        Self { issuer: issuer.into(), signer: signer.map(|id| hex::encode(&id.ppid_seed)) }
+    }
+
+    pub(super) fn root(
+        &self,
+        certificate: Certificate,
+        purposes: impl IntoIterator<Item = RootPurpose>,
+    ) -> RememberedRoot {
+        RememberedRoot { provider: self.clone(), certificate, purposes: purposes.into_iter().collect() }
+    }
+}
+
+impl StoredCard {
+    pub fn provider(&self) -> ProviderId {
+        ProviderId::new(&self.issuer, self.issuer_id.as_ref())
+    }
+}

@@ -1,0 +1,53 @@
+//! Calls a web service with the token that its policy asks for (Information Card Profile 3).
+
+use infocard_protocol::policy::{Described, Port};
+use infocard_protocol::xml::Element;
+
+use super::chain::any_of;
+use super::metadata::usual_policy_address;
+use super::wallet::StoredCard;
+use super::{Error, Person, Selector};
+
+pub struct ServiceCall {
+    pub address: String,
+    /// Where its metadata is, if not at `/mex` below its address.
+    pub policy: Option<String>,
+    /// May be left out if the service has one operation.
+    pub action: Option<String>,
+    pub content: Element,
+}
+
+impl Selector {
+    /// Gives the content of the reply. With `card`, no other card is offered.
+    pub async fn call_service(
+        &self,
+        call: ServiceCall,
+        card: Option<&StoredCard>,
+        person: &mut dyn Person,
+    ) -> Result<Element, Error> {
+        let ServiceCall { address, policy, action, content } = call;
+        let policy = policy.unwrap_or_else(|| usual_policy_address(&address));
+        let (ports, actions) = self.service_at(&address, &policy).await?;
+        let action = match (action, actions.as_slice()) {
+            (Some(action), _) => action,
+            (None, [only]) => only.clone(),
+            (None, all) => {
+                return Err(Error::refused(format!(
+                    "name one of the service's actions with --action: {}",
+                    all.join(" ")
+                )));
+            }
+        };
+        let (obtained, met) = self.satisfy(self.demands_of(ports)?, card, person).await?;
+        self.call(&self.http, met.port()?, action, &obtained.into_credential()?, None, content).await
+    }
+
+    /// Each way in which the service can be called, and its actions.
+    pub(super) async fn service_at(&self, address: &str, policy: &str) -> Result<(Vec<Port>, Vec<String>), Error> {
+        let described = self.http.ports_at(address, policy).await?;
+        let actions = described.iter().min_by_key(|one| one.port.is_err()).map(|one| one.actions.clone());
+        let actions = actions.ok_or_else(|| Error::refused(format!("{policy} does not describe {address}")))?;
+        let ports = any_of(described.into_iter().flat_map(Described::alternatives));
+        Ok((ports.map_err(|cause| Error::refused(format!("{address} cannot be called: {cause}")))?, actions))
+    }
+}

@@ -1,0 +1,292 @@
+//! The wallet: one file that only its owner can read, replaced as a whole under a lock.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Write;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use infocard_protocol::card::Card;
+use infocard_protocol::card_store::Kept;
+use infocard_protocol::claims::Claims;
+use infocard_protocol::crypto::{self, Secret};
+use infocard_protocol::site::SiteId;
+use infocard_protocol::xml::{self, Element, quoted};
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use zeroize::Zeroizing;
+
+use super::passphrase::{Locked, WalletKey};
+use super::{Error, RememberedRoot};
+
+/// The newest format that we read. See [`Contents::version`].
+const VERSION: u32 = 2;
+const FILE_NAME: &str = "wallet.json";
+
+pub struct Wallet {
+    folder: PathBuf,
+    key: Option<WalletKey>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Contents {
+    pub cards: Vec<StoredCard>,
+    /// By the hash that identifies a site. Its name is not kept.
+    #[serde(default)]
+    pub visits: BTreeMap<String, Visit>,
+    /// The XML of what imported stores held beside their cards.
+    #[serde(default)]
+    pub unknown: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub roots: Vec<RememberedRoot>,
+    /// The hashes of the sites that have been identified by their host, because their certificate had no name.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub known_by_host: BTreeSet<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Visit {
+    pub time: Timestamp,
+    pub privacy_version: Option<u32>,
+    /// The ids of the cards that were used there.
+    pub cards: BTreeSet<String>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct StoredCard {
+    #[serde(rename = "xml")]
+    pub document: CardDocument,
+    #[serde(with = "hex")]
+    pub master_key: Vec<u8>,
+    #[serde(with = "hex")]
+    pub salt: Vec<u8>,
+    /// Who signed a managed card.
+    pub issuer_id: Option<SiteId>,
+    pub issuer_name: String,
+    /// A self-issued card's values. A managed card has none.
+    pub own_claims: Option<Claims>,
+    /// With it, the master key and the values are encrypted: see [`Self::unlocked`].
+    pub pin_digest: Option<Vec<u8>>,
+    pub updated: Timestamp,
+    #[serde(default)]
+    pub kept: Kept,
+}
+
+/// A card with the element that it was read from, so that what we do not read is kept.
+#[derive(Clone)]
+pub struct CardDocument {
+    pub card: Card,
+    pub element: Element,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    version: u32,
+    #[serde(flatten)]
+    contents: T,
+}
+
+/// The file of a wallet that has a passphrase holds this in place of the contents.
+#[derive(Serialize, Deserialize)]
+struct Cover {
+    locked: Option<Locked>,
+}
+
+impl Wallet {
+    pub fn at(folder: impl Into<PathBuf>) -> Self {
+        Self { folder: folder.into(), key: None }
+    }
+
+    /// Asks for the passphrase if the wallet has one.
+    pub fn open<E: From<Error>>(self, passphrase: impl FnOnce() -> Result<Zeroizing<String>, E>) -> Result<Self, E> {
+        match self.file()? {
+            Some((_, Some(locked))) => Ok(Self { key: Some(WalletKey::of(&locked, &passphrase()?)?), ..self }),
+            _ => Ok(self),
+        }
+    }
+
+    /// Sets, changes or removes the passphrase.
+    pub fn set_passphrase(&mut self, passphrase: Option<&str>) -> Result<(), Error> {
+        let key = passphrase.map(WalletKey::new).transpose()?;
+        let _held = self.hold()?;
+        self.write(self.read()?, key.as_ref())?;
+        self.key = key;
+        Ok(())
+    }
+
+    /// A wallet that does not exist yet is empty.
+    pub fn read(&self) -> Result<Contents, Error> {
+        Ok(self.read_with_key()?.0)
+    }
+
+    /// Reads, changes and writes while other processes wait. If `change` fails, nothing is written.
+    pub fn update<T>(&self, change: impl FnOnce(&mut Contents) -> Result<T, Error>) -> Result<T, Error> {
+        let _held = self.hold()?;
+        let (mut contents, key) = self.read_with_key()?;
+        let outcome = change(&mut contents)?;
+        self.write(contents, key)?;
+        Ok(outcome)
+    }
+
+    /// The key is the one that the file is under now, whatever another process did since [`Self::open`].
+    fn read_with_key(&self) -> Result<(Contents, Option<&WalletKey>), Error> {
+        match self.file()? {
+            None => Ok((Contents::default(), None)),
+            Some((file, None)) => Ok((self.parse(&file)?, None)),
+            Some((_, Some(locked))) => {
+                let key = self.key.as_ref().filter(|key| key.fits(&locked));
+                let key = key
+                    .ok_or_else(|| failed(&self.path(), "the wallet is locked with a passphrase that was not given"))?;
+                Ok((self.parse(&key.open(&locked).map_err(|cause| self.damaged(cause))?)?, Some(key)))
+            }
+        }
+    }
+
+    fn file(&self) -> Result<Option<(Secret, Option<Locked>)>, Error> {
+        let file = match std::fs::read(self.path()) {
+            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => return Ok(None),
+            other => Zeroizing::new(other.map_err(|cause| failed(&self.path(), cause))?),
+        };
+        if serde_json::from_slice::<Versioned<()>>(&file).map_err(|cause| self.damaged(cause))?.version > VERSION {
+            return Err(failed(&self.path(), "the wallet was written by a newer release of infocard"));
+        }
+        let Cover { locked } = self.parse(&file)?;
+        Ok(Some((file, locked)))
+    }
+
+    fn parse<T: serde::de::DeserializeOwned>(&self, json: &[u8]) -> Result<T, Error> {
+        serde_json::from_slice(json).map_err(|cause| self.damaged(cause))
+    }
+
+    fn write(&self, contents: Contents, key: Option<&WalletKey>) -> Result<(), Error> {
+        let version = contents.version();
+        let mut json = self.json(version, contents)?;
+        // One odd card must not make all the others unreadable.
+        serde_json::from_slice::<Contents>(&json)
+            .map_err(|cause| Error::refused(format!("a card cannot be stored: {cause}")))?;
+        if let Some(key) = key {
+            json = self.json(version, Cover { locked: Some(key.lock(&json)?) })?;
+        }
+        replace_file(&self.path(), &json).map_err(|cause| failed(&self.folder, cause))
+    }
+
+    fn json(&self, version: u32, contents: impl Serialize) -> Result<Secret, Error> {
+        let json = serde_json::to_vec_pretty(&Versioned { version, contents });
+        json.map(Secret::new).map_err(|cause| failed(&self.folder, cause))
+    }
+
+    fn path(&self) -> PathBuf {
+        self.folder.join(FILE_NAME)
+    }
+
+    fn damaged(&self, cause: impl std::fmt::Display) -> Error {
+        failed(&self.path(), format!("the wallet is damaged: {cause}"))
+    }
+
+    /// Other processes wait until the file is dropped.
+    fn hold(&self) -> Result<std::fs::File, Error> {
+        let io = |cause: std::io::Error| failed(&self.folder, cause);
+        std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.folder).map_err(io)?;
+        let lock = std::fs::File::options()
+            .append(true)
+            .create(true)
+            .mode(0o600)
+            .open(self.folder.join("wallet.lock"))
+            .map_err(io)?;
+        lock.lock().map_err(io)?;
+        Ok(lock)
+    }
+
+    pub fn card(&self, id_or_name: &str) -> Result<StoredCard, Error> {
+        let mut contents = self.read()?;
+        Ok(contents.cards.swap_remove(contents.position(id_or_name)?))
+    }
+
+    /// A provider's remembered roots go with its last card.
+    pub fn remove(&self, id_or_name: &str) -> Result<StoredCard, Error> {
+        self.update(|contents| {
+            let card = contents.cards.remove(contents.position(id_or_name)?);
+            if !contents.cards.iter().any(|other| other.provider() == card.provider()) {
+                contents.roots.retain(|root| root.provider != card.provider());
+            }
+            Ok(card)
+        })
+    }
+}
+
+impl Contents {
+    /// The oldest format that holds all of it. A program that knows only version 1 would drop the fields of
+    /// version 2 when it writes, so it must refuse a wallet that has them, and need not refuse any other.
+    fn version(&self) -> u32 {
+        if self.roots.is_empty() && self.known_by_host.is_empty() { 1 } else { VERSION }
+    }
+
+    pub(super) fn position(&self, id_or_name: &str) -> Result<usize, Error> {
+        let matching = |test: &dyn Fn(&StoredCard) -> bool| -> Vec<usize> {
+            self.cards.iter().enumerate().filter(|(_, card)| test(card)).map(|(at, _)| at).collect()
+        };
+        let by_name = matching(&|card| card.name().to_lowercase() == id_or_name.to_lowercase());
+        match (matching(&|card| card.id == id_or_name).as_slice(), by_name.as_slice()) {
+            ([at], _) | ([], [at]) => Ok(*at),
+            ([], []) => Err(Error::refused(format!("the wallet has no card {}", quoted(id_or_name)))),
+            _ => Err(Error::refused(format!("several cards are named {}: give the id instead", quoted(id_or_name)))),
+        }
+    }
+}
+
+/// Writes a file that only its owner can read. After a crash there is the old one or the new one, whole.
+pub fn replace_file(path: &Path, content: &[u8]) -> std::io::Result<()> {
+    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.write_all(content)?;
+    file.as_file().sync_all()?;
+    file.persist(path)?;
+    std::fs::File::open(folder)?.sync_all()
+}
+
+fn failed(path: &Path, cause: impl std::fmt::Display) -> Error {
+    Error::refused(format!("{}: {cause}", path.display()))
+}
+
+impl StoredCard {
+    /// With a new master key and salt.
+    pub(super) fn new(document: CardDocument, issuer_name: String) -> Result<Self, Error> {
+        let (master_key, salt) = (crypto::random(32)?.to_vec(), crypto::random(16)?.to_vec());
+        Ok(Self {
+            document,
+            master_key,
+            salt,
+            issuer_id: None,
+            issuer_name,
+            own_claims: None,
+            pin_digest: None,
+            updated: super::now(),
+            kept: Kept::default(),
+        })
+    }
+
+    pub fn name(&self) -> &str {
+        self.document.card.name.as_ref().unwrap_or(&self.id)
+    }
+}
+
+impl std::ops::Deref for StoredCard {
+    type Target = Card;
+
+    fn deref(&self) -> &Card {
+        &self.document.card
+    }
+}
+
+impl Serialize for CardDocument {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_str(&self.element.to_xml())
+    }
+}
+
+impl<'de> Deserialize<'de> for CardDocument {
+    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let element = xml::parse(String::deserialize(input)?.as_bytes(), xml::Limits::default())
+            .map_err(serde::de::Error::custom)?;
+        Ok(Self { card: Card::read(&element).map_err(serde::de::Error::custom)?, element })
+    }
+}
