@@ -7,9 +7,9 @@ use std::process::Command;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
-use infocard::internals::provider::home::{self, FirstKeys, Plan};
-use infocard::internals::provider::staff::ImportOptions;
-use infocard::internals::provider::users::UserFilter;
+use infocard::internals::provider::admin::staff::ImportOptions;
+use infocard::internals::provider::model::UserFilter;
+use infocard::internals::provider::operations::home::{self, FirstKeys, Plan};
 use infocard::internals::provider::{Actor, Page, Provider};
 
 const SIZES: [u32; 3] = [25_000, 50_000, 100_000];

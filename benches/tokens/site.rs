@@ -11,7 +11,7 @@ use infocard::internals::protocol::endpoint::TrustVersion;
 use infocard::internals::protocol::saml::TokenType;
 use infocard::internals::protocol::trust::{DisplayRequest, TokenResponse};
 use infocard::internals::protocol::wss::{ClientCredential, Pending, Reply};
-use infocard::internals::provider::cards::IssuedCard;
+use infocard::internals::provider::model::IssuedCard;
 use infocard::internals::provider::store::Store;
 
 use crate::load::{Answered, Connections, http_request};

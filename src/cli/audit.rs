@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use infocard_provider::Provider;
-use infocard_provider::audit::{AuditFilter, Event, Order};
+use infocard_provider::model::{AuditFilter, Event, Order};
 use jiff::Timestamp;
 
 use super::console::{harmless, print};

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use infocard_provider::{Provider, Settings, backup};
+use infocard_provider::operations::backup;
+use infocard_provider::{Provider, Settings};
 use serde_json::json;
 
 use super::Context;

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::Subcommand;
 use infocard_protocol::endpoint::TrustVersion;
-use infocard_provider::cards::{CardFile, CardOrder, CardStatus, CredentialChoice, IssuedCard};
-use infocard_provider::{self as provider, Page, Provider, templates};
+use infocard_provider::model::{CardFile, CardOrder, CardStatus, CredentialChoice, DEFAULT_TEMPLATE, IssuedCard};
+use infocard_provider::{self as provider, Page, Provider};
 
 use super::console::{joined, say, shell_word};
 use super::{Context, files, inspect};
@@ -25,7 +25,7 @@ pub enum Managing {
     Issue {
         user: String,
         /// The template to make it from
-        #[arg(long, default_value = templates::DEFAULT, value_name = "NAME")]
+        #[arg(long, default_value = DEFAULT_TEMPLATE, value_name = "NAME")]
         template: String,
         /// password, kerberos, certificate or self-issued, and perhaps /transport or /message. Repeat it in order of preference
         #[arg(long = "credential", value_name = "KIND[/BINDING]")]
@@ -50,7 +50,7 @@ pub enum Managing {
     Allow {
         user: String,
         /// The revoked card's template
-        #[arg(long, default_value = templates::DEFAULT, value_name = "NAME")]
+        #[arg(long, default_value = DEFAULT_TEMPLATE, value_name = "NAME")]
         template: String,
     },
     /// List cards, the newest first
@@ -77,7 +77,7 @@ impl Managing {
     async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
         let Context { console, actor, .. } = context;
         let written = |file: &CardFile, out: &Path| {
-            let root = provider.settings.home.join(provider::home::ROOT_CERTIFICATE);
+            let root = provider.settings.home.join(provider::operations::home::ROOT_CERTIFICATE);
             let (id, out, root) = (&file.card.id, shell_word(out), shell_word(&root));
             console.done(
                 &file.card,

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Subcommand;
 use infocard_provider::Provider;
-use infocard_provider::catalog::{ClaimDefinition, ValueType};
+use infocard_provider::model::{ClaimDefinition, ValueType};
 use serde_json::json;
 
 use super::Context;

@@ -8,9 +8,9 @@ use anyhow::{Result, anyhow};
 use infocard_protocol::crypto::{self, Authority, PrivateKey, Purpose, Subject};
 use infocard_protocol::saml::TokenType;
 use infocard_protocol::trust::{KeyType, TokenRequest};
-use infocard_provider::cards::CardOrder;
-use infocard_provider::home::{self, FirstKeys, Plan};
-use infocard_provider::{self as provider, Provider, templates};
+use infocard_provider::model::{CardOrder, DEFAULT_TEMPLATE};
+use infocard_provider::operations::home::{self, FirstKeys, Plan};
+use infocard_provider::{self as provider, Provider};
 use infocard_relying_party::Verifier;
 use infocard_selector::wallet::Wallet;
 use infocard_selector::{Options, Selector};
@@ -76,7 +76,7 @@ async fn follow_a_card(provider: &Provider, folder: &Path, password: &str, conte
             claims.iter().try_for_each(|(claim, value)| user.set_claim(catalog, claim, &[value]))
         })
         .await?;
-    let file = provider.issue_card(&context.actor, USER, templates::DEFAULT, &CardOrder::default(), |_| Ok(())).await?;
+    let file = provider.issue_card(&context.actor, USER, DEFAULT_TEMPLATE, &CardOrder::default(), |_| Ok(())).await?;
     files::write(&folder.join("demo.crd"), file.crd.as_bytes())?;
 
     say("\n3. The selector checks the card's signature, and imports it");

@@ -1,7 +1,7 @@
 //! `doctor`.
 
 use anyhow::{Result, bail};
-use infocard_provider::doctor::{Level, examine};
+use infocard_provider::operations::doctor::{Level, examine};
 use infocard_provider::{self as provider, Settings};
 
 use super::Context;

@@ -5,8 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Args, Subcommand};
 use infocard_provider::Provider;
-use infocard_provider::catalog::Catalog;
-use infocard_provider::issuers::Issuer;
+use infocard_provider::model::{Catalog, Issuer};
 use serde_json::json;
 
 use super::console::{field, joined};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Subcommand;
-use infocard_provider::keys::{KeyState, KeyUse, StoredKey};
+use infocard_provider::model::{KeyState, KeyUse, StoredKey};
 use infocard_provider::{self as provider, Provider};
 use serde_json::{Value, json};
 

@@ -7,9 +7,8 @@ use clap::{Args, Subcommand};
 use infocard_protocol::crypto::{Cipher, Hash};
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::saml::{NameIdFormat, TokenType};
-use infocard_provider::catalog::Catalog;
-use infocard_provider::party_metadata::PartyMetadata;
-use infocard_provider::relying_parties::RelyingParty;
+use infocard_provider::admin::{PartyMetadata, RelyingParty};
+use infocard_provider::model::Catalog;
 use infocard_provider::{Provider, now};
 use serde_json::json;
 

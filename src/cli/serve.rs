@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use infocard_provider::Provider;
-use infocard_provider::home::{self, FirstKeys, Plan};
-use infocard_provider::settings::{Log, LogFormat};
+use infocard_provider::model::settings::{Log, LogFormat};
+use infocard_provider::operations::home::{self, FirstKeys, Plan};
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::filter::Targets;

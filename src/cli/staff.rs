@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
-use infocard_provider::staff::{BYTE_ORDER_MARK, DateOrder, ImportOptions, ImportReport, Progress};
-use infocard_provider::users::UserFilter;
+use infocard_provider::admin::staff::{BYTE_ORDER_MARK, DateOrder, ImportOptions, ImportReport, Progress};
+use infocard_provider::model::UserFilter;
 use infocard_provider::{Error, Provider};
 
 use super::console::{harmless, joined, say};

@@ -9,7 +9,7 @@ use infocard_protocol::crypto::Hash;
 use infocard_protocol::endpoint::{CredentialKind, TrustVersion};
 use infocard_protocol::saml::TokenType;
 use infocard_provider::Provider;
-use infocard_provider::templates::Template;
+use infocard_provider::model::Template;
 use serde_json::json;
 
 use super::console::{field, joined, say, spelled, with_consent};

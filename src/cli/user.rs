@@ -5,10 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use clap::{Args, Subcommand};
 use infocard_protocol::claims::Claims;
-use infocard_provider::catalog::{Catalog, VerificationMethod};
-use infocard_provider::links::Linked;
-use infocard_provider::users::{User, UserFilter};
-use infocard_provider::versions::IfMatch;
+use infocard_provider::model::{Catalog, IfMatch, Linked, User, UserFilter, VerificationMethod};
 use infocard_provider::{self as provider, Actor, Page, Provider};
 use serde_json::json;
 
@@ -189,7 +186,7 @@ async fn show(provider: &Provider, user: &User, context: &Context) -> Result<()>
         #[serde(flatten)]
         user: &'a User,
         has_password: bool,
-        links: &'a [provider::links::Link],
+        links: &'a [provider::model::Link],
     }
     let (links, setup) = (provider.links(user).await?, provider.setup().await?);
     context.console.show(&Shown { user, has_password: user.has_password(), links: &links }, || {

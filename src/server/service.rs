@@ -16,9 +16,9 @@ use infocard_protocol::policy::Names;
 use infocard_protocol::soap::SoapVersion;
 use infocard_protocol::xml::Element;
 use infocard_provider::Provider;
-use infocard_provider::endpoints::{ADFS_MEX, COMMON_MEX, MetadataKind, WsdlOf};
-use infocard_provider::metrics::Meter;
-use infocard_provider::sts::{Answer, Incoming};
+use infocard_provider::issuance::{Answer, Incoming};
+use infocard_provider::metadata::{ADFS_MEX, COMMON_MEX, MetadataKind, WsdlOf};
+use infocard_provider::operations::Meter;
 use jiff::Timestamp;
 
 use super::client::ClientAddress;

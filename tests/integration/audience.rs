@@ -6,7 +6,7 @@ use infocard::internals::protocol::endpoint::CredentialKind;
 use infocard::internals::protocol::saml::TokenType;
 use infocard::internals::protocol::trust::KeyType;
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::links::Linked;
+use infocard::internals::provider::model::Linked;
 use jiff::SignedDuration;
 
 use crate::support::request::Request;

@@ -12,10 +12,9 @@ use infocard::internals::protocol::xmlsec::{
 };
 use infocard::internals::protocol::{Limits, ns};
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::endpoints::WsdlOf;
-use infocard::internals::provider::keys::{KeyState, KeyUse};
-use infocard::internals::provider::links::Linked;
-use infocard::internals::provider::sts::Incoming;
+use infocard::internals::provider::issuance::Incoming;
+use infocard::internals::provider::metadata::WsdlOf;
+use infocard::internals::provider::model::{KeyState, KeyUse, Linked};
 use infocard::internals::xml::Element;
 
 use crate::support::outside::{read_shared, shared};

@@ -3,7 +3,7 @@
 use infocard::internals::crypto::sha1;
 use infocard::internals::protocol::card::AppliesTo;
 use infocard::internals::protocol::saml::TokenType;
-use infocard::internals::provider::links::Linked;
+use infocard::internals::provider::model::Linked;
 use infocard::internals::xml::Element;
 
 use crate::support::elements::{all, attributes, bytes_of, child_names, only, text_of};

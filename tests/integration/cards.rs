@@ -3,8 +3,7 @@
 use infocard::internals::crypto::Hash;
 use infocard::internals::protocol::card::SignedCard;
 use infocard::internals::protocol::endpoint::CredentialKind;
-use infocard::internals::provider::cards::CardOrder;
-use infocard::internals::provider::templates::Template;
+use infocard::internals::provider::model::{CardOrder, Template};
 use infocard::internals::provider::{Consent, Page};
 use jiff::SignedDuration;
 

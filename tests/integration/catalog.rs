@@ -1,7 +1,7 @@
 //! The claim catalog: what it lists, what it lets be stored, and what it works out.
 
 use infocard::internals::protocol::claims::Claims;
-use infocard::internals::provider::catalog::{Catalog, ValueType, VerificationMethod};
+use infocard::internals::provider::model::{Catalog, ValueType, VerificationMethod};
 use jiff::Timestamp;
 
 use crate::support::outside::read_shared;

@@ -2,7 +2,7 @@
 
 use infocard::Token;
 use infocard::internals::protocol::saml::TokenType;
-use infocard::internals::provider::links::Linked;
+use infocard::internals::provider::model::Linked;
 use infocard::internals::xml::Element;
 
 use crate::support::elements::{all, bytes_of, only, text_of};

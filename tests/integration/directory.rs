@@ -4,11 +4,9 @@ use infocard::internals::crypto::Identity;
 use infocard::internals::protocol::card::Card;
 use infocard::internals::protocol::endpoint::CredentialKind;
 use infocard::internals::provider::Consent;
+use infocard::internals::provider::admin::staff::ImportOptions;
 use infocard::internals::provider::directory::SyncReport;
-use infocard::internals::provider::links::Linked;
-use infocard::internals::provider::portal::Occasion;
-use infocard::internals::provider::staff::ImportOptions;
-use infocard::internals::provider::versions::IfMatch;
+use infocard::internals::provider::model::{IfMatch, Linked, Occasion};
 use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 

@@ -11,8 +11,8 @@ use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::wss::{ClientCredential, PossessedKey};
 use infocard::internals::protocol::xmlsec::{Signer, SigningKey, public_key_info};
 use infocard::internals::protocol::{later, new_id};
-use infocard::internals::provider::endpoints::WsdlOf;
-use infocard::internals::provider::issuers::Issuer;
+use infocard::internals::provider::metadata::WsdlOf;
+use infocard::internals::provider::model::Issuer;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::support::request::{Reply, Request};

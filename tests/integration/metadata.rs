@@ -8,7 +8,7 @@ use infocard::internals::protocol::metadata::Entity;
 use infocard::internals::protocol::policy::{GET_ACTION, read_ports};
 use infocard::internals::protocol::soap::{Message, SoapVersion};
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::keys::{KeyState, KeyUse};
+use infocard::internals::provider::model::{KeyState, KeyUse};
 use infocard::internals::xml::{Element, base64};
 
 use crate::support::elements::{all, only};

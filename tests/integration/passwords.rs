@@ -2,7 +2,7 @@
 
 use futures_util::future::{FutureExt, LocalBoxFuture};
 use infocard::internals::protocol::card::Card;
-use infocard::internals::provider::portal::Occasion;
+use infocard::internals::provider::model::Occasion;
 use jiff::SignedDuration;
 
 use crate::support::{TestProvider, admin, assert_has, between, keys, replaced};

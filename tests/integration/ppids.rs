@@ -2,8 +2,8 @@
 
 use infocard::internals::protocol::card::AppliesTo;
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::keys::{KeyState, KeyUse};
-use infocard::internals::provider::sts::ppid::{Sector, ppid};
+use infocard::internals::provider::issuance::ppid::{Sector, ppid};
+use infocard::internals::provider::model::{KeyState, KeyUse};
 
 use crate::support::{RP, TestProvider, admin, assert_has, keys};
 

@@ -2,7 +2,8 @@
 
 mod dump;
 
-use infocard::internals::provider::portal::{Occasion, Stage};
+use infocard::internals::provider::model::Occasion;
+use infocard::internals::provider::sessions::Stage;
 use infocard::internals::provider::{Provider, Settings, now};
 use serde_json::Value;
 

@@ -6,7 +6,7 @@ use infocard::internals::protocol::claims::Wanted;
 use infocard::internals::protocol::trust::{KeyType, TokenRequest};
 use infocard::internals::protocol::wss::PossessedKey;
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::keys::{KeyState, KeyUse};
+use infocard::internals::provider::model::{KeyState, KeyUse};
 use infocard::internals::selector::wallet::StoredCard;
 use infocard::internals::selector::{Obtained, Selector};
 use infocard::internals::xml::{Element, Namespace, base64};

@@ -6,7 +6,7 @@ use infocard::internals::protocol::policy::read_ports;
 use infocard::internals::protocol::saml::Confirmation;
 use infocard::internals::protocol::trust::KeyType;
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::keys::{KeyState, KeyUse};
+use infocard::internals::provider::model::{KeyState, KeyUse};
 
 use crate::metadata::{transfer_get, with_every_endpoint};
 use crate::support::elements::{all, text_of};

@@ -15,7 +15,7 @@ use infocard::internals::protocol::reference::EndpointReference;
 use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::trust::{KeyType, TokenRequest};
 use infocard::internals::protocol::wss::{Call, ClientCredential, PossessedKey};
-use infocard::internals::provider::endpoints::WsdlOf;
+use infocard::internals::provider::metadata::WsdlOf;
 use infocard::internals::selector::wallet::CardDocument;
 use infocard::internals::selector::{Error, Selector, ServiceCall};
 use infocard::internals::xml::base64;

@@ -8,7 +8,7 @@ use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::trust::{DisplayRequest, KeyType};
 use infocard::internals::protocol::xmlsec::{self, Signature, Signer, SigningKey, Target, VerifyingKey};
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::links::Linked;
+use infocard::internals::provider::model::Linked;
 use infocard::internals::xml::Canonical;
 
 use crate::support::outside::Folder;

@@ -10,7 +10,7 @@ use infocard_protocol::saml::TokenType;
 use infocard_protocol::trust::{KeyType, TokenRequest};
 use infocard_protocol::wss::PossessedKey;
 use infocard_protocol::xml::base64;
-use infocard_provider::catalog::Catalog;
+use infocard_provider::model::Catalog;
 use infocard_selector::Selector;
 
 use super::{Terminal, print_token};

@@ -1,7 +1,7 @@
 //! The audit log.
 
 use axum::extract::State;
-use infocard_provider::audit::{AuditEntry, AuditFilter, Event, Order};
+use infocard_provider::model::{AuditEntry, AuditFilter, Event, Order};
 use jiff::Timestamp;
 use serde::Deserialize;
 use utoipa::IntoParams;

@@ -6,9 +6,9 @@ use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use infocard_protocol::card::MEDIA_TYPE;
 use infocard_protocol::endpoint::TrustVersion;
-use infocard_provider::cards::{CardOrder, IssuedCard};
-use infocard_provider::portal::{Batch, Delivered, Delivery, Receipt, Recipients};
-use infocard_provider::{self as provider, Error, Page, Setup, templates};
+use infocard_provider::admin::{Batch, Delivered, Delivery, Receipt, Recipients};
+use infocard_provider::model::{CardOrder, DEFAULT_TEMPLATE, IssuedCard};
+use infocard_provider::{self as provider, Error, Page, Setup};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -147,7 +147,7 @@ impl TryFrom<Order> for Batch {
         let credentials = order.credentials.iter().map(|choice| choice.parse()).collect::<Result<_, _>>()?;
         Ok(Self {
             recipients,
-            template: order.template.unwrap_or_else(|| templates::DEFAULT.into()),
+            template: order.template.unwrap_or_else(|| DEFAULT_TEMPLATE.into()),
             order: CardOrder { credentials, trust_versions: order.trust_versions },
             delivery: order.delivery,
             skip_holders: order.skip_holders,
@@ -204,7 +204,7 @@ pub struct Allowance {
 /// Let a user take a card in the portal again, after an administrator revoked one
 #[utoipa::path(post, path = "/cards/allow", request_body = Allowance, responses((status = NO_CONTENT)))]
 pub async fn allow_card(State(provider): Shared, Extension(actor): Caller, Json(allowed): Json<Allowance>) -> Done {
-    done(provider.allow_card(&actor, &allowed.user, allowed.template.as_deref().unwrap_or(templates::DEFAULT)).await)
+    done(provider.allow_card(&actor, &allowed.user, allowed.template.as_deref().unwrap_or(DEFAULT_TEMPLATE)).await)
 }
 
 #[derive(Serialize, ToSchema)]

@@ -2,7 +2,7 @@
 
 use axum::extract::{Path, State};
 use axum::{Extension, Json};
-use infocard_provider::catalog::{ClaimDefinition, ValueType};
+use infocard_provider::model::{ClaimDefinition, ValueType};
 
 use super::paging::{List, Listing, Paging};
 use super::patch::Patch;

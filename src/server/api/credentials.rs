@@ -5,7 +5,7 @@ use axum::{Extension, Json};
 use infocard_protocol::crypto::{Certificate, read_certificate};
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::xml::parse_base64;
-use infocard_provider::links::{Link, Linked};
+use infocard_provider::model::{Link, Linked};
 use infocard_provider::{self as provider, Error};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};

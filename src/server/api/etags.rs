@@ -7,7 +7,7 @@ use axum::extract::FromRequestParts;
 use axum::http::StatusCode;
 use axum::http::header::{ETAG, HeaderName, IF_MATCH};
 use axum::http::request::Parts;
-use infocard_provider::versions::{IfMatch, Terms, Versioned};
+use infocard_provider::model::{IfMatch, Terms, Versioned};
 use utoipa::IntoParams;
 use utoipa::openapi::path::{Parameter, ParameterBuilder, ParameterIn};
 

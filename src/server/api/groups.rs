@@ -4,8 +4,7 @@ use axum::extract::{Path, State};
 use axum::{Extension, Json};
 use infocard_protocol::xml::quoted;
 use infocard_provider::Error;
-use infocard_provider::portal::Group;
-use infocard_provider::users::name_key;
+use infocard_provider::model::{Group, name_key};
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 

@@ -4,7 +4,7 @@ use axum::Json;
 use axum::http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
-use infocard_provider::staff::ImportReport;
+use infocard_provider::admin::staff::ImportReport;
 use infocard_provider::{Error, ErrorKind};
 use serde::Serialize;
 use serde_json::{Map, Value};

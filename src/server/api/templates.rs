@@ -4,7 +4,7 @@ use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use infocard_protocol::xml::parse_base64;
-use infocard_provider::templates::Template;
+use infocard_provider::model::Template;
 use infocard_provider::{Error, Provider};
 
 use super::etags::{Precondition, Tagged, tagged, terms};

@@ -1,8 +1,9 @@
 //! A user's own password, linked credentials and authenticator.
 
 use askama::Template;
-use infocard_provider::links::Link;
-use infocard_provider::portal::{Evidence, Session};
+use infocard_provider::admin::Evidence;
+use infocard_provider::model::Link;
+use infocard_provider::sessions::Session;
 
 use super::sign_in::{self, Offer};
 use super::{Reply, Visit, assets, link, reply, words};

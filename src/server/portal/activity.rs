@@ -2,7 +2,7 @@
 
 use askama::Template;
 use infocard_provider::Page;
-use infocard_provider::audit::{AuditEntry, AuditFilter, Event};
+use infocard_provider::model::{AuditEntry, AuditFilter, Event};
 
 use super::cards::Face;
 use super::{Reply, Visit, assets, paging, reply, words};

@@ -3,10 +3,8 @@
 use askama::Template;
 use askama::filters::HtmlSafe;
 use infocard_protocol::endpoint::CredentialKind;
-use infocard_provider::cards::{CardStatus, IssuedCard};
-use infocard_provider::catalog::ValueType;
-use infocard_provider::users::User;
-use infocard_provider::{Page, templates};
+use infocard_provider::Page;
+use infocard_provider::model::{CardStatus, IssuedCard, Template as CardTemplate, User, ValueType};
 
 use super::{Reply, Visit, assets, reply, words};
 
@@ -25,7 +23,7 @@ pub struct Face {
 impl HtmlSafe for Face {}
 
 impl Face {
-    pub fn new(page: &Visit, template: &templates::Template, holder: &str) -> Self {
+    pub fn new(page: &Visit, template: &CardTemplate, holder: &str) -> Self {
         let place = page.setup.templates.iter().take_while(|other| other.id != template.id).count();
         Self {
             title: template.title.clone().unwrap_or_else(|| page.organization().into()),
@@ -96,7 +94,7 @@ pub async fn show(page: &Visit) -> Reply {
     reply::html(&Cards { page, held: held.collect(), offered: offered.collect(), barred })
 }
 
-fn claims(page: &Visit, template: &templates::Template, user: &User) -> Vec<Claim> {
+fn claims(page: &Visit, template: &CardTemplate, user: &User) -> Vec<Claim> {
     let catalog = &page.setup.catalog;
     let claim = |uri: &String| {
         let is_computed = catalog.get(uri).is_some_and(|definition| definition.value_type == ValueType::Computed);

@@ -8,7 +8,8 @@ use axum::http::header::ACCEPT;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::Response;
 use infocard_protocol::crypto;
-use infocard_provider::portal::{Occasion, Stage, new_secret};
+use infocard_provider::model::{Occasion, new_secret};
+use infocard_provider::sessions::Stage;
 use infocard_provider::{self as provider, Error, ErrorKind, Provider};
 
 use super::params::Params;

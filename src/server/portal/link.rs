@@ -2,7 +2,7 @@
 
 use askama::Template;
 use infocard_provider::Error;
-use infocard_provider::portal::Invited;
+use infocard_provider::sessions::Invited;
 
 use super::cards::Face;
 use super::{Reply, Visit, assets, reply, sign_in, words};

@@ -24,7 +24,7 @@ use axum::Router;
 use axum::extract::{Request, State};
 use axum::response::Response;
 use axum::routing::{MethodFilter, on};
-use infocard_provider::settings::Limits;
+use infocard_provider::model::settings::Limits;
 use infocard_provider::{Error, Provider};
 
 use self::visit::Visit;

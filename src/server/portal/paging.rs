@@ -2,7 +2,7 @@
 
 use askama::Template;
 use askama::filters::HtmlSafe;
-use infocard_provider::audit::{AuditEntry, AuditFilter, Order};
+use infocard_provider::model::{AuditEntry, AuditFilter, Order};
 use infocard_provider::{Error, Page};
 
 use super::{Visit, words};

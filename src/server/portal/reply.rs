@@ -6,8 +6,8 @@ use axum::http::header::{self, HeaderName};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{Html, IntoResponse, Response};
 use infocard_protocol::card;
-use infocard_provider::cards::CardFile;
-use infocard_provider::staff::BYTE_ORDER_MARK;
+use infocard_provider::admin::staff::BYTE_ORDER_MARK;
+use infocard_provider::model::CardFile;
 use infocard_provider::{Error, ErrorKind, Settings};
 
 use super::{Reply, assets, words};

@@ -1,6 +1,6 @@
 //! A form that was opened before someone else's change: the version that it carries, and what a refusal shows.
 
-use infocard_provider::versions::{IfMatch, Terms};
+use infocard_provider::model::{IfMatch, Terms};
 use serde_json::Value;
 
 use super::{Visit, words};

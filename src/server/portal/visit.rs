@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use axum::response::{IntoResponse, Redirect, Response};
 use infocard_protocol::crypto::sha256;
-use infocard_provider::portal::{Occasion, Session, Stage};
+use infocard_provider::model::Occasion;
+use infocard_provider::sessions::{Session, Stage};
 use infocard_provider::{Actor, Consent, Error, Provider, Setup};
 
 use super::params::Params;

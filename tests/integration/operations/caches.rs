@@ -1,7 +1,8 @@
 //! What must leave the nodes' caches alone, and still hold on each of them.
 
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::portal::{Batch, Delivered, Delivery, Occasion, Recipients};
+use infocard::internals::provider::admin::{Batch, Delivered, Delivery, Recipients};
+use infocard::internals::provider::model::Occasion;
 use infocard::internals::provider::store::{Revision, Store};
 use jiff::{SignedDuration, Timestamp};
 

@@ -2,7 +2,7 @@
 
 use infocard::internals::protocol::card::Card;
 use infocard::internals::protocol::endpoint::CredentialKind;
-use infocard::internals::provider::portal::Occasion;
+use infocard::internals::provider::model::Occasion;
 use infocard::internals::provider::{Page, Provider};
 use jiff::Timestamp;
 

@@ -1,6 +1,6 @@
 //! `doctor` finds the usual mistakes, in files that OpenSSL made.
 
-use infocard::internals::provider::doctor::{Level, examine};
+use infocard::internals::provider::operations::doctor::{Level, examine};
 use jiff::{SignedDuration, Timestamp};
 
 use crate::support::outside::{Folder, Output};

@@ -1,7 +1,7 @@
 //! Certificates and keys change while the server runs.
 
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::keys::KeyUse;
+use infocard::internals::provider::model::KeyUse;
 use jiff::SignedDuration;
 
 use super::doctor::{issue, write_authority};

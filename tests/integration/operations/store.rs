@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use infocard::internals::provider::audit::{AuditEntry, AuditFilter, Event, Order};
-use infocard::internals::provider::portal::{Mail, Occasion};
-use infocard::internals::provider::store::{FailureCounter, Page, Store};
-use infocard::internals::provider::users::UserFilter;
-use infocard::internals::provider::versions::IfMatch;
-use infocard::internals::provider::{ErrorKind, now};
+use infocard::internals::provider::model::{
+    AuditEntry, AuditFilter, Event, IfMatch, Mail, Occasion, Order, UserFilter,
+};
+use infocard::internals::provider::store::{FailureCounter, Store};
+use infocard::internals::provider::{ErrorKind, Page, now};
 use jiff::SignedDuration;
 use tokio::task::JoinSet;
 

@@ -1,7 +1,7 @@
 //! A verdict that cannot be recorded is not given.
 
 use infocard::internals::provider::ErrorKind;
-use infocard::internals::provider::portal::Occasion;
+use infocard::internals::provider::model::Occasion;
 use jiff::Timestamp;
 
 use super::crashes::sqlite;

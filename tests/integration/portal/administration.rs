@@ -1,7 +1,7 @@
 //! What the administrators' forms do.
 
 use infocard::internals::protocol::endpoint::CredentialKind;
-use infocard::internals::provider::catalog::VerificationMethod;
+use infocard::internals::provider::model::VerificationMethod;
 use jiff::{SignedDuration, Timestamp};
 use scraper::{Html, Selector};
 

@@ -1,6 +1,7 @@
 //! Guessing at one-time codes.
 
-use infocard::internals::provider::portal::{Occasion, Session};
+use infocard::internals::provider::model::Occasion;
+use infocard::internals::provider::sessions::Session;
 use jiff::{SignedDuration, Timestamp};
 
 use super::linking::{link_through_the_page, page_token, sign_in};

@@ -1,7 +1,7 @@
 //! An employee's own cards, and one-time links to cards.
 
 use infocard::internals::protocol::card::{AppliesTo, SignedCard};
-use infocard::internals::provider::portal::{Delivered, Delivery, Recipients};
+use infocard::internals::provider::admin::{Delivered, Delivery, Recipients};
 use jiff::{SignedDuration, Timestamp};
 
 use super::{NEW_PASSWORD, Visitor, batch, path_of};

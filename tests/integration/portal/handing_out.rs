@@ -1,7 +1,7 @@
 //! Issuing again: which links end, and who gets a new one.
 
 use infocard::internals::provider::Page;
-use infocard::internals::provider::portal::{Delivered, Delivery, Outcome, Recipients};
+use infocard::internals::provider::admin::{Delivered, Delivery, Outcome, Recipients};
 use jiff::{SignedDuration, Timestamp};
 
 use super::employees::link_for;

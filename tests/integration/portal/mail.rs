@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use infocard::internals::protocol::card::SignedCard;
 use infocard::internals::provider::Page;
-use infocard::internals::provider::portal::{Delivery, Recipients};
+use infocard::internals::provider::admin::{Delivery, Recipients};
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 

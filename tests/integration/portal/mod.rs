@@ -12,7 +12,8 @@ mod sessions;
 mod stale_forms;
 mod unverified_tokens;
 
-use infocard::internals::provider::portal::{Batch, Delivery, Occasion, Recipients};
+use infocard::internals::provider::admin::{Batch, Delivery, Recipients};
+use infocard::internals::provider::model::Occasion;
 use jiff::Timestamp;
 use reqwest::header::{ACCEPT, CONTENT_TYPE, COOKIE, HeaderMap, LOCATION, SET_COOKIE};
 

@@ -1,9 +1,8 @@
 //! Every route, for every kind of visitor.
 
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::links::Linked;
-use infocard::internals::provider::portal::{Delivered, Delivery, Recipients};
-use infocard::internals::provider::relying_parties::RelyingParty;
+use infocard::internals::provider::admin::{Delivered, Delivery, Recipients, RelyingParty};
+use infocard::internals::provider::model::Linked;
 use infocard::internals::server::portal::PAGES;
 use reqwest::header::SET_COOKIE;
 use scraper::{Html, Selector};

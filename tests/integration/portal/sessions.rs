@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
 use infocard::internals::crypto::{read_certificates, tls};
-use infocard::internals::provider::portal::Stage;
+use infocard::internals::provider::sessions::Stage;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{NEW_PASSWORD, Visitor, at, path_of};

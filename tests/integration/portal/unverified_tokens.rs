@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use infocard::internals::crypto::{Certificate, Cipher};
 use infocard::internals::protocol::xmlsec::EncryptedKey;
-use infocard::internals::provider::audit::Event;
+use infocard::internals::provider::model::Event;
 use infocard::internals::xml::base64;
 
 use super::Visitor;

@@ -3,7 +3,7 @@
 use axum::Router;
 use infocard::internals::protocol::claims::SELF_ISSUER;
 use infocard::internals::protocol::soap::SoapVersion;
-use infocard::internals::provider::endpoints::WsdlOf;
+use infocard::internals::provider::metadata::WsdlOf;
 use infocard::internals::xml::Element;
 
 use super::scene::*;

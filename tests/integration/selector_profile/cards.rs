@@ -4,7 +4,7 @@ use axum::Router;
 use infocard::internals::crypto::{Certificate, Hash, Purpose};
 use infocard::internals::protocol::card::{Card, CardCredential};
 use infocard::internals::protocol::soap::SoapVersion;
-use infocard::internals::provider::endpoints::WsdlOf;
+use infocard::internals::provider::metadata::WsdlOf;
 
 use super::scene::{bearer, decrypted, soap};
 use crate::support::site::Site;

@@ -5,10 +5,8 @@ mod status;
 mod systems;
 mod tools;
 
-use infocard::internals::provider::catalog::VerificationMethod;
-use infocard::internals::provider::staff::{DateOrder, ImportOptions, ImportReport};
-use infocard::internals::provider::users::{User, UserFilter};
-use infocard::internals::provider::versions::IfMatch;
+use infocard::internals::provider::admin::staff::{DateOrder, ImportOptions, ImportReport};
+use infocard::internals::provider::model::{IfMatch, User, UserFilter, VerificationMethod};
 use infocard::internals::provider::{Error, Page};
 use serde_json::{Value, json};
 
@@ -308,7 +306,7 @@ async fn a_long_list_is_stored_in_postgres_and_reports_its_progress() {
     let rows: String = (0..1500).map(|number| format!("user{number},staff\n")).collect();
     let (file, mut steps) = (format!("username,groups\n{rows}"), Vec::new());
 
-    let note = |step: infocard::internals::provider::staff::Progress| steps.push((step.done, step.total));
+    let note = |step: infocard::internals::provider::admin::staff::Progress| steps.push((step.done, step.total));
     provider.import_users(&admin(), file.clone().into(), &ImportOptions::default(), note).await.unwrap();
 
     assert_eq!(steps, [(1024, 1500), (1500, 1500)]);

@@ -1,6 +1,6 @@
 //! Who comes in as active, and who as disabled.
 
-use infocard::internals::provider::staff::{ImportOptions, ImportReport};
+use infocard::internals::provider::admin::staff::{ImportOptions, ImportReport};
 use serde_json::{Value, json};
 
 use super::problems;

@@ -1,6 +1,6 @@
 //! What the tool that wrote a list does to its headings, rows and values.
 
-use infocard::internals::provider::staff::ImportOptions;
+use infocard::internals::provider::admin::staff::ImportOptions;
 use serde_json::json;
 
 use super::problems;

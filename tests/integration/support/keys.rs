@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::{LazyLock, Mutex};
 
 use infocard::internals::crypto::{Authority, Certificate, Identity, PrivateKey, Purpose, Subject};
-use infocard::internals::provider::home::FirstKeys;
+use infocard::internals::provider::operations::home::FirstKeys;
 use infocard::internals::selector::wallet::replace_file;
 use jiff::Timestamp;
 

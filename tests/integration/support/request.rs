@@ -14,8 +14,8 @@ use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::trust::{KeyType, TokenRequest, TokenResponse};
 use infocard::internals::protocol::wss::{self, Call, ClientCredential};
 use infocard::internals::provider::Provider;
-use infocard::internals::provider::audit::{AuditFilter, Order};
-use infocard::internals::provider::sts::Incoming;
+use infocard::internals::provider::issuance::Incoming;
+use infocard::internals::provider::model::{AuditFilter, Order};
 use infocard::internals::xml::Element;
 use jiff::Timestamp;
 

@@ -4,7 +4,7 @@ use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::post;
 use infocard::internals::protocol::soap::SoapVersion;
-use infocard::internals::provider::endpoints::WsdlOf;
+use infocard::internals::provider::metadata::WsdlOf;
 use infocard::internals::xml::Element;
 
 use super::site::Site;

@@ -1,6 +1,6 @@
 //! Wrong passwords count on one counter for every way in, tell nothing, and close no other kind of credential.
 
-use infocard::internals::provider::portal::Occasion;
+use infocard::internals::provider::model::Occasion;
 
 use super::{bearer, by_token, linked, token, visit, with_public_key};
 use crate::support::{PASSWORD, TestProvider, assert_has, error_of};

@@ -4,8 +4,8 @@ use infocard::internals::crypto::{Certificate, Hash, Identity, Purpose};
 use infocard::internals::protocol::claims::PPID;
 use infocard::internals::protocol::saml::Assertion;
 use infocard::internals::protocol::xmlsec::certificates_info;
-use infocard::internals::provider::issuers::Issuer;
-use infocard::internals::provider::portal::Evidence;
+use infocard::internals::provider::admin::Evidence;
+use infocard::internals::provider::model::Issuer;
 use infocard::internals::xml::base64;
 use infocard::{ErrorKind, Verifier};
 

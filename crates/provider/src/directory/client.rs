@@ -11,8 +11,9 @@ use ldap3::{Ldap, LdapConnAsync, LdapConnSettings, LdapError, Scope};
 use zeroize::Zeroizing;
 
 use super::entry::Entry;
-use crate::watched::{self, Watched};
-use crate::{Error, lock, settings};
+use crate::model::{Error, settings};
+use crate::store::lock;
+use crate::store::watched::{self, Watched};
 
 /// Under the default size limits of OpenLDAP (500) and Active Directory (1,000).
 const PAGE: i32 = 250;

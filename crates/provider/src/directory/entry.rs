@@ -5,7 +5,7 @@ use ldap3::ResultEntry;
 use ldap3::asn1::StructureTag;
 use uuid::Uuid;
 
-use crate::settings::Schema;
+use crate::model::settings::Schema;
 
 /// What the different servers say about an account's state.
 pub(super) const STATE_ATTRIBUTES: [&str; 7] = [
@@ -100,7 +100,7 @@ pub(super) fn group_name(dn: &str, base: &str) -> Option<String> {
 }
 
 /// The parts of a DN in lower case, with the escapes of RFC 4514 undone.
-pub fn parts_of(dn: &str) -> Option<Vec<String>> {
+pub(crate) fn parts_of(dn: &str) -> Option<Vec<String>> {
     let (mut parts, mut bytes) = (vec![Vec::new()], dn.bytes());
     while let Some(byte) = bytes.next() {
         match byte {

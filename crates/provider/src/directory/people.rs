@@ -8,13 +8,10 @@ use jiff::Timestamp;
 use ldap3::ldap_escape;
 use uuid::Uuid;
 
-use super::Directory;
 use super::client::Search;
 use super::entry::{Entry, STATE_ATTRIBUTES, group_name, id_in_filter};
-use super::origin::{Origin, Standing, user_id};
-use crate::catalog::Catalog;
-use crate::users::{User, checked_groups, name_key};
-use crate::{Error, distinct};
+use super::users::Directory;
+use crate::model::{Catalog, Error, Origin, Standing, User, checked_groups, distinct, name_key, user_id};
 
 /// What the directory says about one person.
 pub(super) struct Person {

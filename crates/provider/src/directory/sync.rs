@@ -7,12 +7,10 @@ use infocard_protocol::xml::quoted;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::origin::{ID_PREFIX, user_id};
 use super::people::{Found, Lookup, Person};
-use crate::change::Change;
-use crate::store::Connection;
-use crate::users::{User, name_key};
-use crate::{Actor, Consent, Error, Provider};
+use crate::Provider;
+use crate::model::{Actor, Consent, Error, ID_PREFIX, User, name_key, user_id};
+use crate::store::{Change, Connection};
 
 #[derive(Clone, Debug, Default, Serialize, utoipa::ToSchema)]
 pub struct SyncReport {

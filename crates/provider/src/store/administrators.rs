@@ -4,11 +4,8 @@ use jiff::Timestamp;
 use sqlx::any::AnyRow;
 use sqlx::{Row, query};
 
-use super::{Connection, from_json, to_json};
-use crate::Error;
-use crate::portal::{Administrator, WrongCodes};
-use crate::setup::Sealed;
-use crate::users::User;
+use super::connection::{Connection, from_json, to_json};
+use crate::model::{Administrator, Error, Sealed, User, WrongCodes};
 
 impl Connection {
     pub async fn administrator(&mut self, user_id: &str) -> Result<Option<Administrator>, Error> {

@@ -2,12 +2,10 @@
 
 use sqlx::AssertSqlSafe;
 
+use super::connection::{Conditions, Connection, Query, ROWS_AT_ONCE, containing, placeholders, to_json, with_rows};
 use super::guards::{FailureCounter, bind_counters, select_closed};
-use super::{
-    Conditions, Connection, Page, Query, ROWS_AT_ONCE, Revision, containing, placeholders, to_json, with_rows,
-};
-use crate::Error;
-use crate::audit::{AuditEntry, AuditFilter, Order, first_id_at};
+use super::records::Revision;
+use crate::model::{AuditEntry, AuditFilter, Error, Order, Page, first_id_at};
 
 impl Connection {
     pub async fn append_audit(&mut self, entries: &[&AuditEntry]) -> Result<(), Error> {

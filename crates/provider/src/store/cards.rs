@@ -2,9 +2,8 @@
 
 use sqlx::{Row, query};
 
-use super::{Conditions, Connection, Page, ROWS_AT_ONCE, from_json, to_json, with_rows};
-use crate::Error;
-use crate::cards::IssuedCard;
+use super::connection::{Conditions, Connection, ROWS_AT_ONCE, from_json, to_json, with_rows};
+use crate::model::{Error, IssuedCard, Page};
 
 impl Connection {
     pub async fn card(&mut self, id: &str) -> Result<Option<IssuedCard>, Error> {

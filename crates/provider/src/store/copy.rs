@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, AssertSqlSafe, Connection as _, Row as _, query};
 
-use super::pool::MIGRATIONS;
-use super::{Connection, Query, ROWS_AT_ONCE, Store, placeholders};
-use crate::Error;
+use super::connection::{Connection, Query, ROWS_AT_ONCE, placeholders};
+use super::pool::{MIGRATIONS, Store};
+use crate::model::Error;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Table {

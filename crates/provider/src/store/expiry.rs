@@ -3,9 +3,8 @@
 use jiff::Timestamp;
 use sqlx::query;
 
-use super::Connection;
-use crate::Error;
-use crate::audit::first_id_at;
+use super::connection::Connection;
+use crate::model::{Error, first_id_at};
 
 impl Connection {
     pub async fn remove_replay_keys(&mut self, before: Timestamp, most: u32) -> Result<u64, Error> {

@@ -3,11 +3,8 @@
 use jiff::Timestamp;
 use sqlx::{Row, query};
 
-use super::{Conditions, Connection, Page, containing};
-use crate::Error;
-use crate::audit::first_id_at;
-use crate::portal::Group;
-use crate::users::name_key;
+use super::connection::{Conditions, Connection, containing};
+use crate::model::{Error, Group, Page, first_id_at, name_key};
 
 impl Connection {
     pub async fn groups(&mut self, search: Option<&str>, page: Page) -> Result<Vec<Group>, Error> {

@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use jiff::Timestamp;
 use sqlx::{AssertSqlSafe, Row, query};
 
-use super::{Connection, Query, ROWS_AT_ONCE, placeholders_after, with_rows};
-use crate::Error;
+use super::connection::{Connection, Query, ROWS_AT_ONCE, placeholders_after, with_rows};
+use crate::model::Error;
 
 /// It is closed while it has `limit` failures after `since`.
 #[derive(Clone)]

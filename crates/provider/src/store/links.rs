@@ -3,9 +3,8 @@
 use infocard_protocol::endpoint::CredentialKind;
 use sqlx::query;
 
-use super::{Connection, to_json};
-use crate::Error;
-use crate::links::Link;
+use super::connection::{Connection, to_json};
+use crate::model::{Error, Link};
 
 impl Connection {
     pub async fn link(&mut self, kind: CredentialKind, identifier: &str) -> Result<Option<Link>, Error> {

@@ -3,9 +3,8 @@
 use jiff::Timestamp;
 use sqlx::query;
 
-use super::{Conditions, Connection, Page, ROWS_AT_ONCE, to_json, with_rows};
-use crate::Error;
-use crate::portal::Mail;
+use super::connection::{Conditions, Connection, ROWS_AT_ONCE, to_json, with_rows};
+use crate::model::{Error, Mail, Page};
 
 impl Connection {
     pub async fn queue_mails(&mut self, mails: &[Mail], due: Timestamp) -> Result<(), Error> {

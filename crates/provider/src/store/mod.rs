@@ -1,184 +1,34 @@
-//! The database. All SQL is here, and each query runs unchanged on SQLite and on PostgreSQL.
+//! The database, the journal, and what a node remembers. Each query runs unchanged on SQLite and on PostgreSQL.
 
 mod administrators;
 mod audit;
 mod cards;
+mod change;
+mod connection;
 mod copy;
 mod expiry;
 mod figures;
 mod guards;
+mod journal;
 mod links;
 mod mails;
+mod memo;
+mod new_files;
 mod passes;
 mod pool;
-mod setup;
+mod records;
 mod users;
+mod view;
+pub mod watched;
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-use sqlx::any::{AnyArguments, AnyRow};
-use sqlx::migrate::MigrateError;
-use sqlx::pool::PoolConnection;
-use sqlx::{Any, AnyConnection, AssertSqlSafe, Row, Transaction};
-
-pub use copy::{Cell, Filling, Table};
-pub use guards::FailureCounter;
-pub use passes::Pass;
-pub use pool::{PATIENCE, Store};
-pub use setup::{Record, Records, Revision};
-
-use super::Error;
-
-/// One connection, perhaps in a transaction. Dropping that rolls it back.
-pub struct Connection(Held);
-
-enum Held {
-    Plain(PoolConnection<Any>),
-    Transaction(Transaction<'static, Any>),
-}
-
-type Query<'q> = sqlx::query::Query<'q, Any, AnyArguments>;
-
-impl Connection {
-    pub async fn commit(self) -> Result<(), Error> {
-        match self.0 {
-            Held::Plain(_) => Ok(()),
-            Held::Transaction(transaction) => Ok(transaction.commit().await?),
-        }
-    }
-
-    fn raw(&mut self) -> &mut AnyConnection {
-        match &mut self.0 {
-            Held::Plain(connection) => connection,
-            Held::Transaction(transaction) => transaction,
-        }
-    }
-
-    /// Gives the number of rows that changed.
-    async fn run(&mut self, query: Query<'_>) -> Result<u64, Error> {
-        Ok(query.execute(self.raw()).await?.rows_affected())
-    }
-
-    async fn rows(&mut self, query: Query<'_>) -> Result<Vec<AnyRow>, Error> {
-        Ok(query.fetch_all(self.raw()).await?)
-    }
-
-    /// Reads the JSON in each row's first column.
-    async fn values<T: DeserializeOwned>(&mut self, query: Query<'_>) -> Result<Vec<T>, Error> {
-        self.rows(query).await?.iter().map(|row| from_json(&row.try_get::<String, _>(0)?)).collect()
-    }
-
-    /// [`Self::values`] for any number of keys, which take the place of `{}` in `… IN {}`.
-    async fn values_among<T: DeserializeOwned>(&mut self, sql: &'static str, keys: &[&str]) -> Result<Vec<T>, Error> {
-        let mut found = Vec::new();
-        for keys in keys.chunks(ROWS_AT_ONCE) {
-            found.extend(self.values(among(sql, keys)).await?);
-        }
-        Ok(found)
-    }
-
-    /// [`Self::run`] for any number of keys.
-    async fn run_among(&mut self, sql: &'static str, keys: &[&str]) -> Result<(), Error> {
-        for keys in keys.chunks(ROWS_AT_ONCE) {
-            self.run(among(sql, keys)).await?;
-        }
-        Ok(())
-    }
-
-    async fn count(&mut self, query: Query<'_>) -> Result<u64, Error> {
-        Ok(query.fetch_one(self.raw()).await?.try_get::<i64, _>(0)?.unsigned_abs())
-    }
-}
-
-/// Rows in one statement. More would pass SQLite's bound on parameters for wide tables.
-const ROWS_AT_ONCE: usize = 256;
-
-/// A statement with `rows` lists of `columns` placeholders in place of `{}`.
-fn with_rows<'q>(sql: &'static str, rows: usize, columns: usize) -> Query<'q> {
-    sqlx::query(AssertSqlSafe(sql.replace("{}", &placeholders(rows, columns))))
-}
-
-fn among<'q>(sql: &'static str, keys: &[&str]) -> Query<'q> {
-    keys.iter().fold(with_rows(sql, 1, keys.len()), |query, key| query.bind(key.to_string()))
-}
-
-fn placeholders(rows: usize, columns: usize) -> String {
-    placeholders_after(0, rows, columns)
-}
-
-fn placeholders_after(before: usize, rows: usize, columns: usize) -> String {
-    let row = |row: usize| {
-        let places: Vec<_> = (1..=columns).map(|column| format!("${}", before + row * columns + column)).collect();
-        format!("({})", places.join(","))
-    };
-    (0..rows).map(row).collect::<Vec<_>>().join(",")
-}
-
-/// A `WHERE` clause from fixed conditions, each with one text parameter in place of `?`.
-#[derive(Default)]
-struct Conditions(Vec<(&'static str, String)>);
-
-impl Conditions {
-    fn and(mut self, condition: &'static str, value: Option<impl Into<String>>) -> Self {
-        self.0.extend(value.map(|value| (condition, value.into())));
-        self
-    }
-
-    /// `sql` has `{}` where the clause goes, and may have `{page}`.
-    fn query<'q>(&self, sql: &'static str, page: Page) -> Query<'q> {
-        let numbered =
-            self.0.iter().enumerate().map(|(at, (condition, _))| condition.replace('?', &format!("${}", at + 1)));
-        let clause = std::iter::once("WHERE 1 = 1".to_owned()).chain(numbered).collect::<Vec<_>>().join(" AND ");
-        let sql = sql.replace("{}", &clause).replace("{page}", &format!("LIMIT {} OFFSET {}", page.size, page.offset));
-        self.0.iter().fold(sqlx::query(AssertSqlSafe(sql)), |query, (_, value)| query.bind(value.clone()))
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Page {
-    pub offset: u32,
-    pub size: u32,
-}
-
-impl Page {
-    pub const ALL: Self = Self::first(u32::MAX);
-
-    pub const fn first(size: u32) -> Self {
-        Self { offset: 0, size }
-    }
-}
-
-/// A pattern for `LIKE ? ESCAPE '!'` that finds the text anywhere.
-fn containing(text: &str) -> String {
-    format!("%{}%", text.replace('!', "!!").replace('%', "!%").replace('_', "!_").replace('\0', ""))
-}
-
-fn to_json(value: &impl Serialize) -> Result<String, Error> {
-    serde_json::to_string(value).map_err(|cause| Error::unavailable(format!("cannot encode a record: {cause}")))
-}
-
-fn from_json<T: DeserializeOwned>(json: &str) -> Result<T, Error> {
-    serde_json::from_str(json)
-        .map_err(|cause| Error::unavailable(format!("a record in the database is damaged: {cause}")))
-}
-
-impl From<sqlx::Error> for Error {
-    fn from(error: sqlx::Error) -> Self {
-        match error {
-            sqlx::Error::PoolTimedOut => Self::unavailable("the database does not answer"),
-            other => Self::unavailable(format!("the database failed: {other}")),
-        }
-    }
-}
-
-impl From<MigrateError> for Error {
-    fn from(error: MigrateError) -> Self {
-        match error {
-            MigrateError::VersionMissing(version) => {
-                Self::invalid(format!("the database has schema version {version}, from a newer release of infocard"))
-                    .hint("run that release, or restore a backup made with this one")
-            }
-            other => Self::unavailable(format!("cannot bring the database's schema up to date: {other}")),
-        }
-    }
-}
+pub(crate) use self::change::Change;
+pub use self::connection::Connection;
+pub use self::copy::{Cell, Filling, Table};
+pub use self::guards::FailureCounter;
+pub use self::journal::{Journal, Recorded, Repeatable, Submission};
+pub use self::memo::Memo;
+pub(crate) use self::memo::lock;
+pub(crate) use self::new_files::{NewFiles, draft_beside};
+pub use self::pool::{PATIENCE, Store};
+pub use self::records::{Records, Revision};
+pub use self::view::View;

@@ -5,10 +5,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sqlx::{AssertSqlSafe, query};
 
-use super::{Connection, Query, to_json};
-use crate::Error;
-use crate::portal::Invitation;
-use crate::users::User;
+use super::connection::{Connection, Query, to_json};
+use crate::model::{Error, Invitation, StoredSession, User};
 
 pub trait Pass: Serialize + DeserializeOwned {
     const TABLE: &str;
@@ -85,5 +83,37 @@ impl Connection {
             removed += self.run(on(table, REMOVE).bind(now.as_millisecond()).bind(i64::from(batch))).await?;
         }
         Ok(removed)
+    }
+}
+
+impl Pass for StoredSession {
+    const TABLE: &str = "sessions";
+
+    fn digest(&self) -> &str {
+        &self.digest
+    }
+
+    fn user_id(&self) -> &str {
+        &self.user_id
+    }
+
+    fn expires(&self) -> Timestamp {
+        self.expires
+    }
+}
+
+impl Pass for Invitation {
+    const TABLE: &str = "invitations";
+
+    fn digest(&self) -> &str {
+        &self.digest
+    }
+
+    fn user_id(&self) -> &str {
+        &self.user_id
+    }
+
+    fn expires(&self) -> Timestamp {
+        self.expires
     }
 }

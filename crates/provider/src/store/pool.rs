@@ -3,15 +3,16 @@
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use sqlx::any::AnyPoolOptions;
 use sqlx::migrate::Migrator;
 use sqlx::{AnyConnection, AnyPool, Executor};
 
-use super::{Connection, Held};
-use crate::Error;
+use super::connection::{Connection, Held};
+use crate::model::Error;
 
 /// How long a request waits for the database before it gets a fault.
 pub const PATIENCE: Duration = Duration::from_secs(3);

@@ -2,9 +2,8 @@
 
 use sqlx::{Row, query};
 
-use super::{Conditions, Connection, Page, Query, ROWS_AT_ONCE, containing, from_json, to_json, with_rows};
-use crate::Error;
-use crate::users::{User, UserFilter, name_key};
+use super::connection::{Conditions, Connection, Query, ROWS_AT_ONCE, containing, from_json, to_json, with_rows};
+use crate::model::{Error, Page, User, UserFilter, name_key};
 
 impl Connection {
     pub async fn user_named(&mut self, name: &str) -> Result<Option<User>, Error> {

@@ -4,9 +4,9 @@ use askama::Template;
 use axum::body::Body;
 use futures_util::{StreamExt, stream};
 use infocard_protocol::later;
-use infocard_provider::audit::{AuditEntry, AuditFilter, Event, Order};
-use infocard_provider::settings::days;
-use infocard_provider::staff::{BYTE_ORDER_MARK, csv_line};
+use infocard_provider::admin::staff::{BYTE_ORDER_MARK, csv_line};
+use infocard_provider::model::settings::days;
+use infocard_provider::model::{AuditEntry, AuditFilter, Event, Order};
 use infocard_provider::{Error, ErrorKind};
 use jiff::Timestamp;
 

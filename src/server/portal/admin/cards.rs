@@ -1,8 +1,8 @@
 //! The cards that were issued, and the mails that carry them.
 
 use askama::Template;
-use infocard_provider::cards::{CardStatus, IssuedCard};
-use infocard_provider::portal::MailQueue;
+use infocard_provider::admin::MailQueue;
+use infocard_provider::model::{CardStatus, IssuedCard};
 use infocard_provider::{Error, ErrorKind, Page};
 
 use super::{Options, template_options};

@@ -2,8 +2,8 @@
 
 use askama::Template;
 use infocard_provider::Page;
-use infocard_provider::portal::{Activity, Expiry, WrongCodes};
-use infocard_provider::users::UserFilter;
+use infocard_provider::admin::{Activity, Expiry};
+use infocard_provider::model::{UserFilter, WrongCodes};
 use jiff::SignedDuration;
 
 use crate::server::portal::{Reply, Visit, assets, reply, words};

@@ -1,7 +1,7 @@
 //! Imports a staff list.
 
 use askama::Template;
-use infocard_provider::staff::{ImportOptions, ImportReport};
+use infocard_provider::admin::staff::{ImportOptions, ImportReport};
 
 use crate::server::portal::{Reply, Visit, assets, reply, words};
 

@@ -13,7 +13,7 @@ pub mod users;
 
 use infocard_protocol::crypto::{Certificate, read_certificate};
 use infocard_provider::Error;
-use infocard_provider::catalog::ValueType;
+use infocard_provider::model::ValueType;
 
 use super::Visit;
 

@@ -4,9 +4,8 @@ use askama::Template;
 use infocard_protocol::claims::Claims;
 use infocard_protocol::crypto::{Certificate, read_certificate};
 use infocard_provider::Error;
-use infocard_provider::party_metadata::PartyMetadata;
-use infocard_provider::relying_parties::RelyingParty;
-use infocard_provider::versions::Versioned;
+use infocard_provider::admin::{PartyMetadata, RelyingParty};
+use infocard_provider::model::Versioned;
 
 use super::{Options, claim_options, uploaded_certificate};
 use crate::server::portal::{Reply, Visit, assets, reply, words};

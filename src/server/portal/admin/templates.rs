@@ -3,8 +3,7 @@
 use askama::Template as Html;
 use infocard_protocol::xml::parse_base64;
 use infocard_provider::Error;
-use infocard_provider::templates::Template;
-use infocard_provider::versions::Versioned;
+use infocard_provider::model::{Template, Versioned};
 
 use super::{Options, claim_options};
 use crate::server::portal::cards::Face;

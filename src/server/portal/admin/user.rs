@@ -2,11 +2,7 @@
 
 use askama::Template;
 use infocard_protocol::claims::standard_uri;
-use infocard_provider::catalog::{Catalog, VerificationMethod};
-use infocard_provider::links::{Link, Linked};
-use infocard_provider::portal::Administrator;
-use infocard_provider::users::User;
-use infocard_provider::versions::Versioned;
+use infocard_provider::model::{Administrator, Catalog, Link, Linked, User, VerificationMethod, Versioned};
 use infocard_provider::{Error, Page};
 
 use super::cards::{self, CardRow};

@@ -1,8 +1,7 @@
 //! The lists of users and groups, and a new user.
 
 use askama::Template;
-use infocard_provider::portal::Group;
-use infocard_provider::users::{User, UserFilter};
+use infocard_provider::model::{Group, User, UserFilter};
 
 use crate::server::portal::paging::Paging;
 use crate::server::portal::{Reply, Visit, assets, reply, words};

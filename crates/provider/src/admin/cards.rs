@@ -1,0 +1,246 @@
+//! Issues and refreshes cards.
+
+use infocard_protocol::card::{Card, CardCredential, Image, PrivacyNotice, TokenService};
+use infocard_protocol::endpoint::{CredentialKind, Route};
+use infocard_protocol::later;
+use infocard_protocol::xml::{parse_base64, quoted};
+
+use crate::Provider;
+use crate::model::settings::days;
+use crate::model::{
+    Actor, CardFile, CardOrder, Error, IssuedCard, Link, Linked, Page, Setup, Template, User, claim_type, clock,
+    distinct,
+};
+use crate::store::Change;
+
+impl Provider {
+    /// Makes a new card. `deliver` gets the file before the card is committed, so a failure there leaves nothing.
+    pub async fn issue_card(
+        &self,
+        actor: &Actor,
+        name: &str,
+        template: &str,
+        order: &CardOrder,
+        deliver: impl FnOnce(&CardFile) -> Result<(), Error>,
+    ) -> Result<CardFile, Error> {
+        let mut change = self.begin_keeping_caches(actor, "card.issue").await?;
+        let (user, setup) = (change.user(name).await?, change.setup.clone());
+        let template = setup.template(template)?;
+        change.allow_self_service(&[&user.id], &template.id).await?;
+        self.issue_in(change, &user, template, order, deliver).await
+    }
+
+    pub(crate) async fn issue_in(
+        &self,
+        mut change: Change,
+        user: &User,
+        template: &Template,
+        order: &CardOrder,
+        deliver: impl FnOnce(&CardFile) -> Result<(), Error>,
+    ) -> Result<CardFile, Error> {
+        let links = change.store.links_of(&user.id).await?;
+        let card = self.new_card(&change.setup, user, &links, template, order)?;
+        change.end_links(&[&user.id], &card.template_id).await?;
+        let file = self.sign_card(&change.setup, card, user, &links)?;
+        change.store.save_cards(std::slice::from_ref(&file.card)).await?;
+        deliver(&file)?;
+        change.commit(&file.card.id).await?;
+        Ok(file)
+    }
+
+    /// The same card at its template's present version, with a new expiry.
+    pub async fn refresh_card(&self, actor: &Actor, id: &str) -> Result<CardFile, Error> {
+        let mut change = self.begin_keeping_caches(actor, "card.refresh").await?;
+        let card = change.store.card(id).await?.ok_or_else(|| no_card(id))?;
+        if card.revoked.is_some() {
+            return Err(Error::conflict("the card is revoked")
+                .hint("issue a new one with: infocard card issue USER --out FILE"));
+        }
+        let user = change.store.user_with_id(&card.user_id).await?.ok_or_else(|| no_card(id))?;
+        change.about(&user);
+        let links = change.store.links_of(&user.id).await?;
+        let file = self.sign_card(&change.setup, card, &user, &links)?;
+        change.store.save_cards(std::slice::from_ref(&file.card)).await?;
+        change.commit(id).await?;
+        Ok(file)
+    }
+
+    /// Each card with its user's name, the newest first.
+    pub async fn cards(
+        &self,
+        user: Option<&User>,
+        template: Option<&Template>,
+        page: Page,
+    ) -> Result<Vec<(IssuedCard, String)>, Error> {
+        self.store
+            .connect()
+            .await?
+            .cards(user.map(|user| user.id.as_str()), template.map(|one| one.id.as_str()), page)
+            .await
+    }
+
+    /// The record of a new card, if every endpoint that is ordered can work for this user.
+    pub(crate) fn new_card(
+        &self,
+        setup: &Setup,
+        user: &User,
+        links: &[Link],
+        template: &Template,
+        order: &CardOrder,
+    ) -> Result<IssuedCard, Error> {
+        check_holder(user, template)?;
+        let choices =
+            if order.credentials.is_empty() { &[CredentialKind::Password.into()][..] } else { &order.credentials };
+        let versions = if order.trust_versions.is_empty() { &template.trust_versions } else { &order.trust_versions };
+        let endpoints = distinct(choices.iter().flat_map(|choice| {
+            versions.iter().map(|trust| Route { trust: *trust, credential: choice.kind, binding: choice.binding })
+        }));
+        for route in &endpoints {
+            let context = format!("cannot issue a {} card to {}", route.credential, user.name);
+            self.services(setup, *route, user, links, template)
+                .map_err(|error| error.within(&context).field("credentials"))?;
+        }
+        let (id, issued) = (uuid::Uuid::now_v7().urn().to_string(), clock::now());
+        let expires = template.valid_days.map(|count| later(issued, days(count)));
+        Ok(IssuedCard {
+            id,
+            user_id: user.id.clone(),
+            template_id: template.id.clone(),
+            links: named_links(&endpoints, links),
+            claims: Some(template.claims.clone()),
+            endpoints,
+            issued,
+            expires,
+            revoked: None,
+            uncollected: false,
+            bars_self_service: false,
+        })
+    }
+
+    /// Lists those of the card's endpoints that still work.
+    pub(crate) fn sign_card(
+        &self,
+        setup: &Setup,
+        mut record: IssuedCard,
+        user: &User,
+        links: &[Link],
+    ) -> Result<CardFile, Error> {
+        let template = setup.template_with_id(&record.template_id).ok_or_else(|| no_card(&record.id))?;
+        check_holder(user, template)?;
+        let (services, errors): (Vec<_>, Vec<_>) = record
+            .endpoints
+            .iter()
+            .map(|route| self.services(setup, *route, user, links, template))
+            .partition(Result::is_ok);
+        if let (true, Some(Err(error))) = (services.is_empty(), errors.into_iter().next()) {
+            return Err(error.within("none of the card's endpoints works any more"));
+        }
+        let now = clock::now();
+        record.uncollected = false;
+        record.links = named_links(&record.endpoints, links);
+        record.claims = Some(template.claims.clone());
+        record.expires = template.valid_days.map(|count| later(now, days(count)));
+        let card = Card {
+            language: template.language.clone(),
+            id: record.id.clone(),
+            version: template.version,
+            name: Some(template.title.clone().unwrap_or_else(|| self.settings.organization.clone())),
+            image: template
+                .image
+                .as_deref()
+                .and_then(parse_base64)
+                .map(|bytes| Image { media_type: "image/png".into(), bytes }),
+            issuer: self.settings.issuer.clone(),
+            issued: now,
+            expires: record.expires,
+            services: services.into_iter().flatten().flatten().collect(),
+            token_types: template.token_types.iter().map(|kind| kind.uri().to_owned()).collect(),
+            claims: template
+                .claims
+                .iter()
+                .map(|uri| claim_type(uri, &setup.catalog, Some(template), &template.language))
+                .collect(),
+            applies_to: template.applies_to,
+            privacy: Some(PrivacyNotice {
+                url: self.settings.address("/privacy"),
+                version: Some(self.settings.privacy.version()),
+            }),
+        };
+        Ok(CardFile { crd: card.sign(&setup.keys.signing, template.signature)?, card: record })
+    }
+
+    /// A card's entries for one endpoint: one for each linked certificate or self-issued card, the newest first.
+    fn services(
+        &self,
+        setup: &Setup,
+        route: Route,
+        user: &User,
+        links: &[Link],
+        template: &Template,
+    ) -> Result<Vec<TokenService>, Error> {
+        if !template.credentials.contains(&route.credential) {
+            return Err(Error::invalid(format!("the template {} does not allow that credential", template.name)));
+        }
+        self.endpoint(setup, route)?;
+        let mut links: Vec<_> = links.iter().filter(|link| link.credential.kind() == route.credential).collect();
+        links.sort_by_key(|link| std::cmp::Reverse(link.created));
+        let unlinked = |what: &str, flag: &str| {
+            Error::invalid(format!("no {what} is linked"))
+                .hint(format!("link one with: infocard user link {} {flag}", user.name))
+        };
+        let descriptors = match route.credential {
+            CredentialKind::Password => {
+                let hint = format!("Enter your password for {}", self.settings.organization);
+                vec![(Some(hint), CardCredential::Password { user: Some(user.name.clone()) })]
+            }
+            CredentialKind::Kerberos if links.is_empty() && self.settings.kerberos.realms.is_empty() => {
+                return Err(unlinked("principal", "--principal NAME@REALM"));
+            }
+            CredentialKind::Kerberos => vec![(None, CardCredential::Kerberos)],
+            CredentialKind::Certificate if links.is_empty() => {
+                return Err(unlinked("certificate", "--certificate FILE"));
+            }
+            _ if links.is_empty() => return Err(unlinked("self-issued card", "--self-issued TOKEN_FILE")),
+            _ => links.into_iter().filter_map(descriptor).collect(),
+        };
+        let endpoint = self.reference(route);
+        Ok(descriptors
+            .into_iter()
+            .map(|(hint, credential)| TokenService { endpoint: endpoint.clone(), hint, credential })
+            .collect())
+    }
+}
+
+fn named_links(endpoints: &[Route], links: &[Link]) -> Vec<String> {
+    let listed = |link: &&Link| endpoints.iter().any(|route| route.credential == link.credential.kind());
+    links.iter().filter(listed).map(|link| link.credential.identifier()).collect()
+}
+
+fn descriptor(link: &Link) -> Option<(Option<String>, CardCredential)> {
+    match &link.credential {
+        Linked::Certificate { certificate } => Some((
+            Some(format!("Use your certificate {}", link.credential.label())),
+            CardCredential::Certificate { thumbprint: Some(certificate.thumbprint().into()) },
+        )),
+        Linked::SelfIssued { ppid, .. } => Some((None, CardCredential::SelfIssued { ppid: parse_base64(ppid)? })),
+        Linked::Kerberos { .. } => None,
+    }
+}
+
+fn check_holder(user: &User, template: &Template) -> Result<(), Error> {
+    if user.disabled {
+        return Err(Error::conflict(format!("{} is disabled", user.name))
+            .hint(format!("first run: infocard user enable {}", user.name)));
+    }
+    if !user.is_among(&template.groups) {
+        return Err(Error::conflict(format!(
+            "{} is in none of the groups of the template {}",
+            user.name, template.name
+        )));
+    }
+    Ok(())
+}
+
+pub(crate) fn no_card(id: &str) -> Error {
+    Error::not_found(format!("there is no card {}", quoted(id))).hint("see them all with: infocard card list")
+}

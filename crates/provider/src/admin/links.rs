@@ -1,0 +1,79 @@
+//! Links credentials to users, and unlinks them.
+
+use infocard_protocol::endpoint::CredentialKind;
+use infocard_protocol::xml::quoted;
+
+use crate::Provider;
+use crate::authentication::check_purposes;
+use crate::model::{Actor, Error, Link, Linked, User, clock};
+
+impl Provider {
+    pub async fn links(&self, user: &User) -> Result<Vec<Link>, Error> {
+        self.store.connect().await?.links_of(&user.id).await
+    }
+
+    pub async fn link(
+        &self,
+        actor: &Actor,
+        name: &str,
+        credential: Linked,
+        vouched_by: Option<CredentialKind>,
+    ) -> Result<Link, Error> {
+        self.check_linkable(&credential)?;
+        let mut change = self.begin(actor, "user.link").await?;
+        let user = change.user(name).await?;
+        if change.store.links_with_key(credential.key()).await?.iter().any(|other| other.user_id != user.id) {
+            return Err(Error::conflict("this credential's key is linked to another user"));
+        }
+        match change.store.link(credential.kind(), &credential.identifier()).await? {
+            Some(other) if other.user_id != user.id => {
+                return Err(Error::conflict(format!(
+                    "this {} credential is linked to another user",
+                    credential.kind()
+                )));
+            }
+            // Linking again must not lower what an admin vouched for.
+            Some(same) if same.vouched_by.is_none() && same.credential == credential => return Ok(same),
+            _ => {}
+        }
+        let link = Link { user_id: user.id, credential, vouched_by, created: clock::now() };
+        change.store.save_link(&link).await?;
+        change.commit(&format!("{} {}", link.credential.kind(), link.credential.identifier())).await?;
+        Ok(link)
+    }
+
+    /// `which` is a link's identifier or its label.
+    pub async fn unlink(&self, actor: &Actor, name: &str, which: &str) -> Result<Link, Error> {
+        let mut change = self.begin(actor, "user.unlink").await?;
+        let user = change.user(name).await?;
+        let links = change.store.links_of(&user.id).await?;
+        let link =
+            links.into_iter().find(|link| link.credential.identifier() == which || link.credential.label() == which);
+        let link = link.ok_or_else(|| {
+            let hint = format!("see the links with: infocard user show {}", user.name);
+            Error::not_found(format!("{} has no link {}", user.name, quoted(which))).hint(hint)
+        })?;
+        change.store.remove_link(&link).await?;
+        change.commit(&format!("{} {}", link.credential.kind(), link.credential.identifier())).await?;
+        Ok(link)
+    }
+
+    fn check_linkable(&self, credential: &Linked) -> Result<(), Error> {
+        match credential {
+            Linked::Certificate { certificate } => {
+                self.limits.keys.check(certificate.key()?)?;
+                check_purposes(certificate)
+            }
+            Linked::Kerberos { principal } => {
+                let whole =
+                    principal.rsplit_once('@').is_some_and(|(name, realm)| !name.is_empty() && !realm.is_empty());
+                if whole && principal.trim() == principal && !principal.contains(char::is_control) {
+                    return Ok(());
+                }
+                Err(Error::invalid(format!("{} is no whole principal: write NAME@REALM", quoted(principal)))
+                    .field("principal"))
+            }
+            Linked::SelfIssued { .. } => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Adds, edits and removes templates.
+
+use crate::Provider;
+use crate::model::{Actor, Error, Template, Terms, new_template_id};
+use crate::store::Change;
+
+/// In these operations a claim may be given by its name or its URI.
+impl Provider {
+    pub async fn add_template(&self, actor: &Actor, template: Template) -> Result<Template, Error> {
+        let change = self.begin(actor, "template.add").await?;
+        let template = Template { id: new_template_id(), version: 1, ..template }.checked(&change.setup.catalog)?;
+        save(change, template).await
+    }
+
+    pub async fn edit_template(
+        &self,
+        actor: &Actor,
+        name: &str,
+        terms: impl Into<Terms>,
+        edit: impl FnOnce(&mut Template),
+    ) -> Result<Template, Error> {
+        let Terms { consent, if_match } = terms.into();
+        let mut change = self.begin(actor, "template.set").await?;
+        let before = change.setup.template(name)?.clone();
+        if_match.check(&before)?;
+        let mut template = before.clone();
+        edit(&mut template);
+        let mut template =
+            Template { id: before.id.clone(), version: before.version, ..template }.checked(&change.setup.catalog)?;
+        if template.applies_to != before.applies_to && change.store.count_cards(Some(&before.id)).await? > 0 {
+            consent.require("a PPID follows the audience when there is one and the wallet when there is none, so this moves users' PPIDs")?;
+        }
+        let outdates = template.listed() != before.listed();
+        template.version += u32::from(outdates);
+        change.compare(&before, &template);
+        save(change, template).await
+    }
+
+    pub async fn remove_template(&self, actor: &Actor, name: &str, terms: impl Into<Terms>) -> Result<(), Error> {
+        let Terms { consent, if_match } = terms.into();
+        let mut change = self.begin(actor, "template.remove").await?;
+        let template = change.setup.template(name)?.clone();
+        if_match.check(&template)?;
+        match change.store.count_cards(Some(&template.id)).await? {
+            0 => {}
+            count => consent.require(format!(
+                "this ends the template's cards ({count}), and no new template can give the same PPIDs"
+            ))?,
+        }
+        change.store.remove_cards_of_template(&template.id).await?;
+        change.store.remove_record(&template).await?;
+        change.commit(&template.name).await
+    }
+}
+
+async fn save(mut change: Change, template: Template) -> Result<Template, Error> {
+    if change.setup.template(&template.name).is_ok_and(|other| other.id != template.id) {
+        return Err(Error::conflict(format!("there already is a template {}", template.name)).field("name"));
+    }
+    change.store.save_record(&template).await?;
+    change.commit(&template.name).await?;
+    Ok(template)
+}

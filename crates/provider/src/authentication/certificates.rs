@@ -1,0 +1,99 @@
+//! Whether a user's certificate is good: its path, its dates, its purposes and the CRLs.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use infocard_protocol::crypto::{Certificate, Crl, Revocations, TrustStore, read_certificates};
+use infocard_protocol::later;
+use jiff::{SignedDuration, Timestamp};
+
+use crate::Provider;
+use crate::model::Error;
+use crate::store::Memo;
+use crate::store::watched::read;
+
+/// The content of `certificate.trust` and `certificate.crls`.
+pub struct Authorities {
+    pub store: TrustStore,
+    /// When each file of CRLs goes stale.
+    pub stale_at: Vec<(PathBuf, Timestamp)>,
+    /// What is wrong with files of CRLs, each of which it names.
+    pub faults: Vec<Error>,
+    /// Paths that verified against these very files, each with the span in which that holds.
+    verified: Memo<std::ops::Range<Timestamp>>,
+}
+
+impl Provider {
+    /// A refusal is an error of the kind `Invalid`. Without the file of authorities or the folder of
+    /// CRLs, everyone is refused.
+    pub(crate) fn check_certificate(&self, certificate: &Certificate, now: Timestamp) -> Result<(), Error> {
+        check_purposes(certificate)?;
+        let authorities = self.authorities()?;
+        let fingerprint = certificate.fingerprint();
+        if authorities.verified.get(&fingerprint).is_some_and(|span| span.contains(&now)) {
+            return Ok(());
+        }
+        let path = authorities.store.verify(certificate, &[], now)?;
+        let ends = path.iter().map(Certificate::not_after).chain(authorities.stale_at.iter().map(|(_, time)| *time));
+        let until = ends.filter(|end| *end >= now).fold(later(now, SignedDuration::from_mins(5)), Timestamp::min);
+        authorities.verified.insert(&fingerprint, now..until);
+        Ok(())
+    }
+
+    pub(crate) fn authorities(&self) -> Result<Arc<Authorities>, Error> {
+        let settings = &self.settings.certificate;
+        let trust = settings.trust.as_deref().ok_or_else(|| Error::invalid("certificate.trust is not set"))?;
+        let lists = settings.crls.as_deref().map(files_in).transpose()?;
+        let files: Vec<_> = lists.iter().flatten().map(PathBuf::as_path).chain([trust]).collect();
+        self.user_certificates.get(&files, || Authorities::read(trust, lists.as_deref()))
+    }
+}
+
+pub(crate) fn check_purposes(certificate: &Certificate) -> Result<(), Error> {
+    let cause = if certificate.is_authority() {
+        "is an authority's, not a person's"
+    } else if !certificate.may_sign() {
+        "may not sign: its key usage lacks digitalSignature"
+    } else if !certificate.may_authenticate_a_client() {
+        "is for other purposes: its extended key usage lacks clientAuth"
+    } else {
+        return Ok(());
+    };
+    Err(Error::invalid(format!("the certificate {cause}")))
+}
+
+impl Authorities {
+    fn read(trust: &Path, lists: Option<&[PathBuf]>) -> Result<Self, Error> {
+        let authorities = read_certificates(&read(trust)?).map_err(|cause| Error::file(trust, cause))?;
+        let mut store = TrustStore::new(&authorities).map_err(|cause| Error::file(trust, cause))?;
+        let (mut found, mut faults) = (Vec::new(), Vec::new());
+        for path in lists.into_iter().flatten() {
+            match read(path).and_then(|file| Crl::read_all(path, &file).map_err(|cause| Error::file(path, cause))) {
+                Ok(lists) => found.extend(lists),
+                Err(error) => faults.push(error),
+            }
+        }
+        if lists.is_some() {
+            store.check_revocation(found, !faults.is_empty())?;
+        }
+        faults.extend(
+            store.revocations.iter().flat_map(Revocations::faults).map(|(path, cause)| Error::file(path, cause)),
+        );
+        faults.iter().for_each(|fault| tracing::error!(cause = fault.message, "a file of CRLs cannot be used"));
+        let files = store.revocations.iter().flat_map(|all| all.current().chunk_by(|one, next| one.file == next.file));
+        let first_end =
+            |lists: &[Crl]| lists.iter().filter_map(|list| Some((list.file.clone(), list.next_update?))).min();
+        let stale_at = files.filter_map(first_end).collect();
+        Ok(Self { store, stale_at, faults, verified: Memo::new() })
+    }
+}
+
+/// Hidden files are passed over, so that a download can be renamed into place when it is whole.
+fn files_in(folder: &Path) -> Result<Vec<PathBuf>, Error> {
+    let entries = std::fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    let entries = entries.map_err(|cause| Error::file(folder, cause))?;
+    let visible = entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    let mut files: Vec<_> = visible.map(std::fs::DirEntry::path).filter(|path| !path.is_dir()).collect();
+    files.sort();
+    Ok(files)
+}

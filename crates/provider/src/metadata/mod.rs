@@ -1,0 +1,6 @@
+//! The documents that describe the provider to clients and relying parties.
+
+mod documents;
+
+pub(crate) use self::documents::WCF_MOST_BYTES;
+pub use self::documents::{ADFS_MEX, COMMON_MEX, MetadataKind, WsdlOf};

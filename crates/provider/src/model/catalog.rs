@@ -1,0 +1,297 @@
+//! The claims that the provider knows: the profile's, the Claim Catalog's and the operator's own.
+
+use infocard_protocol::saml::NameIdFormat;
+use infocard_protocol::xml::quoted;
+use infocard_protocol::{claims, named};
+use serde::{Deserialize, Serialize};
+
+use super::clock;
+use super::error::Error;
+use super::names::{checked_uri, distinct};
+
+const BASE: &str = "http://schemas.informationcard.net/@ics/";
+const MOST_CHARACTERS: usize = 4096;
+/// Nobody has lived so long. An earlier date of birth is a placeholder, such as Excel's 1900-01-01.
+const MOST_YEARS: i16 = 125;
+/// The profile's gender has only this value for whoever is not listed as male or female.
+const UNSPECIFIED: [&str; 11] = [
+    "0",
+    "unspecified",
+    "not specified",
+    "unknown",
+    "undisclosed",
+    "prefer not to say",
+    "other",
+    "non-binary",
+    "nonbinary",
+    "diverse",
+    "x",
+];
+
+/// The Information Card Foundation's claims: name, date of the URI, type, display tag and description.
+const FOUNDATION: [(&str, &str, ValueType, &str, &str); 13] = [
+    ("age-18-or-over", "2008-11", ValueType::Computed, "Age 18 or over", "Whether the person is at least 18 years old"),
+    ("age-21-or-over", "2008-12", ValueType::Computed, "Age 21 or over", "Whether the person is at least 21 years old"),
+    (
+        "coppa-certified-adult",
+        "2008-12",
+        ValueType::TriBoolean,
+        "COPPA-certified adult",
+        "Whether a method of COPPA showed an adult",
+    ),
+    (
+        "us-registered-voter",
+        "2008-12",
+        ValueType::TriBoolean,
+        "US registered voter",
+        "Whether the person is registered to vote in the US",
+    ),
+    ("us-resident", "2008-12", ValueType::TriBoolean, "US resident", "Whether the person lives in the US"),
+    (
+        "verified-claims",
+        "2008-11",
+        ValueType::Computed,
+        "Verified claims",
+        "The claims in this token that the provider verified",
+    ),
+    ("verification-method", "2008-12", ValueType::Computed, "Verification method", "How those claims were verified"),
+    ("icam-assurance-level-1", "2009-06", ValueType::Computed, "ICAM level 1", "Issued at ICAM assurance level 1"),
+    ("icam-assurance-level-2", "2009-06", ValueType::Computed, "ICAM level 2", "Issued at ICAM assurance level 2"),
+    ("icam-assurance-level-3", "2009-06", ValueType::Computed, "ICAM level 3", "Issued at ICAM assurance level 3"),
+    ("resource-udr", "2009-03", ValueType::Text, "Resource reference", "Where more data about the person can be found"),
+    ("username", "2009-03", ValueType::Refused, "User name elsewhere", "The person's user name at another site"),
+    ("password", "2009-03", ValueType::Refused, "Password elsewhere", "The person's password at another site"),
+];
+
+named!(ValueType {
+    Text = "text",
+    Email = "email",
+    Date = "date",
+    Uri = "uri",
+    /// 0 (false), 1 (true) or 2 (unknown).
+    TriBoolean = "tri-boolean",
+    #[value(hide = true)]
+    Gender = "gender",
+    /// The provider works it out for each token.
+    #[value(hide = true)]
+    Computed = "computed",
+    #[value(hide = true)]
+    Refused = "refused"
+});
+
+impl ValueType {
+    /// Whether a user can be given a value of this type.
+    pub fn is_settable(self) -> bool {
+        !matches!(self, Self::Computed | Self::Refused)
+    }
+}
+
+/// The name of one of the Claim Catalog's methods, or any other URI.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(try_from = "String")]
+pub struct VerificationMethod(String);
+
+impl VerificationMethod {
+    pub const NAMES: [&str; 9] = [
+        "ssn4",
+        "drivers-license",
+        "credit-card",
+        "email-verification-then-email",
+        "email-verification-text-msg",
+        "email-verification-web-code",
+        "postal-mail-text-msg",
+        "postal-mail-web-code",
+        "web-text-msg",
+    ];
+
+    /// One of the Catalog's is kept by its name, even if it is given by its URI.
+    pub fn read(text: &str) -> Result<Self, Error> {
+        let text = text.trim();
+        let mut known = Self::NAMES.into_iter().map(|name| Self(name.into()));
+        let method = known.find(|one| one.0.eq_ignore_ascii_case(text) || one.uri() == text);
+        method.or_else(|| checked_uri(text).ok().map(Self)).ok_or_else(|| {
+            let names = Self::NAMES.join(", ");
+            Error::invalid(format!("the method {} is neither a URI nor one of {names}", quoted(text))).field("verified")
+        })
+    }
+
+    pub fn uri(&self) -> String {
+        if self.is_in_catalog() { format!("{BASE}verification-method/{self}/2008-12") } else { self.0.clone() }
+    }
+
+    pub fn is_in_catalog(&self) -> bool {
+        Self::NAMES.contains(&self.0.as_str())
+    }
+}
+
+impl TryFrom<String> for VerificationMethod {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        Self::read(&text).map_err(|error| error.message)
+    }
+}
+
+impl std::fmt::Display for VerificationMethod {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.pad(&self.0)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct ClaimDefinition {
+    pub name: String,
+    pub uri: String,
+    #[serde(rename = "type")]
+    pub value_type: ValueType,
+    pub tag: String,
+    pub description: String,
+}
+
+pub struct Catalog {
+    built_in: Vec<ClaimDefinition>,
+    pub own: Vec<ClaimDefinition>,
+}
+
+impl Catalog {
+    pub fn new(own: Vec<ClaimDefinition>) -> Self {
+        let define = |name: &str, uri: String, value_type, tag: &str, description: &str| ClaimDefinition {
+            name: name.into(),
+            uri,
+            value_type,
+            tag: tag.into(),
+            description: description.into(),
+        };
+        let standard = claims::STANDARD.map(|(name, tag, description)| {
+            let value_type = match name {
+                "emailaddress" => ValueType::Email,
+                "dateofbirth" => ValueType::Date,
+                "gender" => ValueType::Gender,
+                "privatepersonalidentifier" => ValueType::Computed,
+                _ => ValueType::Text,
+            };
+            define(name, claims::standard_uri(name), value_type, tag, description)
+        });
+        let foundation = FOUNDATION
+            .map(|(name, date, kind, tag, text)| define(name, format!("{BASE}{name}/{date}"), kind, tag, text));
+        let formats = NameIdFormat::ALL.map(|format| {
+            let (name, tag) = (format!("nameid-{format}"), format!("Name identifier ({format})"));
+            define(&name, format.uri().into(), ValueType::Computed, &tag, "The subject's name in a SAML 2.0 token")
+        });
+        Self { built_in: standard.into_iter().chain(foundation).chain(formats).collect(), own }
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &ClaimDefinition> {
+        self.built_in.iter().chain(&self.own)
+    }
+
+    pub fn get(&self, uri: &str) -> Option<&ClaimDefinition> {
+        self.all().find(|definition| definition.uri == uri)
+    }
+
+    /// The name of a built-in claim.
+    pub(crate) fn built_in_name(&self, uri: &str) -> Option<&str> {
+        self.built_in.iter().find(|definition| definition.uri == uri).map(|definition| definition.name.as_str())
+    }
+
+    /// The catalog's name for a claim, or else its URI.
+    pub fn name<'a>(&'a self, uri: &'a str) -> &'a str {
+        self.get(uri).map_or(uri, |definition| &definition.name)
+    }
+
+    pub fn tag<'a>(&'a self, uri: &'a str) -> &'a str {
+        self.get(uri)
+            .map_or_else(|| uri.rsplit('/').find(|part| !part.is_empty()).unwrap_or(uri), |definition| &definition.tag)
+    }
+
+    /// The URI of a claim that is given by its name or its URI.
+    pub fn resolve(&self, claim: &str) -> Result<String, Error> {
+        let claim = claims::canonical(claim.trim());
+        match self.all().find(|one| one.name.eq_ignore_ascii_case(&claim) || one.uri == claim) {
+            Some(definition) if definition.value_type == ValueType::Refused => Err(Error::invalid(format!(
+                "the claim {} is not offered: the Claim Catalog allows it only where there is logic against phishing, \
+                 which lets one chosen site alone receive it",
+                definition.name
+            ))
+            .field("claims")),
+            Some(definition) => Ok(definition.uri.clone()),
+            None if claim.contains(':') => checked_uri(&claim).map_err(|error| error.field("claims")),
+            None => {
+                let nearest = self
+                    .all()
+                    .min_by_key(|one| strsim::damerau_levenshtein(&one.name, &claim))
+                    .map_or("", |one| &one.name);
+                let cause = format!("the claim {} is unknown; the nearest known one is {nearest}", quoted(&claim));
+                Err(Error::invalid(cause).field("claims").hint("see them all with: infocard claim list"))
+            }
+        }
+    }
+
+    pub fn resolve_all(&self, claims: &[String]) -> Result<Vec<String>, Error> {
+        Ok(distinct(claims.iter().map(|claim| self.resolve(claim)).collect::<Result<Vec<_>, _>>()?))
+    }
+
+    /// A value in the form in which it is stored and released.
+    pub fn checked_value(&self, uri: &str, value: &str) -> Result<String, Error> {
+        let refuse = |cause: &str| Error::invalid(format!("{} {cause}", self.name(uri))).field("claims");
+        if value.trim().is_empty() || value.chars().count() > MOST_CHARACTERS {
+            return Err(refuse(&format!("must have 1 to {MOST_CHARACTERS} characters")));
+        }
+        if !claims::is_legal_text(value) {
+            return Err(refuse("must not hold control characters"));
+        }
+        let word = value.trim();
+        if let Some(cause) = claims::parse_date(word).and_then(impossible_birth)
+            && self.built_in_name(uri) == Some("dateofbirth")
+        {
+            return Err(refuse(&format!("{word} is {cause}; leave it empty if it is not known")));
+        }
+        let digit = |spellings: [&[&str]; 3]| {
+            let at = spellings.iter().position(|spellings| spellings.iter().any(|one| one.eq_ignore_ascii_case(word)));
+            at.map(|digit| digit.to_string())
+        };
+        let (checked, expected) = match self.get(uri).map_or(ValueType::Text, |definition| definition.value_type) {
+            ValueType::Text => return Ok(value.to_owned()),
+            ValueType::Computed | ValueType::Refused => {
+                return Err(refuse("is worked out by the provider, and cannot be set"));
+            }
+            ValueType::Email => (is_email(word).then(|| word.to_owned()), "an address such as name@example.com"),
+            ValueType::Uri => (checked_uri(word).ok(), "an absolute URI"),
+            ValueType::Date => (claims::parse_date(word).map(|date| date.to_string()), "a date written as YYYY-MM-DD"),
+            ValueType::Gender => (
+                digit([&UNSPECIFIED, &["1", "male", "m"], &["2", "female", "f"]]),
+                "0 (unspecified), 1 (male) or 2 (female)",
+            ),
+            ValueType::TriBoolean => (
+                digit([&["0", "false", "no"], &["1", "true", "yes"], &["2", "unknown"]]),
+                "0 (false), 1 (true) or 2 (unknown)",
+            ),
+        };
+        checked.ok_or_else(|| refuse(&format!("must be {expected}, not {}", quoted(value))))
+    }
+
+    /// A value as a person should read it.
+    pub fn display<'a>(&self, uri: &str, value: &'a str) -> &'a str {
+        let words = match self.get(uri) {
+            Some(one) if one.value_type == ValueType::Gender => ["Unspecified", "Male", "Female"],
+            Some(one) if one.value_type == ValueType::TriBoolean => ["False", "True", "Unknown"],
+            _ if self.built_in_name(uri).is_some_and(|name| name.starts_with("age-")) => ["False", "True", "Unknown"],
+            _ => return value,
+        };
+        value.parse().ok().and_then(|digit: usize| words.get(digit).copied()).unwrap_or(value)
+    }
+}
+
+fn impossible_birth(born: jiff::civil::Date) -> Option<String> {
+    let today = jiff::tz::Offset::UTC.to_datetime(clock::now()).date();
+    if born > today {
+        return Some("in the future".into());
+    }
+    let is_too_old = (born.year() + MOST_YEARS, born.month(), born.day()) < (today.year(), today.month(), today.day());
+    is_too_old.then(|| format!("more than {MOST_YEARS} years ago"))
+}
+
+fn is_email(text: &str) -> bool {
+    let plain = |part: &str| !part.is_empty() && !part.contains(|c: char| c.is_whitespace() || "@<>,;".contains(c));
+    text.split_once('@').is_some_and(|(name, domain)| plain(name) && plain(domain))
+}

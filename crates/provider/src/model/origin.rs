@@ -1,0 +1,23 @@
+//! What we keep about a user's entry in the directory.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Origin {
+    pub standing: Standing,
+    /// An administrator's or an import's doing, which holds whatever the directory says.
+    pub disabled_here: bool,
+    /// The directory's own note of when, which is only ever compared.
+    pub password_changed: Option<String>,
+    /// The URIs of the claims that the directory supplies.
+    pub claims: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Standing {
+    Active,
+    Disabled,
+    /// Removed, out of the search's reach, or with a name that is someone else's.
+    Missing,
+}

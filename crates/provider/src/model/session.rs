@@ -1,0 +1,34 @@
+//! A browser session as the database holds it.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::secret::digest;
+use super::user::User;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct StoredSession {
+    pub digest: String,
+    pub(crate) user_id: String,
+    pub way: Way,
+    pub code_checked: bool,
+    /// Of the password's hash at sign-in, so that a sign-in which races with a reset loses.
+    pub(crate) password: String,
+    pub(crate) started: Timestamp,
+    pub(crate) expires: Timestamp,
+}
+
+/// How the user signed in.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Way {
+    Password,
+    /// With the link's identifier.
+    SelfIssued(String),
+    RecoveryLink,
+}
+
+pub(crate) fn password_mark(user: &User) -> String {
+    let changed_there = user.directory.as_ref().and_then(|origin| origin.password_changed.as_ref());
+    digest(user.password.as_ref().or(changed_there).map_or("", String::as_str))
+}

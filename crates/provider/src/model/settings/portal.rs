@@ -1,0 +1,56 @@
+//! The settings of the portal and of its mail.
+
+use std::path::PathBuf;
+
+use lettre::message::Mailbox;
+use serde::Deserialize;
+
+use super::values::unless_empty;
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Portal {
+    pub require_totp: bool,
+    pub idle_seconds: u32,
+    pub session_seconds: u32,
+    pub link_days: u16,
+    pub password_characters: u8,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Smtp {
+    #[serde(deserialize_with = "unless_empty")]
+    pub host: Option<String>,
+    pub port: u16,
+    pub security: SmtpSecurity,
+    #[serde(deserialize_with = "unless_empty")]
+    pub trust: Option<PathBuf>,
+    #[serde(deserialize_with = "unless_empty")]
+    pub username: Option<String>,
+    pub password: String,
+    #[serde(deserialize_with = "unless_empty")]
+    pub from: Option<Mailbox>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SmtpSecurity {
+    Starttls,
+    Tls,
+    None,
+}
+
+/// Each fault that these settings can have, with whether they have it.
+pub(super) fn faults(portal: &Portal, smtp: &Smtp) -> [(bool, &'static str); 4] {
+    [
+        (
+            portal.idle_seconds.min(portal.session_seconds) < 60,
+            "portal.idle_seconds and portal.session_seconds must be at least 60",
+        ),
+        (portal.link_days == 0, "portal.link_days must be above 0"),
+        (smtp.host.is_some() && smtp.from.is_none(), "smtp.host needs smtp.from"),
+        (
+            smtp.username.is_some() && smtp.security == SmtpSecurity::None,
+            "smtp.username needs smtp.security to be starttls or tls, or the password would cross in the clear",
+        ),
+    ]
+}

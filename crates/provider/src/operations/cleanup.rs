@@ -1,0 +1,65 @@
+//! Removes what has expired. Any number of nodes may do so at once.
+
+use std::time::Duration;
+
+use infocard_protocol::later;
+use jiff::Timestamp;
+
+use crate::Provider;
+use crate::model::settings::{days, seconds};
+use crate::model::{Error, clock};
+use crate::store::Connection;
+
+const INTERVAL: Duration = Duration::from_secs(60);
+/// Few enough rows that a token's commit hardly waits for the lock.
+const BATCH: u32 = 500;
+
+#[derive(Clone, Copy)]
+enum Expiring {
+    ReplayKeys,
+    Failures,
+    SessionsAndLinks,
+    Audit,
+}
+
+impl Provider {
+    /// Never completes.
+    pub async fn keep_clean(&self) {
+        loop {
+            match self.clean_up(clock::now()).await {
+                Ok(rows) => tracing::debug!(rows, "cleaned up"),
+                Err(error) => tracing::warn!(cause = error.message, "cannot remove expired rows"),
+            }
+            tokio::time::sleep(INTERVAL).await;
+        }
+    }
+
+    /// Gives the number of rows that went.
+    pub async fn clean_up(&self, now: Timestamp) -> Result<u64, Error> {
+        self.passwords.forget_lapsed(now);
+        let mut total = 0;
+        for kind in [Expiring::ReplayKeys, Expiring::Failures, Expiring::SessionsAndLinks, Expiring::Audit] {
+            loop {
+                let removed = self.remove_batch(&mut self.store.connect().await?, kind, now).await?;
+                total += removed;
+                if removed < BATCH.into() {
+                    break;
+                }
+                // SQLite's lock is not fair: without a pause, no other writer would get it.
+                tokio::time::sleep(Duration::from_millis(25)).await;
+            }
+        }
+        Ok(total)
+    }
+
+    async fn remove_batch(&self, store: &mut Connection, kind: Expiring, now: Timestamp) -> Result<u64, Error> {
+        let window = seconds(self.settings.limits.failure_window_seconds);
+        match (kind, self.settings.audit.retention_days) {
+            (Expiring::ReplayKeys, _) => store.remove_replay_keys(now, BATCH).await,
+            (Expiring::Failures, _) => store.remove_failures(later(now, -window), BATCH).await,
+            (Expiring::SessionsAndLinks, _) => store.remove_expired_passes(now, BATCH).await,
+            (Expiring::Audit, 0) => Ok(0),
+            (Expiring::Audit, retention) => store.remove_audit(later(now, -days(retention)), BATCH).await,
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! Makes a provider's home: its settings, its first keys and its database.
+
+use std::net::SocketAddr;
+use std::path::Path;
+
+use infocard_protocol::crypto::{self, Authority, Certificate, Identity, MasterKey, PrivateKey, Purpose, Subject};
+use infocard_protocol::xml::{base64, decode_unicode, parse_base64};
+
+use crate::keys::{TLS_DAYS, names_of};
+use crate::model::settings::{FILE_NAME, REFERENCE, Settings, host_in, public_url};
+use crate::model::{
+    CERTIFICATE_DAYS, DEFAULT_TEMPLATE, Error, KEY_BITS, KeyState, KeyUse, StoredKey, StoredSecret, Template,
+    checked_name, clock,
+};
+use crate::store::{NewFiles, Store, watched};
+
+pub const MASTER_KEY: &str = "certs/master.key";
+pub const ROOT_CERTIFICATE: &str = "certs/ca.crt";
+
+#[derive(Clone, Debug, Default)]
+pub struct Plan {
+    pub url: String,
+    pub listen: Option<SocketAddr>,
+    pub database: Option<String>,
+    pub organization: Option<String>,
+}
+
+/// The four keys of a new provider.
+#[derive(Clone)]
+pub struct FirstKeys {
+    pub authority: PrivateKey,
+    pub tls: PrivateKey,
+    pub signing: PrivateKey,
+    pub encryption: PrivateKey,
+}
+
+impl FirstKeys {
+    pub fn generate() -> Result<Self, Error> {
+        let key = || PrivateKey::generate(KEY_BITS);
+        Ok(Self { authority: key()?, tls: key()?, signing: key()?, encryption: key()? })
+    }
+}
+
+/// Overwrites nothing, and leaves nothing behind if it fails.
+pub async fn init(
+    home: &Path,
+    plan: &Plan,
+    keys: impl FnOnce() -> Result<FirstKeys, Error>,
+) -> Result<Settings, Error> {
+    let url = url::Url::parse(&public_url(&plan.url)?).map_err(|cause| Error::invalid(cause.to_string()))?;
+    let host = &host_in(url.as_str());
+    let organization =
+        plan.organization.as_deref().map(|name| checked_name(name, "the organization's name")).transpose()?;
+    let text = settings_text(plan, &url, organization.as_deref().unwrap_or(host));
+    let settings = Settings::read(home, text.as_bytes(), [])?;
+
+    let mut files = NewFiles::default();
+    files.folder(home)?;
+    files.write(&home.join(FILE_NAME), text.as_bytes(), 0o600)?;
+    files.folder(&home.join("certs"))?;
+    let master = crypto::random(MasterKey::LENGTH)?;
+    files.write(&home.join(MASTER_KEY), format!("{}\n", base64(&master)).as_bytes(), 0o600)?;
+    let [root, tls, signing, encryption] = certify(keys()?, host, organization.as_deref())?;
+    files.write(&home.join(ROOT_CERTIFICATE), root.certificate.to_pem().as_bytes(), 0o644)?;
+    files.write(
+        &settings.tls.certificate,
+        tls.chain().map(Certificate::to_pem).collect::<String>().as_bytes(),
+        0o644,
+    )?;
+    files.write(&settings.tls.key, &tls.key.to_pem()?, 0o600)?;
+    if let Some(file) = Store::sqlite_file(&settings.database, home)? {
+        files.write(&file, b"", 0o600)?;
+    }
+
+    let store = Store::open(&settings.database, home).await?;
+    let keys = [(KeyUse::Authority, root), (KeyUse::Signing, signing), (KeyUse::Encryption, encryption)];
+    let filled = fill(&store, &MasterKey::new(&master)?, &keys).await;
+    store.close().await;
+    filled?;
+    files.keep();
+    Ok(settings)
+}
+
+fn settings_text(plan: &Plan, url: &url::Url, organization: &str) -> String {
+    let base = url.as_str().trim_end_matches('/');
+    let loopback = if url.host_str() == Some("[::1]") {
+        std::net::Ipv6Addr::LOCALHOST.into()
+    } else {
+        std::net::Ipv4Addr::LOCALHOST.into()
+    };
+    let listen = plan.listen.unwrap_or(SocketAddr::new(loopback, url.port().unwrap_or(443)));
+    let values = [
+        ("url", Some(base.to_owned())),
+        ("issuer", Some(format!("{base}/sts"))),
+        ("organization", Some(organization.to_owned())),
+        ("listen", Some(listen.to_string())),
+        ("database", plan.database.clone()),
+    ];
+    let line = |line: &str| {
+        let found = values.iter().find(|(key, _)| line.split_once(" = ").is_some_and(|(own, _)| own == *key));
+        match found {
+            // A JSON string is a TOML string too.
+            Some((key, Some(value))) => format!("{key} = {}\n", serde_json::Value::from(value.as_str())),
+            _ => format!("{line}\n"),
+        }
+    };
+    REFERENCE.lines().map(line).collect()
+}
+
+/// The root, then the certificates for TLS, signing and encryption.
+fn certify(keys: FirstKeys, host: &str, organization: Option<&str>) -> Result<[Identity; 4], Error> {
+    let hosts = names_of(host);
+    let subject =
+        |purpose, days| Subject { common_name: host, organization, hosts: &hosts, purpose, from: clock::now(), days };
+    // The random part keeps two providers' roots apart in one trust store.
+    let name = format!("infocard root {} for {host}", hex::encode(crypto::random(4)?));
+    let root = Authority::create(
+        keys.authority,
+        &Subject { common_name: &name, hosts: &[], ..subject(Purpose::Authority, 20 * 365) },
+    )?;
+    let tls = root.issue(keys.tls, &subject(Purpose::Server, TLS_DAYS))?;
+    let signing = root.issue(keys.signing, &subject(Purpose::Signing, CERTIFICATE_DAYS))?;
+    let encryption = root.issue(keys.encryption, &subject(Purpose::Encryption, CERTIFICATE_DAYS))?;
+    Ok([root.0, tls, signing, encryption])
+}
+
+async fn fill(store: &Store, master_key: &MasterKey, keys: &[(KeyUse, Identity)]) -> Result<(), Error> {
+    let mut transaction = store.transaction().await?;
+    transaction.replace_revision().await?;
+    if !transaction.records().await?.of::<StoredSecret>()?.is_empty() {
+        return Err(Error::conflict("the database already holds a provider")
+            .hint("for another node of it, copy infocard.toml and certs/ from the first"));
+    }
+    for name in [StoredSecret::PPID, StoredSecret::HASHING] {
+        transaction.save_record(&StoredSecret::generate(name, master_key)?).await?;
+    }
+    for (purpose, identity) in keys {
+        transaction.save_record(&StoredKey::new(identity, *purpose, KeyState::Active, master_key)?).await?;
+    }
+    transaction.save_record(&Template::new(DEFAULT_TEMPLATE)).await?;
+    transaction.commit().await
+}
+
+pub(crate) fn read_master_key(home: &Path) -> Result<MasterKey, Error> {
+    let path = home.join(MASTER_KEY);
+    let file = zeroize::Zeroizing::new(watched::read(&path)?);
+    let key = decode_unicode(&file).and_then(|text| parse_base64(&text)).map(crypto::Secret::new);
+    key.and_then(|key| MasterKey::new(&key).ok()).ok_or_else(|| {
+        Error::file(&path, "the file is damaged: it should hold 32 bytes in base64")
+            .hint("copy it from a node that works, or from a backup")
+    })
+}

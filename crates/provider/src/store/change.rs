@@ -1,0 +1,118 @@
+//! An administrative change: one transaction that holds the write lock and ends with its audit row.
+
+use std::sync::Arc;
+
+use super::connection::Connection;
+use super::records::Revision;
+use crate::Provider;
+use crate::model::{Actor, AuditEntry, Error, Event, Setup, User, distinct};
+
+const ENTRIES_AT_ONCE: usize = 1024;
+
+/// Dropping it undoes it.
+pub(crate) struct Change {
+    pub store: Connection,
+    /// As it was when the change began.
+    pub setup: Arc<Setup>,
+    entry: AuditEntry,
+}
+
+impl Provider {
+    /// `action` is such as `user.add`.
+    pub(crate) async fn begin(&self, actor: &Actor, action: &str) -> Result<Change, Error> {
+        let mut store = self.store.transaction().await?;
+        let revision = store.replace_revision().await?;
+        self.change_in(store, revision, actor, action).await
+    }
+
+    /// For a change that only adds a card or downloads one, so that the nodes keep what they remember.
+    /// [`View::card`](super::view::View::card) says why that is safe.
+    pub(crate) async fn begin_keeping_caches(&self, actor: &Actor, action: &str) -> Result<Change, Error> {
+        let mut store = self.store.transaction().await?;
+        let revision = store.lock_revision().await?;
+        self.change_in(store, revision, actor, action).await
+    }
+
+    async fn change_in(
+        &self,
+        mut store: Connection,
+        revision: Revision,
+        actor: &Actor,
+        action: &str,
+    ) -> Result<Change, Error> {
+        let setup = self.setup_at(revision, &mut store).await?;
+        let entry = AuditEntry {
+            actor: Some(actor.name.clone()),
+            address: actor.address,
+            action: Some(action.into()),
+            ..AuditEntry::new(Event::Change, jiff::Timestamp::now())
+        };
+        Ok(Change { store, setup, entry })
+    }
+}
+
+impl Change {
+    /// The user whom this change is about.
+    pub async fn user(&mut self, name: &str) -> Result<User, Error> {
+        let user = self.store.user_named(name).await?.ok_or_else(|| User::not_found(name))?;
+        self.about(&user);
+        Ok(user)
+    }
+
+    pub fn about(&mut self, user: &User) {
+        self.entry.about(user);
+    }
+
+    /// A further audit row, for one of the many users whom this change is about.
+    pub fn entry_about(&self, user: &User, target: &str) -> AuditEntry {
+        let id = AuditEntry::new(Event::Change, self.entry.time).id;
+        let mut entry = AuditEntry { id, target: Some(target.into()), ..self.entry.clone() };
+        entry.about(user);
+        entry
+    }
+
+    /// An audit row for each of many users, given as they were and as they are. It names fields, but no values.
+    pub async fn record_users(&mut self, users: &[(Option<&User>, &User)]) -> Result<(), Error> {
+        let blank = User::new("");
+        for users in users.chunks(ENTRIES_AT_ONCE) {
+            let mut entries = Vec::new();
+            for (before, user) in users {
+                let changed = user.differences(before.unwrap_or(&blank), &self.setup.catalog);
+                let target = if before.is_some() { "changed" } else { "added" };
+                entries.push(AuditEntry { changed, ..self.entry_about(user, target) });
+            }
+            self.store.append_audit(&entries.iter().collect::<Vec<_>>()).await?;
+        }
+        Ok(())
+    }
+
+    /// Notes which fields differ, but not their values.
+    pub fn compare<T: serde::Serialize>(&mut self, before: &T, after: &T) {
+        let fields = |value: &T| match serde_json::to_value(value) {
+            Ok(serde_json::Value::Object(fields)) => fields,
+            _ => serde_json::Map::new(),
+        };
+        let (before, after) = (fields(before), fields(after));
+        let differing = after.keys().chain(before.keys()).filter(|name| before.get(*name) != after.get(*name));
+        self.entry.changed = distinct(differing.cloned());
+    }
+
+    pub async fn commit(mut self, target: &str) -> Result<(), Error> {
+        self.entry.target = Some(target.into());
+        self.store.append_audit(&[&self.entry]).await?;
+        self.store.commit().await
+    }
+}
+
+impl Change {
+    /// Undoes the links that the user made, since whoever knew the old password could have made them. Every
+    /// change of a password calls this, whoever makes it and wherever the password is kept.
+    pub async fn end_password(&mut self, user: &User) -> Result<(), Error> {
+        for link in self.store.links_of(&user.id).await?.iter().filter(|link| link.vouched_by.is_some()) {
+            self.store.remove_link(link).await?;
+            let entry = self.entry_about(user, &format!("{} {}", link.credential.kind(), link.credential.identifier()));
+            self.store.append_audit(&[&AuditEntry { action: Some("user.unlink".into()), ..entry }]).await?;
+        }
+        self.store.set_code_alert(&user.id, Default::default()).await
+    }
+}

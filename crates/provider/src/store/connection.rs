@@ -1,0 +1,154 @@
+//! A connection to the database, and the helpers with which the queries are written.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use sqlx::any::{AnyArguments, AnyRow};
+use sqlx::migrate::MigrateError;
+use sqlx::pool::PoolConnection;
+use sqlx::{Any, AnyConnection, AssertSqlSafe, Row, Transaction};
+
+use crate::model::{Error, Page};
+
+/// One connection, perhaps in a transaction. Dropping that rolls it back.
+pub struct Connection(pub(super) Held);
+
+pub(super) enum Held {
+    Plain(PoolConnection<Any>),
+    Transaction(Transaction<'static, Any>),
+}
+
+pub(super) type Query<'q> = sqlx::query::Query<'q, Any, AnyArguments>;
+
+impl Connection {
+    pub async fn commit(self) -> Result<(), Error> {
+        match self.0 {
+            Held::Plain(_) => Ok(()),
+            Held::Transaction(transaction) => Ok(transaction.commit().await?),
+        }
+    }
+
+    pub(super) fn raw(&mut self) -> &mut AnyConnection {
+        match &mut self.0 {
+            Held::Plain(connection) => connection,
+            Held::Transaction(transaction) => transaction,
+        }
+    }
+
+    /// Gives the number of rows that changed.
+    pub(super) async fn run(&mut self, query: Query<'_>) -> Result<u64, Error> {
+        Ok(query.execute(self.raw()).await?.rows_affected())
+    }
+
+    pub(super) async fn rows(&mut self, query: Query<'_>) -> Result<Vec<AnyRow>, Error> {
+        Ok(query.fetch_all(self.raw()).await?)
+    }
+
+    /// Reads the JSON in each row's first column.
+    pub(super) async fn values<T: DeserializeOwned>(&mut self, query: Query<'_>) -> Result<Vec<T>, Error> {
+        self.rows(query).await?.iter().map(|row| from_json(&row.try_get::<String, _>(0)?)).collect()
+    }
+
+    /// [`Self::values`] for any number of keys, which take the place of `{}` in `… IN {}`.
+    pub(super) async fn values_among<T: DeserializeOwned>(
+        &mut self,
+        sql: &'static str,
+        keys: &[&str],
+    ) -> Result<Vec<T>, Error> {
+        let mut found = Vec::new();
+        for keys in keys.chunks(ROWS_AT_ONCE) {
+            found.extend(self.values(among(sql, keys)).await?);
+        }
+        Ok(found)
+    }
+
+    /// [`Self::run`] for any number of keys.
+    pub(super) async fn run_among(&mut self, sql: &'static str, keys: &[&str]) -> Result<(), Error> {
+        for keys in keys.chunks(ROWS_AT_ONCE) {
+            self.run(among(sql, keys)).await?;
+        }
+        Ok(())
+    }
+
+    pub(super) async fn count(&mut self, query: Query<'_>) -> Result<u64, Error> {
+        Ok(query.fetch_one(self.raw()).await?.try_get::<i64, _>(0)?.unsigned_abs())
+    }
+}
+
+/// Rows in one statement. More would pass SQLite's bound on parameters for wide tables.
+pub(super) const ROWS_AT_ONCE: usize = 256;
+
+/// A statement with `rows` lists of `columns` placeholders in place of `{}`.
+pub(super) fn with_rows<'q>(sql: &'static str, rows: usize, columns: usize) -> Query<'q> {
+    sqlx::query(AssertSqlSafe(sql.replace("{}", &placeholders(rows, columns))))
+}
+
+pub(super) fn among<'q>(sql: &'static str, keys: &[&str]) -> Query<'q> {
+    keys.iter().fold(with_rows(sql, 1, keys.len()), |query, key| query.bind(key.to_string()))
+}
+
+pub(super) fn placeholders(rows: usize, columns: usize) -> String {
+    placeholders_after(0, rows, columns)
+}
+
+pub(super) fn placeholders_after(before: usize, rows: usize, columns: usize) -> String {
+    let row = |row: usize| {
+        let places: Vec<_> = (1..=columns).map(|column| format!("${}", before + row * columns + column)).collect();
+        format!("({})", places.join(","))
+    };
+    (0..rows).map(row).collect::<Vec<_>>().join(",")
+}
+
+/// A `WHERE` clause from fixed conditions, each with one text parameter in place of `?`.
+#[derive(Default)]
+pub(super) struct Conditions(Vec<(&'static str, String)>);
+
+impl Conditions {
+    pub(super) fn and(mut self, condition: &'static str, value: Option<impl Into<String>>) -> Self {
+        self.0.extend(value.map(|value| (condition, value.into())));
+        self
+    }
+
+    /// `sql` has `{}` where the clause goes, and may have `{page}`.
+    pub(super) fn query<'q>(&self, sql: &'static str, page: Page) -> Query<'q> {
+        let numbered =
+            self.0.iter().enumerate().map(|(at, (condition, _))| condition.replace('?', &format!("${}", at + 1)));
+        let clause = std::iter::once("WHERE 1 = 1".to_owned()).chain(numbered).collect::<Vec<_>>().join(" AND ");
+        let sql = sql.replace("{}", &clause).replace("{page}", &format!("LIMIT {} OFFSET {}", page.size, page.offset));
+        self.0.iter().fold(sqlx::query(AssertSqlSafe(sql)), |query, (_, value)| query.bind(value.clone()))
+    }
+}
+
+/// A pattern for `LIKE ? ESCAPE '!'` that finds the text anywhere.
+pub(super) fn containing(text: &str) -> String {
+    format!("%{}%", text.replace('!', "!!").replace('%', "!%").replace('_', "!_").replace('\0', ""))
+}
+
+pub(super) fn to_json(value: &impl Serialize) -> Result<String, Error> {
+    serde_json::to_string(value).map_err(|cause| Error::unavailable(format!("cannot encode a record: {cause}")))
+}
+
+pub(super) fn from_json<T: DeserializeOwned>(json: &str) -> Result<T, Error> {
+    serde_json::from_str(json)
+        .map_err(|cause| Error::unavailable(format!("a record in the database is damaged: {cause}")))
+}
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        match error {
+            sqlx::Error::PoolTimedOut => Self::unavailable("the database does not answer"),
+            other => Self::unavailable(format!("the database failed: {other}")),
+        }
+    }
+}
+
+impl From<MigrateError> for Error {
+    fn from(error: MigrateError) -> Self {
+        match error {
+            MigrateError::VersionMissing(version) => {
+                Self::invalid(format!("the database has schema version {version}, from a newer release of infocard"))
+                    .hint("run that release, or restore a backup made with this one")
+            }
+            other => Self::unavailable(format!("cannot bring the database's schema up to date: {other}")),
+        }
+    }
+}

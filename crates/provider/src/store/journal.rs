@@ -1,0 +1,181 @@
+//! Commits audit rows and replay keys in batches: whoever waits during one commit shares the next.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use tokio::sync::{mpsc, oneshot};
+
+use super::connection::Connection;
+use super::guards::FailureCounter;
+use super::pool::{PATIENCE, Store};
+use super::records::Revision;
+use crate::model::{AuditEntry, Error};
+
+const MOST_IN_BATCH: usize = 64;
+/// How long a connection is kept for the next batch. The pool checks that it is alive only when it hands it out.
+const KEPT_FOR: Duration = Duration::from_millis(50);
+
+pub struct Journal(mpsc::Sender<Waiting>);
+
+type Waiting = (Submission, oneshot::Sender<Result<Recorded, Error>>);
+
+pub struct Submission {
+    pub entry: AuditEntry,
+    pub replay_keys: Vec<Vec<u8>>,
+    /// Further replay keys.
+    pub repeatable: Vec<Repeatable>,
+    pub keep_until: Timestamp,
+    /// The revision on which the outcome rests, if nobody has checked that it is current.
+    pub assumes: Option<Revision>,
+    /// The counters that must be under their limits, if nobody has checked that they are.
+    pub counters: Vec<FailureCounter>,
+}
+
+/// A replay key that may come again for a short while, from whoever first sent it.
+#[derive(Clone)]
+pub struct Repeatable {
+    pub key: Vec<u8>,
+    /// Made of the key and its sender. It is stored only when the key is new, and only until `until`.
+    pub permit: Vec<u8>,
+    pub until: Timestamp,
+}
+
+impl From<AuditEntry> for Submission {
+    fn from(entry: AuditEntry) -> Self {
+        let (replay_keys, repeatable) = (Vec::new(), Vec::new());
+        Self { keep_until: entry.time, entry, replay_keys, repeatable, assumes: None, counters: Vec::new() }
+    }
+}
+
+impl Submission {
+    fn keys(&self) -> impl Iterator<Item = &Vec<u8>> {
+        self.replay_keys.iter().chain(self.repeatable.iter().map(|one| &one.key))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Recorded {
+    Durably,
+    /// Its row was not written, because one of its keys is known.
+    Replay,
+    /// Nothing was written, because the revision has changed or one of its counters is closed.
+    Outdated,
+}
+
+impl Journal {
+    pub fn start(store: Store) -> Self {
+        let (sender, queue) = mpsc::channel(1024);
+        tokio::spawn(Writer { store, kept: None }.run(queue));
+        Self(sender)
+    }
+
+    pub async fn record(&self, submission: Submission) -> Result<Recorded, Error> {
+        let (reply, answer) = oneshot::channel();
+        let exchange = async {
+            self.0.send((submission, reply)).await.ok()?;
+            answer.await.ok()
+        };
+        let outcome = tokio::time::timeout(PATIENCE * 2, exchange).await.ok().flatten();
+        outcome.unwrap_or_else(|| Err(Error::unavailable("the database did not commit the audit log in time")))
+    }
+}
+
+struct Writer {
+    store: Store,
+    /// Under load one connection writes every batch, so its pages and statements stay in its cache.
+    kept: Option<Connection>,
+}
+
+impl Writer {
+    async fn run(mut self, mut queue: mpsc::Receiver<Waiting>) {
+        while let Some(first) = self.next(&mut queue).await {
+            // Requests that are ready to run go first and join the batch. On a quiet node there are none.
+            tokio::task::yield_now().await;
+            let waiting = [first].into_iter().chain(std::iter::from_fn(|| queue.try_recv().ok())).take(MOST_IN_BATCH);
+            let (batch, replies): (Vec<_>, Vec<_>) = waiting.filter(|(_, reply)| !reply.is_closed()).unzip();
+            // Bounded, or one connection that has gone silent would stop every later batch.
+            let outcomes = tokio::time::timeout(PATIENCE * 2, self.commit(&batch)).await;
+            let outcomes = outcomes.unwrap_or_else(|_| Err(Error::unavailable("the database does not answer")));
+            for (at, reply) in replies.into_iter().enumerate() {
+                let outcome = outcomes.as_ref().map(|all| all.get(at).copied().unwrap_or(Recorded::Outdated));
+                // A client that has gone gets no token, so nothing is lost with it.
+                drop(reply.send(outcome.map_err(Error::clone)));
+            }
+        }
+    }
+
+    async fn next(&mut self, queue: &mut mpsc::Receiver<Waiting>) -> Option<Waiting> {
+        if let Ok(next) = tokio::time::timeout(KEPT_FOR, queue.recv()).await {
+            return next;
+        }
+        self.kept = None;
+        queue.recv().await
+    }
+
+    /// The usual batch has no replay keys and rests on one revision, and then takes one statement.
+    async fn commit(&mut self, batch: &[Submission]) -> Result<Vec<Recorded>, Error> {
+        let mut connection = match self.kept.take() {
+            Some(connection) => connection,
+            None => self.store.connect().await?,
+        };
+        let assumed = batch.first().and_then(|first| first.assumes);
+        let is_usual = batch.iter().all(|one| one.assumes == assumed && one.keys().next().is_none());
+        if let Some(revision) = assumed.filter(|_| is_usual) {
+            let entries: Vec<_> = batch.iter().map(|one| &one.entry).collect();
+            if connection.append_audit_at(revision, &counters_of(batch), &entries).await? {
+                self.kept = Some(connection);
+                return Ok(vec![Recorded::Durably; batch.len()]);
+            }
+        }
+        commit_mixed(&self.store, connection, batch).await
+    }
+}
+
+fn counters_of(batch: &[Submission]) -> Vec<&FailureCounter> {
+    batch.iter().flat_map(|one| &one.counters).collect()
+}
+
+async fn commit_mixed(store: &Store, mut connection: Connection, batch: &[Submission]) -> Result<Vec<Recorded>, Error> {
+    let (revision, closed) = (connection.revision().await?, connection.closed_counters(&counters_of(batch)).await?);
+    let holds = |one: &Submission| {
+        one.assumes.is_none_or(|assumed| assumed == revision)
+            && one.counters.iter().all(|counter| !closed.contains(&counter.name))
+    };
+    let keys =
+        batch.iter().filter(|one| holds(one)).flat_map(|one| one.keys().map(|key| (key.as_slice(), one.keep_until)));
+    let keys: Vec<_> = keys.collect();
+    // A single statement is atomic by itself.
+    if !keys.is_empty() {
+        drop(connection);
+        connection = store.transaction().await?;
+    }
+    let mut new = connection.claim_replay_keys(keys).await?;
+    let mut outcomes = Vec::with_capacity(batch.len());
+    for one in batch {
+        outcomes.push(if holds(one) { take_keys(&mut connection, one, &mut new).await? } else { Recorded::Outdated });
+    }
+    let entries = batch.iter().zip(&outcomes).filter(|(_, outcome)| **outcome == Recorded::Durably);
+    connection.append_audit(&entries.map(|(one, _)| &one.entry).collect::<Vec<_>>()).await?;
+    connection.commit().await?;
+    Ok(outcomes)
+}
+
+/// `new` has the keys that this transaction inserted, and that no earlier submission in it has taken.
+async fn take_keys(
+    connection: &mut Connection,
+    submission: &Submission,
+    new: &mut HashSet<Vec<u8>>,
+) -> Result<Recorded, Error> {
+    if !submission.replay_keys.iter().all(|key| new.remove(key)) {
+        return Ok(Recorded::Replay);
+    }
+    for Repeatable { key, permit, until } in &submission.repeatable {
+        if new.remove(key) {
+            connection.claim_replay_keys(vec![(permit, *until)]).await?;
+        } else if connection.replay_key_expiry(permit).await?.is_none_or(|end| end < submission.entry.time) {
+            return Ok(Recorded::Replay);
+        }
+    }
+    Ok(Recorded::Durably)
+}
