@@ -125,11 +125,11 @@ async fn list(provider: &Provider, user: Option<String>, template: Option<String
         template: &'a str,
         status: CardStatus,
     }
-    let setup = provider.setup().await?;
+    let config = provider.config().await?;
     let user = provider.user_if_named(user.as_deref()).await?;
     let cards =
-        provider.cards(user.as_ref(), template.map(|name| setup.template(&name)).transpose()?, Page::ALL).await?;
-    let template = |card: &IssuedCard| setup.template_with_id(&card.template_id).map_or("", |template| &template.name);
+        provider.cards(user.as_ref(), template.map(|name| config.template(&name)).transpose()?, Page::ALL).await?;
+    let template = |card: &IssuedCard| config.template_with_id(&card.template_id).map_or("", |template| &template.name);
     let listed: Vec<_> = cards
         .iter()
         .map(|(card, user)| Listed { card, user, template: template(card), status: card.status(provider::now()) })

@@ -39,8 +39,8 @@ impl Command {
         let Context { console, actor, .. } = context;
         match self {
             Self::List => {
-                let setup = provider.setup().await?;
-                let claims: Vec<_> = setup.catalog.all().collect();
+                let config = provider.config().await?;
+                let claims: Vec<_> = config.catalog.all().collect();
                 let rows =
                     claims.iter().map(|claim| [claim.name.clone(), claim.value_type.to_string(), claim.uri.clone()]);
                 console.list(&claims, ["CLAIM", "TYPE", "URI"], rows)

@@ -107,7 +107,7 @@ async fn follow_a_card(provider: &Provider, folder: &Path, password: &str, conte
     let token = selector.token(&card, &party, &policy, &mut person).await?.token.to_xml();
 
     say("\n5. The shop decrypts the token, and checks its signature, issuer, time and audience");
-    let signing = provider.setup().await?.keys.signing.certificate.clone();
+    let signing = provider.config().await?.keys.signing.certificate.clone();
     let verifier = Verifier::new(SHOP)
         .trust_issuer(&provider.settings.issuer, signing.der())?
         .decrypt_with(&shop.key.to_pem()?)?;

@@ -52,8 +52,8 @@ pub struct Details {
 impl Command {
     pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
         let Context { console, actor, .. } = context;
-        let setup = provider.setup().await?;
-        let catalog = &setup.catalog;
+        let config = provider.config().await?;
+        let catalog = &config.catalog;
         let claims = |issuer: &Issuer| {
             let renamed =
                 issuer.renames.iter().map(|(from, to)| format!("{} as {}", catalog.name(from), catalog.name(to)));
@@ -71,12 +71,12 @@ impl Command {
                 )
             }
             Self::List => console.list(
-                &setup.issuers,
+                &config.issuers,
                 ["ISSUER", "CLAIMS"],
-                setup.issuers.iter().map(|one| [one.uri.clone(), claims(one)]),
+                config.issuers.iter().map(|one| [one.uri.clone(), claims(one)]),
             ),
             Self::Show { uri } => {
-                let issuer = setup.issuer(&uri)?;
+                let issuer = config.issuer(&uri)?;
                 let keys = issuer
                     .certificates
                     .iter()

@@ -62,7 +62,7 @@ pub enum Command {
 impl Command {
     pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
         let Context { console, actor, .. } = context;
-        let setup = provider.setup().await?;
+        let config = provider.config().await?;
         let state = |next: bool| if next { KeyState::Next } else { KeyState::Active };
         let installed = |key: StoredKey| {
             let StoredKey { purpose, state, id, .. } = &key;
@@ -78,7 +78,7 @@ impl Command {
         };
         match self {
             Self::Show { purpose, pem, next } => {
-                let key = setup.keys.get(purpose, state(next))?;
+                let key = config.keys.get(purpose, state(next))?;
                 let certificate = &key.certificate;
                 if pem && !console.json {
                     return print(certificate.to_pem().trim_end());
@@ -95,7 +95,7 @@ impl Command {
             }
             Self::List => {
                 let keys: Vec<_> =
-                    setup.keys.all.iter().filter(|key| provider.is_in_use(key, provider::now())).collect();
+                    config.keys.all.iter().filter(|key| provider.is_in_use(key, provider::now())).collect();
                 let rows = keys.iter().map(|key| {
                     [
                         key.purpose.to_string(),

@@ -127,10 +127,10 @@ pub struct Details {
 impl Command {
     pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
         let Context { console, actor, .. } = context;
-        let setup = provider.setup().await?;
+        let config = provider.config().await?;
         let done = |party: RelyingParty, what: &str| {
             note_saml2_only(party.released_claims());
-            party.warnings(&setup.catalog, now()).iter().for_each(|warning| say(format!("warning: {warning}")));
+            party.warnings(&config.catalog, now()).iter().for_each(|warning| say(format!("warning: {warning}")));
             let trust = format!(
                 "It must trust the issuer {} with the key from: infocard key show signing --pem",
                 provider.settings.issuer
@@ -140,7 +140,7 @@ impl Command {
         match self {
             Self::Add { uri, details } => {
                 let mut party = RelyingParty::new(&uri);
-                details.prepare(&setup.catalog)?(&mut party);
+                details.prepare(&config.catalog)?(&mut party);
                 done(
                     with_consent(details.yes, async |consent| {
                         provider.add_relying_party(actor, party.clone(), consent).await
@@ -151,20 +151,20 @@ impl Command {
             }
             Self::List => {
                 let yes = |flag: bool| if flag { "yes" } else { "no" }.to_owned();
-                let claims = |party: &RelyingParty| joined(party.claims.iter().map(|uri| setup.catalog.name(uri)));
-                let rows = setup
+                let claims = |party: &RelyingParty| joined(party.claims.iter().map(|uri| config.catalog.name(uri)));
+                let rows = config
                     .relying_parties
                     .all
                     .iter()
                     .map(|one| [one.uri.clone(), yes(one.certificate.is_some()), yes(one.cardless), claims(one)]);
-                console.list(&setup.relying_parties.all, ["RELYING PARTY", "CERTIFICATE", "CARDLESS", "CLAIMS"], rows)
+                console.list(&config.relying_parties.all, ["RELYING PARTY", "CERTIFICATE", "CARDLESS", "CLAIMS"], rows)
             }
             Self::Show { uri } => {
-                let party = setup.relying_parties.get(&uri)?;
-                console.show(party, || fields(party, &setup.catalog))
+                let party = config.relying_parties.get(&uri)?;
+                console.show(party, || fields(party, &config.catalog))
             }
             Self::Set { uri, details } => {
-                let edit = details.prepare(&setup.catalog)?;
+                let edit = details.prepare(&config.catalog)?;
                 done(
                     with_consent(details.yes, async |consent| {
                         provider.edit_relying_party(actor, &uri, consent, &edit).await

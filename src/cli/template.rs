@@ -98,8 +98,8 @@ pub struct Details {
 impl Command {
     pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
         let Context { console, actor, .. } = context;
-        let setup = provider.setup().await?;
-        let claims = |template: &Template| joined(template.claims.iter().map(|uri| setup.catalog.name(uri)));
+        let config = provider.config().await?;
+        let claims = |template: &Template| joined(template.claims.iter().map(|uri| config.catalog.name(uri)));
         match self {
             Self::Add { name, details } => {
                 let mut template = Template::new(&name);
@@ -112,18 +112,18 @@ impl Command {
                 )
             }
             Self::List => {
-                let rows = setup
+                let rows = config
                     .templates
                     .iter()
                     .map(|one| [one.name.clone(), one.version.to_string(), one.applies_to.to_string(), claims(one)]);
-                console.list(&setup.templates, ["TEMPLATE", "VERSION", "APPLIES TO", "CLAIMS"], rows)
+                console.list(&config.templates, ["TEMPLATE", "VERSION", "APPLIES TO", "CLAIMS"], rows)
             }
             Self::Show { name } => {
-                let template = setup.template(&name)?;
+                let template = config.template(&name)?;
                 console.show(template, || fields(template, claims(template)))
             }
             Self::Set { name, rename, details, yes } => {
-                let (version, apply) = (setup.template(&name)?.version, details.prepare(provider).await?);
+                let (version, apply) = (config.template(&name)?.version, details.prepare(provider).await?);
                 let edit = |template: &mut Template| {
                     set(&mut template.name, rename.clone());
                     apply(template);
@@ -190,11 +190,11 @@ impl Details {
             Some(path) => Some(provider.card_image(files::read_up_to(path, limit)?).await?),
             None => None,
         };
-        let setup = provider.setup().await?;
+        let config = provider.config().await?;
         let tags = self
             .tags
             .iter()
-            .map(|(language, claim, text)| Ok((language.to_lowercase(), setup.catalog.resolve(claim)?, text)));
+            .map(|(language, claim, text)| Ok((language.to_lowercase(), config.catalog.resolve(claim)?, text)));
         let tags = tags.collect::<Result<Vec<_>>>()?;
         Ok(move |template: &mut Template| {
             set_list(&mut template.claims, &self.claims);

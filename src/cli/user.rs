@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use clap::{Args, Subcommand};
 use infocard_protocol::claims::Claims;
-use infocard_provider::model::{Catalog, IfMatch, Linked, User, UserFilter, VerificationMethod};
+use infocard_provider::model::{Catalog, IfMatch, LinkedCredential, User, UserFilter, VerificationMethod};
 use infocard_provider::{self as provider, Actor, Page, Provider};
 use serde_json::json;
 
@@ -188,7 +188,7 @@ async fn show(provider: &Provider, user: &User, context: &Context) -> Result<()>
         has_password: bool,
         links: &'a [provider::model::Link],
     }
-    let (links, setup) = (provider.links(user).await?, provider.setup().await?);
+    let (links, config) = (provider.links(user).await?, provider.config().await?);
     context.console.show(&Shown { user, has_password: user.has_password(), links: &links }, || {
         let password = match user.has_password() {
             true if user.is_from_directory() => "in the directory",
@@ -203,7 +203,7 @@ async fn show(provider: &Provider, user: &User, context: &Context) -> Result<()>
         ];
         for (uri, values) in &user.claims {
             let mark = user.verified.get(uri).map(|method| format!(" (verified by {method})")).unwrap_or_default();
-            fields.extend(values.iter().map(|value| field(setup.catalog.name(uri), format!("{value}{mark}"))));
+            fields.extend(values.iter().map(|value| field(config.catalog.name(uri), format!("{value}{mark}"))));
         }
         fields.extend(
             links.iter().map(|link| field(&format!("Linked {}", link.credential.kind()), link.credential.label())),
@@ -231,10 +231,10 @@ fn verification(text: &str) -> Result<(String, Option<VerificationMethod>), Stri
 }
 
 impl Credential {
-    async fn read(self, provider: &Provider, actor: &Actor) -> Result<Linked> {
+    async fn read(self, provider: &Provider, actor: &Actor) -> Result<LinkedCredential> {
         Ok(match (self.certificate, self.principal, self.self_issued) {
-            (Some(path), ..) => Linked::Certificate { certificate: files::certificate(&path)? },
-            (_, Some(principal), _) => Linked::Kerberos { principal },
+            (Some(path), ..) => LinkedCredential::Certificate { certificate: files::certificate(&path)? },
+            (_, Some(principal), _) => LinkedCredential::Kerberos { principal },
             (.., Some(path)) => provider.read_enrolment(actor, &files::read(&path)?, provider::now()).await?,
             _ => bail!("name a credential"),
         })

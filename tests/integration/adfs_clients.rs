@@ -95,7 +95,7 @@ async fn metadata_has_one_encryption_key_which_decrypts_and_two_signing_keys() {
     for step in ["rotate", "activate"] {
         provider.cli(&format!("key {step} encryption")).ok();
 
-        let active = base64(provider.setup().await.unwrap().keys.encryption.der());
+        let active = base64(provider.config().await.unwrap().keys.encryption.der());
         for path in ["/saml/metadata", FEDERATION] {
             let metadata = parse(provider.get(path).await);
             assert_eq!(attributes(&metadata, "use"), ["signing", "signing", "encryption"], "{step} {path}");

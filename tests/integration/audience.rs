@@ -6,7 +6,7 @@ use infocard::internals::protocol::endpoint::CredentialKind;
 use infocard::internals::protocol::saml::TokenType;
 use infocard::internals::protocol::trust::KeyType;
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::model::Linked;
+use infocard::internals::provider::model::LinkedCredential;
 use jiff::SignedDuration;
 
 use crate::support::request::Request;
@@ -171,7 +171,7 @@ async fn a_registration_admits_only_its_groups_and_credentials() {
         .link(
             &admin(),
             "zoe",
-            Linked::Certificate { certificate: own.certificate.clone() },
+            LinkedCredential::Certificate { certificate: own.certificate.clone() },
             Some(CredentialKind::Password),
         )
         .await

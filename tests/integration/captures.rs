@@ -14,7 +14,7 @@ use infocard::internals::protocol::{Limits, ns};
 use infocard::internals::provider::Consent;
 use infocard::internals::provider::issuance::Incoming;
 use infocard::internals::provider::metadata::WsdlOf;
-use infocard::internals::provider::model::{KeyState, KeyUse, Linked};
+use infocard::internals::provider::model::{KeyState, KeyUse, LinkedCredential};
 use infocard::internals::xml::Element;
 
 use crate::support::outside::{read_shared, shared};
@@ -115,7 +115,10 @@ async fn provider_for(captures: &[Capture], confirms: bool) -> TestProvider {
     // The next key decrypts too, and may be out of date, as this one soon is.
     provider.import_key(&admin(), &service(), KeyUse::Encryption, KeyState::Next, Consent::Ask).await.unwrap();
     provider.register_cardless().await;
-    provider.link(&admin(), "zoe", Linked::Certificate { certificate: user_certificate() }, None).await.unwrap();
+    provider
+        .link(&admin(), "zoe", LinkedCredential::Certificate { certificate: user_certificate() }, None)
+        .await
+        .unwrap();
     provider
 }
 
@@ -129,7 +132,10 @@ async fn prepare(provider: &TestProvider, capture: &Capture) {
     if let Some(assertion) = find(&capture.root, "Assertion") {
         let info = assertion.required(ns::DS, "Signature").unwrap().optional(ns::DS, "KeyInfo").unwrap();
         let key = KeyHints::read(info).unwrap().value.unwrap().fingerprint();
-        provider.link(&admin(), "zoe", Linked::SelfIssued { ppid: "cHBpZA==".into(), key }, None).await.unwrap();
+        provider
+            .link(&admin(), "zoe", LinkedCredential::SelfIssued { ppid: "cHBpZA==".into(), key }, None)
+            .await
+            .unwrap();
     }
     let certificate = capture.name.contains("proof-key").then(|| keys::SITE.certificate.clone());
     provider.edit_relying_party(&admin(), RP, Consent::Ask, |party| party.certificate = certificate).await.unwrap();

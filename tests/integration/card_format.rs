@@ -3,7 +3,7 @@
 use infocard::internals::crypto::sha1;
 use infocard::internals::protocol::card::AppliesTo;
 use infocard::internals::protocol::saml::TokenType;
-use infocard::internals::provider::model::Linked;
+use infocard::internals::provider::model::LinkedCredential;
 use infocard::internals::xml::Element;
 
 use crate::support::elements::{all, attributes, bytes_of, child_names, only, text_of};
@@ -12,7 +12,7 @@ use crate::support::{TestProvider, admin, assert_has, claim, keys, parse};
 
 /// A card with a certificate, a self-issued card and a password, in this order.
 async fn with_three_credentials(provider: &TestProvider) -> (Element, Vec<u8>) {
-    let (zoe, link) = (keys::person("zoe"), Linked::SelfIssued { ppid: "cHBpZA==".into(), key: "00".into() });
+    let (zoe, link) = (keys::person("zoe"), LinkedCredential::SelfIssued { ppid: "cHBpZA==".into(), key: "00".into() });
     provider.link_certificate("zoe", &zoe).await;
     provider.link(&admin(), "zoe", link, None).await.unwrap();
     let crd = provider.crd("zoe", "default", &["certificate", "self-issued", "password"]).await;
@@ -127,7 +127,7 @@ async fn each_endpoint_of_a_card_gives_its_policy_over_https_and_it_asks_for_the
     let provider = TestProvider::start().await;
     let (card, _) = with_three_credentials(&provider).await;
     let [certificate, self_issued, password] = all(&card, "TokenService").try_into().unwrap();
-    let ours = provider.setup().await.unwrap().keys.encryption.clone();
+    let ours = provider.config().await.unwrap().keys.encryption.clone();
 
     let certificate = metadata_of(&provider, certificate).await;
     let self_issued = metadata_of(&provider, self_issued).await;

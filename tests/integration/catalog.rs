@@ -90,7 +90,7 @@ async fn an_age_turns_on_the_birthday() {
     let provider = TestProvider::start().await;
     provider.template_listing(&["age-18-or-over", "age-21-or-over"]).await;
     provider.set_claim("zoe", "dateofbirth", &["2008-02-29"]).await;
-    let setup = provider.setup().await.unwrap();
+    let setup = provider.config().await.unwrap();
     let cases = [
         ("zoe", "2026-02-28T23:59:59Z", "00"),
         ("zoe", "2026-03-01T00:00:00Z", "10"),

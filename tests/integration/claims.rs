@@ -248,7 +248,7 @@ async fn a_registration_gives_no_lasting_identifier_for_a_card_that_lists_none()
 
     provider.request(&age).send().await.assert_refused(FAILED, "nameid-format:persistent");
     provider.request(&age).asking_for(&[persistent]).send().await.assert_refused(FAILED, "nameid-format:persistent");
-    let (setup, zoe) = (provider.setup().await.unwrap(), provider.user("zoe").await.unwrap());
+    let (setup, zoe) = (provider.config().await.unwrap(), provider.user("zoe").await.unwrap());
     let preview =
         provider.preview(&setup, zoe, setup.template("age").ok(), "https://rp.example/", jiff::Timestamp::now());
     assert_has(error_of(preview), "nameid-format:persistent");

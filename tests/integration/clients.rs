@@ -2,7 +2,7 @@
 
 use infocard::Token;
 use infocard::internals::protocol::saml::TokenType;
-use infocard::internals::provider::model::Linked;
+use infocard::internals::provider::model::LinkedCredential;
 use infocard::internals::xml::Element;
 
 use crate::support::elements::{all, bytes_of, only, text_of};
@@ -133,7 +133,7 @@ async fn wss4j_gets_a_token_with_a_kerberos_ticket_over_transport_only_if_the_ti
 /// Links a self-issued card to zoe, and gives a token of it whose holder has the key of `zoe.p12`.
 async fn self_issued_token(provider: &TestProvider, encrypted: bool) -> String {
     let signer = keys::key("other");
-    let link = Linked::SelfIssued { ppid: foreign_token::PPID.into(), key: signer.public().fingerprint() };
+    let link = LinkedCredential::SelfIssued { ppid: foreign_token::PPID.into(), key: signer.public().fingerprint() };
     provider.link(&admin(), "zoe", link, None).await.unwrap();
     let maker = ForeignToken { folder: &provider.folder, signer: &signer, audience: &format!("{}/sts", provider.url) };
     let token = maker.self_issued(keys::key("zoe").public());

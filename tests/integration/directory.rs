@@ -6,7 +6,7 @@ use infocard::internals::protocol::endpoint::CredentialKind;
 use infocard::internals::provider::Consent;
 use infocard::internals::provider::admin::staff::ImportOptions;
 use infocard::internals::provider::directory::SyncReport;
-use infocard::internals::provider::model::{IfMatch, Linked, Occasion};
+use infocard::internals::provider::model::{IfMatch, LinkedCredential, RequestContext};
 use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 
@@ -48,7 +48,7 @@ fn in_minutes(minutes: i64) -> Timestamp {
 /// Ada's certificate, some minutes from now.
 async fn by_certificate(provider: &TestProvider, card: &Card, minutes: i64) -> Reply {
     let link = provider.links(&provider.user("ada").await.unwrap()).await.unwrap().remove(0);
-    let Linked::Certificate { certificate } = link.credential else { panic!() };
+    let LinkedCredential::Certificate { certificate } = link.credential else { panic!() };
     let identity = Identity { certificate, ..keys::person("zoe") };
     let request = provider.request(card).on("2005/certificate/message").with_certificate(&identity);
     request.with(|request| request.now = in_minutes(minutes)).send().await
@@ -319,7 +319,7 @@ async fn a_session_ends_within_a_minute_of_a_change_there() {
     let slapd = Slapd::start();
     let provider = slapd.provider().start().await;
     for (attribute, value) in [("userPassword", Some("secret")), (LOCK, FOR_GOOD)] {
-        let occasion = Occasion { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
+        let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
         let secret = provider.sign_in("ada", "secret", occasion).await.unwrap();
         let session = provider.session(&secret, in_minutes(1)).await.unwrap().unwrap();
         assert_has(
@@ -389,7 +389,7 @@ async fn a_password_change_there_ends_the_links_made_with_it_whether_a_request_o
         let (slapd, identity) = (Slapd::start(), keys::person("zoe"));
         let provider = cardless(slapd.provider()).await;
         provider.synced().await;
-        let certificate = Linked::Certificate { certificate: identity.certificate.clone() };
+        let certificate = LinkedCredential::Certificate { certificate: identity.certificate.clone() };
         provider.link(&admin(), "ada", certificate, Some(CredentialKind::Password)).await.unwrap();
         provider.cli("user link ada --principal ada@EXAMPLE.TEST").ok();
         let ask = |minutes| {
@@ -463,7 +463,7 @@ async fn a_time_of_the_password_that_is_missing_for_a_while_ends_no_link() {
     slapd.change(&person("bo", "pwdLastSet: 1").replace("userPassword: secret\n", ""));
     let provider = slapd.provider().start().await;
     provider.synced().await;
-    let certificate = Linked::Certificate { certificate: keys::person("zoe").certificate };
+    let certificate = LinkedCredential::Certificate { certificate: keys::person("zoe").certificate };
     provider.link(&admin(), "bo", certificate, Some(CredentialKind::Password)).await.unwrap();
 
     for (time, links) in [(None, 1), (Some("1"), 1), (Some("2"), 0)] {

@@ -127,7 +127,7 @@ async fn what_is_advertised_reads_back_as_what_is_enforced() {
         .set("endpoints.suite", "Basic256Sha256")
         .start()
         .await;
-    let setup = provider.setup().await.unwrap();
+    let setup = provider.config().await.unwrap();
     for (query, soap) in [("", SoapVersion::V12), ("?soap=1.1", SoapVersion::V11)] {
         let ports = read_ports(&parse(provider.get(&format!("/sts/mex{query}")).await)).unwrap();
         assert!(ports.len() >= 12);
@@ -327,7 +327,7 @@ async fn metadata_whose_name_is_a_urn_takes_no_other_address_unasked() {
     for (name, address) in [("urn:app", web), ("urn:app", "urn:payroll"), ("urn://payroll.example/app", web)] {
         assert_has(import(name, address).refused(), &format!("claims {address}"));
     }
-    assert!(provider.setup().await.unwrap().relying_parties.all.is_empty());
+    assert!(provider.config().await.unwrap().relying_parties.all.is_empty());
     import("urn:app", "urn:app").ok();
 }
 

@@ -127,7 +127,7 @@ async fn a_named_signer_must_have_signed_the_whole_file() {
 
     assert_has(by(&file, "ca.crt").refused(), "signed by another certificate");
     assert_has(by(&wrapped, "federation.crt").refused(), "is not signed");
-    assert!(provider.setup().await.unwrap().relying_parties.all.is_empty());
+    assert!(provider.config().await.unwrap().relying_parties.all.is_empty());
     for signer in ["federation.crt", printed.split_once('=').unwrap().1] {
         let output = by(&file, signer);
         assert_has(&output.err, "signed by the certificate that you named");
@@ -176,7 +176,7 @@ async fn one_entity_is_taken_out_of_an_aggregate_by_its_id() {
     }
 
     assert_eq!(import(&provider, &file, chosen).json()["uri"], RP);
-    assert_eq!(provider.setup().await.unwrap().relying_parties.all.len(), 1);
+    assert_eq!(provider.config().await.unwrap().relying_parties.all.len(), 1);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -2,7 +2,7 @@
 
 use futures_util::future::{FutureExt, LocalBoxFuture};
 use infocard::internals::protocol::card::Card;
-use infocard::internals::provider::model::Occasion;
+use infocard::internals::provider::model::RequestContext;
 use jiff::SignedDuration;
 
 use crate::support::{TestProvider, admin, assert_has, between, keys, replaced};
@@ -179,7 +179,7 @@ async fn every_refused_password_costs_one_hash_like_a_right_one() {
     let provider = throttling_at(10, 100).await;
     provider.set_disabled(&admin(), "max", true).await.unwrap();
     provider.cli("user add nopass").ok();
-    let occasion = Occasion { address: [127, 0, 0, 1].into(), now: jiff::Timestamp::now() };
+    let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: jiff::Timestamp::now() };
 
     for (user, password) in
         [("zoe", "pw"), ("zoe", "guess"), ("nobody", "guess"), ("max", "pw"), ("nopass", "guess"), ("nobody", "")]

@@ -2,7 +2,7 @@
 
 mod dump;
 
-use infocard::internals::provider::model::Occasion;
+use infocard::internals::provider::model::RequestContext;
 use infocard::internals::provider::sessions::Stage;
 use infocard::internals::provider::{Provider, Settings, now};
 use serde_json::Value;
@@ -95,7 +95,7 @@ fn assert_same_tokens(dump: &Dump) {
 
 async fn assert_second_factor_holds(dump: &Dump) {
     let provider = Provider::open(Settings::load(&dump.folder.path("home")).unwrap()).await.unwrap();
-    let occasion = Occasion { address: [127, 0, 0, 1].into(), now: now() };
+    let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: now() };
     let session = async |secret: String| provider.session(&secret, occasion.now).await.unwrap().unwrap();
     let oathtool = format!("oathtool --totp --now @{} {}", occasion.now.as_second(), hex::encode(dump.authenticator));
 

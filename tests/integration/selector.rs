@@ -75,7 +75,7 @@ async fn a_card_replaces_another_only_from_the_same_issuer_and_signer() {
     let import = |crd: String| selector.import_card(crd.as_bytes(), false, &mut Script::default());
     let mut newer = first.document.card.clone();
     newer.version = 2;
-    let signing = provider.setup().await.unwrap().keys.signing.clone();
+    let signing = provider.config().await.unwrap().keys.signing.clone();
 
     assert_has(error_of(import(newer.sign(&keys::person("max"), Hash::Sha1).unwrap())), "another issuer or signer");
     assert_eq!(import(newer.sign(&signing, Hash::Sha1).unwrap()).unwrap().master_key, first.master_key);
@@ -173,7 +173,7 @@ async fn text_from_a_card_cannot_drive_the_terminal() {
     let provider = TestProvider::start().await;
     let mut card = provider.card_for("zoe").await;
     card.name = Some("Bank\u{9B}2J\nSigned by: someone else".into());
-    provider.folder.write("odd.crd", card.sign(&provider.setup().await.unwrap().keys.signing, Hash::Sha1).unwrap());
+    provider.folder.write("odd.crd", card.sign(&provider.config().await.unwrap().keys.signing, Hash::Sha1).unwrap());
 
     let import = provider.cli("selector --ca home/certs/ca.crt import odd.crd --yes");
 

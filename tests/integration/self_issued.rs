@@ -6,7 +6,7 @@ use infocard::internals::protocol::saml::{Assertion, Confirmation, TokenType};
 use infocard::internals::protocol::trust::{KeyType, TokenRequest};
 use infocard::internals::protocol::wss::{ClientCredential, PossessedKey};
 use infocard::internals::protocol::xmlsec::{self, EncryptedKey, Signer, SigningKey, public_key_info};
-use infocard::internals::provider::model::{KeyState, KeyUse, Linked};
+use infocard::internals::provider::model::{KeyState, KeyUse, LinkedCredential};
 use infocard::internals::provider::{Consent, now};
 use infocard::internals::selector::Selector;
 use infocard::internals::selector::wallet::StoredCard;
@@ -46,7 +46,7 @@ fn credential(provider: &TestProvider, signer: &PrivateKey, edit: impl FnOnce(&m
 async fn linked() -> TestProvider {
     let provider = TestProvider::start().await;
     provider.register_cardless().await;
-    let link = Linked::SelfIssued { ppid: "cHBpZA==".into(), key: keys::key("zoe").public().fingerprint() };
+    let link = LinkedCredential::SelfIssued { ppid: "cHBpZA==".into(), key: keys::key("zoe").public().fingerprint() };
     provider.link(&admin(), "zoe", link, None).await.unwrap();
     provider
 }
@@ -102,7 +102,7 @@ async fn the_credential_must_match_in_ppid_key_audience_and_time() {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_credential_may_be_encrypted_and_hold_a_symmetric_key() {
     let provider = linked().await;
-    let (ours, secret) = (provider.setup().await.unwrap().keys.encryption.clone(), [9; 32]);
+    let (ours, secret) = (provider.config().await.unwrap().keys.encryption.clone(), [9; 32]);
     for binding in ["transport", "message"] {
         let symmetric = |one: &mut Assertion| {
             one.confirmation = Confirmation::Symmetric(EncryptedKey::wrap(&secret, &ours).unwrap())

@@ -94,7 +94,7 @@ async fn live_wcf_gets_a_token_with_a_partners_token() {
     let (provider, partner) = (provider().await, keys::person("partner"));
     let folder = &provider.folder;
     folder.write("partner.crt", partner.certificate.to_pem());
-    folder.write("service.crt", provider.setup().await.unwrap().keys.encryption.to_pem());
+    folder.write("service.crt", provider.config().await.unwrap().keys.encryption.to_pem());
     provider.cli(&format!("issuer add {PARTNER} --certificate partner.crt --claim givenname")).ok();
     folder.run("openssl rand -out credential.key 32").ok();
     let maker = ForeignToken { folder, signer: &partner.key, audience: &format!("{}/sts", provider.url) };

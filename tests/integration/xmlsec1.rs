@@ -8,7 +8,7 @@ use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::trust::{DisplayRequest, KeyType};
 use infocard::internals::protocol::xmlsec::{self, Signature, Signer, SigningKey, Target, VerifyingKey};
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::model::Linked;
+use infocard::internals::provider::model::LinkedCredential;
 use infocard::internals::xml::Canonical;
 
 use crate::support::outside::Folder;
@@ -87,7 +87,7 @@ async fn a_card_with_every_element_verifies_and_validates() {
         .await;
     provider.link_certificate("zoe", &keys::person("zoe")).await;
     provider
-        .link(&admin(), "zoe", Linked::SelfIssued { ppid: "cHBpZA==".into(), key: "00".into() }, None)
+        .link(&admin(), "zoe", LinkedCredential::SelfIssued { ppid: "cHBpZA==".into(), key: "00".into() }, None)
         .await
         .unwrap();
 

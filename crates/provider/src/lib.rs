@@ -15,7 +15,7 @@ use std::sync::{Arc, Mutex};
 
 pub use model::clock::now;
 pub use model::settings::Settings;
-pub use model::{Actor, Consent, Error, ErrorKind, Page, Setup};
+pub use model::{Actor, Configuration, Consent, Error, ErrorKind, Page};
 
 use infocard_protocol as protocol;
 use infocard_protocol::crypto::{Hsm, MasterKey};
@@ -32,7 +32,7 @@ pub struct Provider {
     hashing: authentication::HashPool,
     passwords: authentication::Passwords,
     /// Counters of failures that were at their limit when this node last asked.
-    closed_counters: store::Memo<()>,
+    counters_at_limit: store::Memo<()>,
     directory: Option<directory::Directory>,
     user_certificates: store::watched::Watched<authentication::Authorities>,
     tls: store::watched::Watched<keys::TlsIdentity>,
@@ -44,7 +44,7 @@ impl Provider {
         let store = store::Store::open(&settings.database, &settings.home).await?;
         let hsm = Arc::new(settings.pkcs11.hsm());
         let latest = store::View::load(&store, &master_key, &hsm).await?;
-        operations::fill_in(&store, &latest.setup).await?;
+        operations::fill_in(&store, &latest.config).await?;
         Ok(Self {
             metrics: operations::Metrics::default(),
             limits: settings.protocol_limits(),
@@ -52,7 +52,7 @@ impl Provider {
             journal: store::Journal::start(store.clone()),
             hashing: authentication::HashPool::new(&settings.passwords),
             passwords: authentication::Passwords::new()?,
-            closed_counters: store::Memo::new(),
+            counters_at_limit: store::Memo::new(),
             directory: directory::Directory::new(&settings),
             user_certificates: store::watched::Watched::default(),
             tls: store::watched::Watched::default(),
@@ -69,7 +69,7 @@ impl Provider {
     }
 
     /// The templates, registrations and keys as they are now.
-    pub async fn setup(&self) -> Result<Arc<Setup>, Error> {
-        Ok(self.view().await?.setup.clone())
+    pub async fn config(&self) -> Result<Arc<Configuration>, Error> {
+        Ok(self.view().await?.config.clone())
     }
 }

@@ -8,7 +8,7 @@ use infocard_protocol::card::MEDIA_TYPE;
 use infocard_protocol::endpoint::TrustVersion;
 use infocard_provider::admin::{Batch, Delivered, Delivery, Receipt, Recipients};
 use infocard_provider::model::{CardOrder, DEFAULT_TEMPLATE, IssuedCard};
-use infocard_provider::{self as provider, Error, Page, Setup};
+use infocard_provider::{self as provider, Configuration, Error, Page};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -34,10 +34,10 @@ pub struct Card {
 }
 
 impl Card {
-    fn new(card: IssuedCard, user: String, setup: &Setup) -> Self {
+    fn new(card: IssuedCard, user: String, config: &Configuration) -> Self {
         Self {
             user,
-            template: setup.template_with_id(&card.template_id).map(|one| one.name.clone()).unwrap_or_default(),
+            template: config.template_with_id(&card.template_id).map(|one| one.name.clone()).unwrap_or_default(),
             status: card.status(provider::now()).name(),
             endpoints: card.endpoints.iter().map(ToString::to_string).collect(),
             issued: card.issued,
@@ -59,11 +59,11 @@ pub struct Filter {
 /// List cards, the newest first
 #[utoipa::path(get, path = "/cards", params(Filter, Paging), responses((status = OK, body = List<Card>)))]
 pub async fn list_cards(State(provider): Shared, Listing(paging, which): Listing<Filter>) -> Answer<List<Card>> {
-    let setup = provider.setup().await?;
+    let config = provider.config().await?;
     let user = provider.user_if_named(which.user.as_deref()).await?;
-    let template = which.template.map(|name| setup.template(&name)).transpose()?;
+    let template = which.template.map(|name| config.template(&name)).transpose()?;
     let cards = provider.cards(user.as_ref(), template, paging.page()?).await?;
-    paging.list(cards.into_iter().map(|(card, user)| Card::new(card, user, &setup)))
+    paging.list(cards.into_iter().map(|(card, user)| Card::new(card, user, &config)))
 }
 
 /// Name exactly one of `user`, `group` and `everyone`.
@@ -126,10 +126,10 @@ pub async fn issue_cards(
     Extension(actor): Caller,
     Json(order): Json<Order>,
 ) -> Created<Issue> {
-    let setup = provider.setup().await?;
+    let config = provider.config().await?;
     let outcome = provider.distribute(&actor, &order.try_into()?, provider::now()).await?;
     created(Issue {
-        issued: outcome.issued.into_iter().map(|receipt| Issued::new(receipt, &setup)).collect(),
+        issued: outcome.issued.into_iter().map(|receipt| Issued::new(receipt, &config)).collect(),
         skipped: outcome.skipped.into_iter().map(|(user, cause)| Skipped { user: user.name, cause }).collect(),
     })
 }
@@ -156,9 +156,9 @@ impl TryFrom<Order> for Batch {
 }
 
 impl Issued {
-    fn new(Receipt { user, card, delivered }: Receipt, setup: &Setup) -> Self {
+    fn new(Receipt { user, card, delivered }: Receipt, config: &Configuration) -> Self {
         let bare = Self {
-            card: Card::new(card, user.name, setup),
+            card: Card::new(card, user.name, config),
             crd: None,
             link: None,
             link_expires: None,
@@ -166,7 +166,7 @@ impl Issued {
         };
         match delivered {
             Delivered::File(crd) => Self { crd: Some(crd), ..bare },
-            Delivered::Link { url, expires } => Self { link: Some(url), link_expires: Some(expires), ..bare },
+            Delivered::Invitation { url, expires } => Self { link: Some(url), link_expires: Some(expires), ..bare },
             Delivered::Mail(address) => Self { mailed_to: Some(address), ..bare },
         }
     }

@@ -14,7 +14,7 @@ type NewClaim = Patch<ClaimDefinition>;
 /// List the built-in claims, and then your own
 #[utoipa::path(get, path = "/claims", params(Paging), responses((status = OK, body = List<ClaimDefinition>)))]
 pub async fn list_claims(State(provider): Shared, Listing(paging, _): Listing) -> Answer<List<ClaimDefinition>> {
-    paging.part_of(provider.setup().await?.catalog.all().cloned())
+    paging.part_of(provider.config().await?.catalog.all().cloned())
 }
 
 /// Define a claim of your own

@@ -5,7 +5,7 @@ use axum::{Extension, Json};
 use infocard_protocol::crypto::{Certificate, read_certificate};
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::xml::parse_base64;
-use infocard_provider::model::{Link, Linked};
+use infocard_provider::model::{Link, LinkedCredential};
 use infocard_provider::{self as provider, Error};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -89,8 +89,8 @@ pub async fn add_link(
     Json(new): Json<NewLink>,
 ) -> Created<ShownLink> {
     let credential = match new {
-        NewLink::Certificate(text) => Linked::Certificate { certificate: certificate(&text)? },
-        NewLink::Principal(principal) => Linked::Kerberos { principal },
+        NewLink::Certificate(text) => LinkedCredential::Certificate { certificate: certificate(&text)? },
+        NewLink::Principal(principal) => LinkedCredential::Kerberos { principal },
         NewLink::SelfIssued(token) => provider.read_enrolment(&actor, token.as_bytes(), provider::now()).await?,
     };
     created(provider.link(&actor, &name, credential, None).await?.into())

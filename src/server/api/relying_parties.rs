@@ -57,7 +57,7 @@ pub struct ImportedParty {
 /// List relying parties
 #[utoipa::path(get, path = "/relying-parties", params(Paging), responses((status = OK, body = List<RelyingParty>)))]
 pub async fn list_relying_parties(State(provider): Shared, Listing(paging, _): Listing) -> Answer<List<RelyingParty>> {
-    paging.part_of(provider.setup().await?.relying_parties.all.iter().cloned())
+    paging.part_of(provider.config().await?.relying_parties.all.iter().cloned())
 }
 
 /// Register a relying party
@@ -91,7 +91,7 @@ pub async fn import_relying_party(
 ) -> Tagged<ImportedParty> {
     let metadata = PartyMetadata::read(upload(body, &provider).await?, asked.entity, asked.signer.as_deref()).await?;
     let imported = provider.import_relying_party(&actor, &metadata, asked.cardless, consent(asked.consent)).await?;
-    let warnings = [imported.omissions, imported.party.warnings(&provider.setup().await?.catalog, now())].concat();
+    let warnings = [imported.omissions, imported.party.warnings(&provider.config().await?.catalog, now())].concat();
     let (status, etag, Json(party)) = tagged(StatusCode::OK, imported.party)?;
     Ok((status, etag, Json(ImportedParty { party, warnings })))
 }
@@ -102,7 +102,7 @@ pub async fn import_relying_party(
     responses((status = OK, body = RelyingParty, headers(("ETag" = String))))
 )]
 pub async fn show_relying_party(State(provider): Shared, Query(which): Query<Which>) -> Tagged<RelyingParty> {
-    tagged(StatusCode::OK, provider.setup().await?.relying_parties.get(&which.uri)?.clone())
+    tagged(StatusCode::OK, provider.config().await?.relying_parties.get(&which.uri)?.clone())
 }
 
 /// Change a relying party, but not its URI
@@ -117,8 +117,8 @@ pub async fn edit_relying_party(
     Precondition(if_match): Precondition,
     Json(patch): Json<RelyingPartyPatch>,
 ) -> Tagged<RelyingParty> {
-    let (setup, patch) = (provider.setup().await?, with_der(patch)?);
-    let present = setup.relying_parties.get(&which.uri)?;
+    let (config, patch) = (provider.config().await?, with_der(patch)?);
+    let present = config.relying_parties.get(&which.uri)?;
     if patch.over(present)?.uri != present.uri {
         return Err(Error::invalid("a relying party's URI cannot change; add to its addresses").field("uri").into());
     }

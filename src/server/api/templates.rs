@@ -18,7 +18,7 @@ type TemplatePatch = Patch<Template>;
 /// List templates
 #[utoipa::path(get, path = "/templates", params(Paging), responses((status = OK, body = List<Template>)))]
 pub async fn list_templates(State(provider): Shared, Listing(paging, _): Listing) -> Answer<List<Template>> {
-    paging.part_of(provider.setup().await?.templates.iter().cloned())
+    paging.part_of(provider.config().await?.templates.iter().cloned())
 }
 
 /// Add a template
@@ -43,7 +43,7 @@ pub async fn add_template(
     responses((status = OK, body = Template, headers(("ETag" = String))))
 )]
 pub async fn show_template(State(provider): Shared, Path(Named { name }): Path<Named>) -> Tagged<Template> {
-    tagged(StatusCode::OK, provider.setup().await?.template(&name)?.clone())
+    tagged(StatusCode::OK, provider.config().await?.template(&name)?.clone())
 }
 
 /// Change a template
@@ -59,7 +59,7 @@ pub async fn edit_template(
     Precondition(if_match): Precondition,
     Json(patch): Json<TemplatePatch>,
 ) -> Tagged<Template> {
-    let edit = with_scaled_image(patch, &provider).await?.edit(provider.setup().await?.template(&name)?)?;
+    let edit = with_scaled_image(patch, &provider).await?.edit(provider.config().await?.template(&name)?)?;
     tagged(StatusCode::OK, provider.edit_template(&actor, &name, terms(asked.consent, if_match), edit).await?)
 }
 

@@ -182,9 +182,9 @@ pub async fn preview_claims(
     Path(Named { name }): Path<Named>,
     Query(visit): Query<Visit>,
 ) -> Answer<Preview> {
-    let (user, setup) = (provider.user(&name).await?, provider.setup().await?);
-    let template = visit.template.map(|name| setup.template(&name)).transpose()?;
-    let released = provider.preview(&setup, user, template, &visit.audience, provider::now())?;
+    let (user, config) = (provider.user(&name).await?, provider.config().await?);
+    let template = visit.template.map(|name| config.template(&name)).transpose()?;
+    let released = provider.preview(&config, user, template, &visit.audience, provider::now())?;
     let claims = released.claims.into_iter().map(|claim| (claim.uri, claim.values)).collect();
     Ok(Json(Preview { claims, name_id: released.name_id.map(|name| name.value) }))
 }

@@ -1,7 +1,7 @@
 //! A user's own password, linked credentials and authenticator.
 
 use askama::Template;
-use infocard_provider::admin::Evidence;
+use infocard_provider::admin::ProofOfPossession;
 use infocard_provider::model::Link;
 use infocard_provider::sessions::Session;
 
@@ -26,34 +26,34 @@ pub async fn show(page: &Visit) -> Reply {
     let offer = if may_enrol { Some(Offer::new(page).await?) } else { None };
     let links = provider.links(&session.user).await?;
     let takes_certificates = provider.settings.certificate.trust.is_some();
-    let challenge = takes_certificates.then(|| provider.certificate_challenge(&page.setup, session));
+    let challenge = takes_certificates.then(|| provider.certificate_challenge(&page.config, session));
     reply::html(&Account { page, session, links, tag: sign_in::card_tag(page), challenge, offer })
 }
 
 pub async fn act(page: &Visit) -> Reply {
-    let (Visit { provider, posted, occasion, .. }, session) = (page, page.session()?);
+    let (Visit { provider, posted, context, .. }, session) = (page, page.session()?);
     match page.action() {
         "password" => {
             let secret =
-                provider.change_password(session, posted.text("present"), link::new_password(page)?, *occasion).await?;
+                provider.change_password(session, posted.text("present"), link::new_password(page)?, *context).await?;
             Ok(page.with_cookie(page.done("password"), &secret))
         }
-        "token" => link_own(page, Evidence::SelfIssued { token: posted.required_file("token")? }).await,
-        "card" if provider.pages_take_cards(&page.setup) => {
-            link_own(page, Evidence::SelfIssued { token: sign_in::posted_token(page)? }).await
+        "token" => link_own(page, ProofOfPossession::SelfIssued { token: posted.required_file("token")? }).await,
+        "card" if provider.pages_take_cards(&page.config) => {
+            link_own(page, ProofOfPossession::SelfIssued { token: sign_in::posted_token(page)? }).await
         }
         "certificate" => {
             let (file, signature) = (posted.required_file("certificate")?, posted.text("signature"));
-            link_own(page, Evidence::Certificate { file, signature }).await
+            link_own(page, ProofOfPossession::Certificate { file, signature }).await
         }
-        "unlink" => provider.unlink_own(session, posted.text("link"), *occasion).await.map(|_| page.done("unlinked")),
+        "unlink" => provider.unlink_own(session, posted.text("link"), *context).await.map(|_| page.done("unlinked")),
         "enrol" => {
             let secret =
-                provider.enrol_authenticator(session, posted.text("password"), posted.text("code"), *occasion).await?;
+                provider.enrol_authenticator(session, posted.text("password"), posted.text("code"), *context).await?;
             Ok(page.with_cookie(page.done("authenticator"), &secret))
         }
         "withdraw" => {
-            provider.check_code(session, posted.text("code"), *occasion).await?;
+            provider.check_code(session, posted.text("code"), *context).await?;
             provider.remove_authenticator(&page.actor()?, &session.user.name).await?;
             sign_in::signed_out(page, "no-authenticator")
         }
@@ -61,7 +61,7 @@ pub async fn act(page: &Visit) -> Reply {
     }
 }
 
-async fn link_own(page: &Visit, evidence: Evidence<'_>) -> Reply {
-    page.provider.link_own(page.session()?, page.posted.text("password"), evidence, page.occasion).await?;
+async fn link_own(page: &Visit, evidence: ProofOfPossession<'_>) -> Reply {
+    page.provider.link_own(page.session()?, page.posted.text("password"), evidence, page.context).await?;
     Ok(page.done("linked"))
 }

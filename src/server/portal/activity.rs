@@ -30,7 +30,7 @@ pub async fn show(page: &Visit) -> Reply {
         let card = cards.iter().find(|(card, _)| Some(&card.id) == entry.card_id.as_ref());
         let otherwise = if entry.card_id.is_some() { "A withdrawn card" } else { "Without a card" };
         let card = card.and_then(|(card, _)| Face::of(page, card, user)).map_or(otherwise.into(), |face| face.title);
-        Use { card, claims: words::joined(entry.claims.iter().map(|uri| page.setup.catalog.tag(uri))), entry }
+        Use { card, claims: words::joined(entry.claims.iter().map(|uri| page.config.catalog.tag(uri))), entry }
     };
     reply::html(&Activity { page, uses: entries.into_iter().map(used).collect(), older })
 }

@@ -24,7 +24,7 @@ impl HtmlSafe for Face {}
 
 impl Face {
     pub fn new(page: &Visit, template: &CardTemplate, holder: &str) -> Self {
-        let place = page.setup.templates.iter().take_while(|other| other.id != template.id).count();
+        let place = page.config.templates.iter().take_while(|other| other.id != template.id).count();
         Self {
             title: template.title.clone().unwrap_or_else(|| page.organization().into()),
             image: template.image.clone(),
@@ -35,7 +35,7 @@ impl Face {
     }
 
     pub fn of(page: &Visit, card: &IssuedCard, user: &User) -> Option<Self> {
-        Some(Self::new(page, page.setup.template_with_id(&card.template_id)?, &shown_name(user)))
+        Some(Self::new(page, page.config.template_with_id(&card.template_id)?, &shown_name(user)))
     }
 }
 
@@ -73,20 +73,20 @@ struct Claim {
 }
 
 pub async fn show(page: &Visit) -> Reply {
-    let (user, provider, setup) = (&page.session()?.user, &page.provider, &page.setup);
+    let (user, provider, config) = (&page.session()?.user, &page.provider, &page.config);
     let (cards, links) = (provider.cards(Some(user), None, Page::ALL).await?, provider.links(user).await?);
     let live = || cards.iter().map(|(card, _)| card).filter(|card| card.revoked.is_none());
     let held = live().filter_map(|card| {
-        let claims = claims(page, setup.template_with_id(&card.template_id)?, user);
+        let claims = claims(page, config.template_with_id(&card.template_id)?, user);
         Some(Held { card, face: Face::of(page, card, user)?, claims })
     });
-    let (barred, open): (Vec<_>, Vec<_>) = setup
+    let (barred, open): (Vec<_>, Vec<_>) = config
         .templates
         .iter()
         .partition(|template| cards.iter().any(|(card, _)| card.bars_self_service && card.template_id == template.id));
     let barred = barred.into_iter().map(|template| Face::new(page, template, "").title).collect();
     let offered = open.into_iter().filter_map(|template| {
-        let mut credentials = provider.usable_credentials(setup, user, &links, template);
+        let mut credentials = provider.usable_credentials(config, user, &links, template);
         credentials.retain(|kind| !live().any(|card| card.template_id == template.id && card.credentials() == [*kind]));
         let (face, claims) = (Face::new(page, template, &shown_name(user)), claims(page, template, user));
         (!credentials.is_empty()).then_some(Offered { template: &template.name, face, claims, credentials })
@@ -95,7 +95,7 @@ pub async fn show(page: &Visit) -> Reply {
 }
 
 fn claims(page: &Visit, template: &CardTemplate, user: &User) -> Vec<Claim> {
-    let catalog = &page.setup.catalog;
+    let catalog = &page.config.catalog;
     let claim = |uri: &String| {
         let is_computed = catalog.get(uri).is_some_and(|definition| definition.value_type == ValueType::Computed);
         let values = user.claims.get(uri).into_iter().flatten().map(|value| catalog.display(uri, value));
@@ -107,10 +107,10 @@ fn claims(page: &Visit, template: &CardTemplate, user: &User) -> Vec<Claim> {
 }
 
 pub async fn act(page: &Visit) -> Reply {
-    let (Visit { provider, posted, occasion, .. }, session) = (page, page.session()?);
+    let (Visit { provider, posted, context, .. }, session) = (page, page.session()?);
     match page.action() {
         "take" => {
-            provider.take_card(session, posted.text("template"), posted.choice("credential")?, *occasion).await?;
+            provider.take_card(session, posted.text("template"), posted.choice("credential")?, *context).await?;
             Ok(page.done("card"))
         }
         "download" => {
@@ -118,7 +118,7 @@ pub async fn act(page: &Visit) -> Reply {
             Ok(reply::card(&session.user.name, provider.refresh_card(&page.actor()?, &card.id).await?))
         }
         "revoke" => {
-            provider.revoke_own_card(session, posted.text("card"), *occasion).await.map(|_| page.done("revoked"))
+            provider.revoke_own_card(session, posted.text("card"), *context).await.map(|_| page.done("revoked"))
         }
         _ => Err(page.unknown_action()),
     }

@@ -8,7 +8,7 @@ use axum::http::header::ACCEPT;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::Response;
 use infocard_protocol::crypto;
-use infocard_provider::model::{Occasion, new_secret};
+use infocard_provider::model::{RequestContext, new_secret};
 use infocard_provider::sessions::Stage;
 use infocard_provider::{self as provider, Error, ErrorKind, Provider};
 
@@ -67,14 +67,14 @@ fn arrive(
     let accepted = request.headers().get(ACCEPT).and_then(|value| value.to_str().ok());
     let (path, wants_html) = (page.path, accepted.is_some_and(|types| types.contains("text/html")));
     async move {
-        let occasion = Occasion { address, now: provider::now() };
+        let context = RequestContext { address, now: provider::now() };
         let session = match &cookie {
-            Some(secret) => provider.session(secret, occasion.now).await?,
+            Some(secret) => provider.session(secret, context.now).await?,
             None => None,
         };
-        let (setup, secret) = (provider.setup().await?, cookie.map_or_else(new_secret, Ok)?);
+        let (config, secret) = (provider.config().await?, cookie.map_or_else(new_secret, Ok)?);
         let posted = Params::default();
-        Ok(Visit { provider, setup, occasion, session, secret, path, query, posted, error: None, wants_html })
+        Ok(Visit { provider, config, context, session, secret, path, query, posted, error: None, wants_html })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use askama::Template;
 use infocard_provider::Error;
-use infocard_provider::sessions::Invited;
+use infocard_provider::sessions::ValidInvitation;
 
 use super::cards::Face;
 use super::{Reply, Visit, assets, reply, sign_in, words};
@@ -11,7 +11,7 @@ use super::{Reply, Visit, assets, reply, sign_in, words};
 #[template(path = "link.html")]
 struct LinkPage<'a> {
     page: &'a Visit,
-    invited: &'a Invited,
+    invited: &'a ValidInvitation,
     face: Option<Face>,
 }
 
@@ -27,14 +27,14 @@ pub async fn show(page: &Visit) -> Reply {
 pub async fn act(page: &Visit) -> Reply {
     let invited = invited(page).await?;
     if invited.card.is_none() {
-        return sign_in::welcome(page, &page.provider.accept_sign_in(&invited, page.occasion).await?).await;
+        return sign_in::welcome(page, &page.provider.accept_sign_in(&invited, page.context).await?).await;
     }
-    let file = page.provider.accept_card(&invited, new_password(page)?, page.occasion).await?;
+    let file = page.provider.accept_card(&invited, new_password(page)?, page.context).await?;
     Ok(reply::card(&invited.user.name, file))
 }
 
-async fn invited(page: &Visit) -> Result<Invited, Error> {
-    page.provider.invited(page.query.text("code"), page.occasion.now).await
+async fn invited(page: &Visit) -> Result<ValidInvitation, Error> {
+    page.provider.invited(page.query.text("code"), page.context.now).await
 }
 
 /// From the fields `password` and `again`.

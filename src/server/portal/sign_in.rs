@@ -30,10 +30,10 @@ pub async fn show(page: &Visit) -> Reply {
 }
 
 pub async fn act(page: &Visit) -> Reply {
-    let Visit { provider, posted, occasion, .. } = page;
+    let Visit { provider, posted, context, .. } = page;
     let secret = match page.action() {
-        "password" => provider.sign_in(posted.text("username").trim(), posted.text("password"), *occasion).await?,
-        "card" => provider.sign_in_with_card(posted_token(page)?, *occasion).await?,
+        "password" => provider.sign_in(posted.text("username").trim(), posted.text("password"), *context).await?,
+        "card" => provider.sign_in_with_card(posted_token(page)?, *context).await?,
         _ => return Err(page.unknown_action()),
     };
     welcome(page, &secret).await
@@ -44,7 +44,7 @@ pub async fn welcome(page: &Visit, secret: &str) -> Reply {
     if let Some(earlier) = &page.session {
         page.provider.sign_out(earlier).await?;
     }
-    let start = match page.provider.session(secret, page.occasion.now).await? {
+    let start = match page.provider.session(secret, page.context.now).await? {
         Some(session) if session.stage != Stage::Complete => "/sign-in/code",
         Some(session) if session.is_administrator() => "/admin",
         _ => "/",
@@ -89,9 +89,9 @@ pub async fn enter_code(page: &Visit) -> Reply {
     let (session, code) = (page.session()?, page.posted.text("code"));
     let secret = match session.stage {
         Stage::Complete => return go_home(page).await,
-        Stage::NeedsCode => page.provider.enter_code(session, code, page.occasion).await?,
+        Stage::NeedsCode => page.provider.enter_code(session, code, page.context).await?,
         Stage::NeedsAuthenticator => {
-            page.provider.enrol_authenticator(session, page.posted.text("password"), code, page.occasion).await?
+            page.provider.enrol_authenticator(session, page.posted.text("password"), code, page.context).await?
         }
     };
     welcome(page, &secret).await
@@ -121,7 +121,7 @@ pub fn card_tag(page: &Visit) -> Option<String> {
     let tag = tag
         .require("privatepersonalidentifier")
         .privacy_notice(settings.address("/privacy"), settings.privacy.version());
-    page.provider.pages_take_cards(&page.setup).then(|| tag.to_object())
+    page.provider.pages_take_cards(&page.config).then(|| tag.to_object())
 }
 
 /// A selector posts an empty token when the user cancels, and a browser without a selector posts none.

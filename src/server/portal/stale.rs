@@ -46,7 +46,7 @@ impl Visit {
     }
 
     fn posted_items(&self, field: &str) -> Vec<String> {
-        let catalog = &self.setup.catalog;
+        let catalog = &self.config.catalog;
         let inputs = self.posted.pairs().filter(|(input, value)| field_of(input) == field && !value.trim().is_empty());
         let items = inputs.flat_map(|(input, value)| match input.split_once(':') {
             Some((_, claim)) => vec![format!("{} = {value}", catalog.name(claim))],
@@ -57,7 +57,7 @@ impl Visit {
 
     /// A stored value, as the forms spell it.
     fn items(&self, value: &Value) -> Vec<String> {
-        let catalog = &self.setup.catalog;
+        let catalog = &self.config.catalog;
         match value {
             Value::Null => Vec::new(),
             Value::String(text) => vec![catalog.name(text).into()],

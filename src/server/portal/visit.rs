@@ -4,17 +4,17 @@ use std::sync::Arc;
 
 use axum::response::{IntoResponse, Redirect, Response};
 use infocard_protocol::crypto::sha256;
-use infocard_provider::model::Occasion;
+use infocard_provider::model::RequestContext;
 use infocard_provider::sessions::{Session, Stage};
-use infocard_provider::{Actor, Consent, Error, Provider, Setup};
+use infocard_provider::{Actor, Configuration, Consent, Error, Provider};
 
 use super::params::Params;
 use super::{reply, words};
 
 pub struct Visit {
     pub provider: Arc<Provider>,
-    pub setup: Arc<Setup>,
-    pub occasion: Occasion,
+    pub config: Arc<Configuration>,
+    pub context: RequestContext,
     pub session: Option<Session>,
     /// The cookie's value.
     pub secret: String,
@@ -37,7 +37,7 @@ impl Visit {
     }
 
     pub fn actor(&self) -> Result<Actor, Error> {
-        Ok(self.session()?.actor(self.occasion))
+        Ok(self.session()?.actor(self.context))
     }
 
     pub fn action(&self) -> &str {

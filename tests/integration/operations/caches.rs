@@ -2,7 +2,7 @@
 
 use infocard::internals::provider::Consent;
 use infocard::internals::provider::admin::{Batch, Delivered, Delivery, Recipients};
-use infocard::internals::provider::model::Occasion;
+use infocard::internals::provider::model::RequestContext;
 use infocard::internals::provider::store::{Revision, Store};
 use jiff::{SignedDuration, Timestamp};
 
@@ -23,12 +23,12 @@ async fn revision(provider: &TestProvider) -> Revision {
 
 async fn taking_collecting_and_downloading_a_card_keep_the_revision(database: Database) {
     let provider = database.provider().await;
-    let occasion = Occasion { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
-    let (recipients, delivery) = (Recipients::User("max".into()), Delivery::Link);
+    let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
+    let (recipients, delivery) = (Recipients::User("max".into()), Delivery::Invitation);
     let batch =
         Batch { recipients, template: "default".into(), order: Default::default(), delivery, skip_holders: false };
     let outcome = provider.distribute(&admin(), &batch, occasion.now).await.unwrap();
-    let Delivered::Link { url, .. } = &outcome.issued[0].delivered else { panic!("no link") };
+    let Delivered::Invitation { url, .. } = &outcome.issued[0].delivered else { panic!("no link") };
     let secret = provider.sign_in("zoe", PASSWORD, occasion).await.unwrap();
     let session = provider.session(&secret, occasion.now).await.unwrap().unwrap();
     let before = revision(&provider).await;

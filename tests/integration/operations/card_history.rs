@@ -2,7 +2,7 @@
 
 use infocard::internals::protocol::card::Card;
 use infocard::internals::protocol::endpoint::CredentialKind;
-use infocard::internals::provider::model::Occasion;
+use infocard::internals::provider::model::RequestContext;
 use infocard::internals::provider::{Page, Provider};
 use jiff::Timestamp;
 
@@ -67,7 +67,7 @@ async fn an_older_card_that_the_audit_log_has_forgotten_works_if_it_names_its_ve
 async fn an_older_revocation_bars_self_service_if_an_administrator_made_it_and_issued_no_card_since() {
     needs!("python3");
     let provider = TestProvider::start().await;
-    let occasion = Occasion { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
+    let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
     let secret = provider.sign_in("zoe", PASSWORD, occasion).await.unwrap();
     let session = provider.session(&secret, occasion.now).await.unwrap().unwrap();
     let own = provider.take_card(&session, "default", CredentialKind::Password, occasion).await.unwrap().card;

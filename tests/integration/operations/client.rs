@@ -67,7 +67,7 @@ impl Client {
             scheme: "https",
             endpoint: request.endpoint,
             address: provider.settings.address(&route.path()),
-            encryption: provider.setup().await.unwrap().keys.encryption.clone(),
+            encryption: provider.config().await.unwrap().keys.encryption.clone(),
             content: request.body.to_element(route.trust, None),
             credential: request.credential,
         }

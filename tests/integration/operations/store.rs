@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use infocard::internals::provider::model::{
-    AuditEntry, AuditFilter, Event, IfMatch, Mail, Occasion, Order, UserFilter,
+    AuditEntry, AuditFilter, Event, IfMatch, Mail, Order, RequestContext, UserFilter,
 };
 use infocard::internals::provider::store::{FailureCounter, Store};
 use infocard::internals::provider::{ErrorKind, Page, now};
@@ -178,7 +178,7 @@ async fn a_session_holds_on_every_node_until_it_ends(database: Database) {
 }
 
 pub async fn sign_in(provider: &TestProvider, now: jiff::Timestamp) -> String {
-    provider.sign_in("zoe", PASSWORD, Occasion { address: [127, 0, 0, 1].into(), now }).await.unwrap()
+    provider.sign_in("zoe", PASSWORD, RequestContext { address: [127, 0, 0, 1].into(), now }).await.unwrap()
 }
 
 pub async fn queue_mails(provider: &TestProvider, count: usize) -> Vec<Mail> {
@@ -239,7 +239,7 @@ async fn only_expired_rows_are_cleaned_up(database: Database) {
     assert!(store.claim_replay_keys(vec![(b"current", now)]).await.unwrap().is_empty());
     for (limit, closed) in [(1, 1), (2, 0)] {
         let counter = FailureCounter { name: "counter".into(), limit, since: ago(60) };
-        assert_eq!(store.closed_counters(&[&counter]).await.unwrap().len(), closed);
+        assert_eq!(store.counters_at_limit(&[&counter]).await.unwrap().len(), closed);
     }
     assert_eq!(provider.audit_log().await[0].id, entries[1].id);
 }

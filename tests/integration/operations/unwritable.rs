@@ -1,7 +1,7 @@
 //! A verdict that cannot be recorded is not given.
 
 use infocard::internals::provider::ErrorKind;
-use infocard::internals::provider::model::Occasion;
+use infocard::internals::provider::model::RequestContext;
 use jiff::Timestamp;
 
 use super::crashes::sqlite;
@@ -19,7 +19,7 @@ async fn every_password_gets_the_same_server_fault_while_failures_or_the_audit_l
     for table in ["failures", "audit"] {
         let provider = TestProvider::builder().set("limits.account_failures", 100).start().await;
         provider.register_cardless().await;
-        let occasion = Occasion { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
+        let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
         let secret = provider.sign_in("max", PASSWORD, occasion).await.unwrap();
         let session = provider.session(&secret, occasion.now).await.unwrap().unwrap();
         break_statement(&provider, &format!("INSERT ON {table}"));

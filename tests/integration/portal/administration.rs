@@ -95,10 +95,12 @@ async fn a_change_that_moves_ppids_asks_first_and_keeps_the_uploaded_certificate
 
     let asked = boss.upload(path, "save", &fields, ("certificate", &keys::SITE.certificate.to_pem())).await;
     asked.assert_refused("other PPIDs");
-    assert!(provider.setup().await.unwrap().relying_parties.all.is_empty());
+    assert!(provider.config().await.unwrap().relying_parties.all.is_empty());
     save(&mut boss, path, &asked, &[("consent", "true")]).await.assert_done();
 
-    assert!(provider.setup().await.unwrap().relying_parties.all[0].certificate == Some(keys::SITE.certificate.clone()));
+    assert!(
+        provider.config().await.unwrap().relying_parties.all[0].certificate == Some(keys::SITE.certificate.clone())
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -110,7 +112,9 @@ async fn an_uploaded_chain_gives_its_end_certificate_even_if_the_root_comes_firs
     let mut boss = Visitor::administrator(&provider).await;
     boss.upload("/admin/relying-party", "save", &fields, ("certificate", &chain)).await.assert_done();
 
-    assert!(provider.setup().await.unwrap().relying_parties.all[0].certificate == Some(keys::SITE.certificate.clone()));
+    assert!(
+        provider.config().await.unwrap().relying_parties.all[0].certificate == Some(keys::SITE.certificate.clone())
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -192,7 +196,7 @@ async fn lists_are_paged_and_the_audit_export_is_whole_and_runs_no_formula() {
         "added: 1200",
     );
     provider.add_user(&admin(), "=1+1", None, |_, _| Ok(())).await.unwrap();
-    let everyone = super::batch(super::Recipients::Everyone, super::Delivery::Link);
+    let everyone = super::batch(super::Recipients::Everyone, super::Delivery::Invitation);
     provider.distribute(&admin(), &everyone, Timestamp::now()).await.unwrap();
 
     let second = boss.get("/admin/users?search=user&page=2").await.text;

@@ -1,6 +1,6 @@
 //! Guessing at one-time codes.
 
-use infocard::internals::provider::model::Occasion;
+use infocard::internals::provider::model::RequestContext;
 use infocard::internals::provider::sessions::Session;
 use jiff::{SignedDuration, Timestamp};
 
@@ -30,7 +30,7 @@ impl<'a> Administrator<'a> {
         max
     }
 
-    pub fn at(&self, seconds: i64) -> Occasion {
+    pub fn at(&self, seconds: i64) -> RequestContext {
         super::at(self.enrolled + SignedDuration::from_secs(seconds))
     }
 
@@ -145,6 +145,6 @@ async fn wrong_codes_close_their_address_for_codes_alone() {
 
     assert_has(max.types(&max.code(60), 60).await, "too many wrong attempts");
 
-    let elsewhere = Occasion { address: [10, 0, 0, 9].into(), ..max.at(60) };
+    let elsewhere = RequestContext { address: [10, 0, 0, 9].into(), ..max.at(60) };
     provider.enter_code(&max.session(60).await, &max.code(60), elsewhere).await.unwrap();
 }

@@ -8,9 +8,10 @@ use super::{NEW_PASSWORD, Visitor, batch, path_of};
 use crate::support::{RP, TestProvider, admin, assert_has, error_of};
 
 pub async fn link_for(provider: &TestProvider, name: &str) -> String {
-    let outcome =
-        provider.distribute(&admin(), &batch(Recipients::User(name.into()), Delivery::Link), Timestamp::now()).await;
-    let Delivered::Link { url, .. } = &outcome.unwrap().issued[0].delivered else { panic!("no link") };
+    let outcome = provider
+        .distribute(&admin(), &batch(Recipients::User(name.into()), Delivery::Invitation), Timestamp::now())
+        .await;
+    let Delivered::Invitation { url, .. } = &outcome.unwrap().issued[0].delivered else { panic!("no link") };
     path_of(provider, url).into()
 }
 

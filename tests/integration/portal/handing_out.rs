@@ -62,20 +62,20 @@ async fn a_link_ends_for_good_when_the_email_address_changes() {
     provider.import_users(&admin(), list.into(), &Default::default(), drop).await.unwrap();
 
     assert_eq!((works(&provider, &zoes).await, works(&provider, &maxs).await), (false, false));
-    assert_eq!(to_everyone(&provider, Delivery::Link, 0).await.unwrap().issued.len(), 2);
+    assert_eq!(to_everyone(&provider, Delivery::Invitation, 0).await.unwrap().issued.len(), 2);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_repeated_issue_sends_an_uncollected_card_again_once_its_link_is_dead() {
     let provider = TestProvider::start().await;
-    let first = to_everyone(&provider, Delivery::Link, 0).await.unwrap().issued;
-    let Delivered::Link { url, .. } = &first[0].delivered else { panic!("no link") };
+    let first = to_everyone(&provider, Delivery::Invitation, 0).await.unwrap().issued;
+    let Delivered::Invitation { url, .. } = &first[0].delivered else { panic!("no link") };
     assert_eq!(Visitor::stranger(&provider).post(path_of(&provider, url), "accept", &[]).await.status, 200);
     let page = Visitor::administrator(&provider).await.get("/admin/cards").await.text;
     assert_eq!((page.matches(">not collected<").count(), page.matches(">active<").count()), (1, 1));
 
-    assert_has(to_everyone(&provider, Delivery::Link, 6).await.err().unwrap(), "none of the 2 users");
-    let again = to_everyone(&provider, Delivery::Link, 8).await.unwrap();
+    assert_has(to_everyone(&provider, Delivery::Invitation, 6).await.err().unwrap(), "none of the 2 users");
+    let again = to_everyone(&provider, Delivery::Invitation, 8).await.unwrap();
 
     assert_eq!(again.issued.iter().map(|one| &one.card.id).collect::<Vec<_>>(), [&first[1].card.id]);
     assert_has(&again.skipped[0].1, "max already has a card");
@@ -100,7 +100,7 @@ async fn a_repeated_issue_to_many_undoes_no_administrators_revocation() {
     let provider = TestProvider::start().await;
     provider.cli(&format!("card revoke {}", provider.card_for("zoe").await.id)).ok();
     let issue = async |recipients| {
-        provider.distribute(&admin(), &batch(recipients, Delivery::Link), Timestamp::now()).await.unwrap()
+        provider.distribute(&admin(), &batch(recipients, Delivery::Invitation), Timestamp::now()).await.unwrap()
     };
 
     let outcome = issue(Recipients::Everyone).await;

@@ -132,7 +132,7 @@ async fn where_a_page_would_see_another_identifier_only_the_token_file_links() {
     (settings.tls.certificate, settings.tls.key) =
         (provider.folder.path("other.pem"), provider.folder.path("other.pem"));
     let node = infocard::internals::provider::Provider::open(settings).await.unwrap();
-    assert!(node.tls().is_ok() && !node.pages_take_cards(&node.setup().await.unwrap()));
+    assert!(node.tls().is_ok() && !node.pages_take_cards(&node.config().await.unwrap()));
 
     provider.cli("selector new Mine").ok();
     let token =

@@ -13,7 +13,7 @@ mod stale_forms;
 mod unverified_tokens;
 
 use infocard::internals::provider::admin::{Batch, Delivery, Recipients};
-use infocard::internals::provider::model::Occasion;
+use infocard::internals::provider::model::RequestContext;
 use jiff::Timestamp;
 use reqwest::header::{ACCEPT, CONTENT_TYPE, COOKIE, HeaderMap, LOCATION, SET_COOKIE};
 
@@ -137,8 +137,8 @@ impl Seen {
     }
 }
 
-fn at(now: Timestamp) -> Occasion {
-    Occasion { address: [127, 0, 0, 1].into(), now }
+fn at(now: Timestamp) -> RequestContext {
+    RequestContext { address: [127, 0, 0, 1].into(), now }
 }
 
 /// Password cards of the default template.

@@ -2,7 +2,7 @@
 
 use infocard::internals::provider::Consent;
 use infocard::internals::provider::admin::{Delivered, Delivery, Recipients, RelyingParty};
-use infocard::internals::provider::model::Linked;
+use infocard::internals::provider::model::LinkedCredential;
 use infocard::internals::server::portal::PAGES;
 use reqwest::header::SET_COOKIE;
 use scraper::{Html, Selector};
@@ -20,9 +20,10 @@ async fn address(provider: &TestProvider, path: &str, user: &str) -> String {
         "/admin/user" => format!("{path}?name={encoded}"),
         "/admin/preview" => format!("{path}?user={encoded}&template=default&audience=https://other.example/"),
         "/link" => {
-            let batch = super::Batch { skip_holders: false, ..batch(Recipients::User(user.into()), Delivery::Link) };
+            let batch =
+                super::Batch { skip_holders: false, ..batch(Recipients::User(user.into()), Delivery::Invitation) };
             let outcome = provider.distribute(&admin(), &batch, jiff::Timestamp::now()).await.unwrap();
-            let Delivered::Link { url, .. } = &outcome.issued[0].delivered else { panic!("no link") };
+            let Delivered::Invitation { url, .. } = &outcome.issued[0].delivered else { panic!("no link") };
             path_of(provider, url).into()
         }
         _ => path.into(),
@@ -101,7 +102,10 @@ async fn a_name_that_holds_markup_stays_text_on_every_page() {
     });
     added.await.unwrap();
     provider.set_administrator(&actor, MARKUP, true).await.unwrap();
-    provider.link(&actor, MARKUP, Linked::Kerberos { principal: format!("{MARKUP}@REALM") }, None).await.unwrap();
+    provider
+        .link(&actor, MARKUP, LinkedCredential::Kerberos { principal: format!("{MARKUP}@REALM") }, None)
+        .await
+        .unwrap();
     provider
         .template(MARKUP, |template| (template.title, template.groups) = (Some(MARKUP.into()), [MARKUP.into()].into()))
         .await;

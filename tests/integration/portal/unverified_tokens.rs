@@ -26,7 +26,7 @@ fn encrypted(recipient: &Certificate, plain: &str, cut: usize) -> String {
 
 /// Bad padding, bad XML, an unexpected element, no signature, and another's key.
 async fn bad_tokens(provider: &TestProvider) -> [String; 5] {
-    let ours = &provider.setup().await.unwrap().keys.encryption.clone();
+    let ours = &provider.config().await.unwrap().keys.encryption.clone();
     [
         encrypted(ours, "<padding>x</padding>", 16),
         encrypted(ours, "<open>", 0),

@@ -19,7 +19,7 @@ async fn ask(provider: &TestProvider, in_card: Option<&Certificate>, in_wsdl: bo
     let mut card = provider.card("zoe", "default", &["password/message"]).await;
     let endpoint = &mut card.services[0].endpoint;
     (endpoint.metadata, endpoint.chain) = (Some(metadata.url.clone()), in_card.cloned().into_iter().collect());
-    let crd = card.sign(&provider.setup().await.unwrap().keys.signing, Hash::Sha1).unwrap();
+    let crd = card.sign(&provider.config().await.unwrap().keys.signing, Hash::Sha1).unwrap();
     let (selector, person) = (provider.selector(), &mut Script::default());
     let card = selector.import_card(crd.as_bytes(), false, person).unwrap();
 
@@ -33,7 +33,7 @@ async fn ask(provider: &TestProvider, in_card: Option<&Certificate>, in_wsdl: bo
 async fn the_services_certificate_comes_from_the_card_when_the_wsdl_has_none() {
     let provider = TestProvider::start().await;
     let (right, outdated) =
-        (provider.setup().await.unwrap().keys.encryption.clone(), keys::person("other").certificate);
+        (provider.config().await.unwrap().keys.encryption.clone(), keys::person("other").certificate);
     let weak = keys::CA.issue(keys::key_of_size("weak", 1024), &keys::subject("weak", Purpose::Encryption));
 
     assert_eq!(ask(&provider, Some(&right), false).await, Ok(()));

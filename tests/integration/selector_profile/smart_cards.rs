@@ -82,7 +82,7 @@ async fn the_cards_certificate_is_found_among_smart_cards_and_signs_on_both_bind
 
     let mut card = desk.provider.card("zoe", "default", &["certificate"]).await;
     card.services[0].credential = CardCredential::Certificate { thumbprint: None };
-    let crd = card.sign(&desk.provider.setup().await.unwrap().keys.signing, Hash::Sha1).unwrap();
+    let crd = card.sign(&desk.provider.config().await.unwrap().keys.signing, Hash::Sha1).unwrap();
     desk.run(&format!("infocard selector --yes import {}", desk.provider.folder.write("open.crd", crd)), "").ok();
     desk.provider.folder.write("zoe.crt", desk.zoe.certificate.to_pem());
     assert_has(desk.token(&card.id, "", PIN).refused(), "the smart cards have several");

@@ -92,7 +92,7 @@ impl<'a> Forgery<'a> {
             |name: &str| parts.iter().copied().chain([&primary]).filter(|part| part.local_name() == name).collect();
         let endorsement = self.endorsement.map(|(key, name)| sign(key, endorsed(name)));
 
-        let wrapped = EncryptedKey::wrap(&key, &self.request.provider.setup().await.unwrap().keys.encryption)
+        let wrapped = EncryptedKey::wrap(&key, &self.request.provider.config().await.unwrap().keys.encryption)
             .unwrap()
             .to_element();
         let token = if self.encrypts_token { encrypt(&token.to_xml()) } else { token };

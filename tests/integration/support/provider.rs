@@ -6,7 +6,7 @@ use infocard::Verifier;
 use infocard::internals::crypto::{Certificate, Identity, read_certificates, tls};
 use infocard::internals::protocol::card::{Card, SignedCard};
 use infocard::internals::provider::admin::RelyingParty;
-use infocard::internals::provider::model::{AuditEntry, AuditFilter, CardOrder, Linked, Order, Template};
+use infocard::internals::provider::model::{AuditEntry, AuditFilter, CardOrder, LinkedCredential, Order, Template};
 use infocard::internals::provider::operations::home::{self, Plan};
 use infocard::internals::provider::{Actor, Consent, Provider, Settings};
 use infocard::internals::server;
@@ -146,7 +146,7 @@ impl TestProvider {
     }
 
     pub async fn signing_certificate(&self) -> Certificate {
-        self.setup().await.unwrap().keys.signing.certificate.clone()
+        self.config().await.unwrap().keys.signing.certificate.clone()
     }
 
     /// A relying party at [`RP`] that trusts this provider and has the key of [`keys::SITE`].
@@ -200,7 +200,7 @@ impl TestProvider {
     }
 
     pub async fn link_certificate(&self, user: &str, identity: &Identity) {
-        self.link(&admin(), user, Linked::Certificate { certificate: identity.certificate.clone() }, None)
+        self.link(&admin(), user, LinkedCredential::Certificate { certificate: identity.certificate.clone() }, None)
             .await
             .unwrap();
     }

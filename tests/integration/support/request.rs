@@ -138,7 +138,7 @@ impl<'a> Request<'a> {
     }
 
     pub async fn secure(&self) -> (String, wss::Pending) {
-        let (route, setup) = (self.endpoint.route, self.provider.setup().await.unwrap());
+        let (route, setup) = (self.endpoint.route, self.provider.config().await.unwrap());
         let call = Call {
             endpoint: self.endpoint,
             soap: self.soap,
@@ -182,7 +182,7 @@ impl Reply {
         let content = parse(&answer.xml).children().last().unwrap().only_child().unwrap().detached();
         let filter = AuditFilter { text: Some(answer.reference), ..AuditFilter::default() };
         let entry = provider.audit(&filter, Order::OldestFirst, None, 1).await.unwrap().pop();
-        let key = provider.setup().await.unwrap().keys.signing.key.public().clone();
+        let key = provider.config().await.unwrap().keys.signing.key.public().clone();
         Self {
             fault: ReceivedFault::read(&content),
             cause: entry.and_then(|entry| entry.cause).unwrap_or_default(),

@@ -20,7 +20,7 @@ use infocard::internals::protocol::saml::{Assertion, Confirmation, TokenType};
 use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::wss::{Call, ClientCredential, PossessedKey};
 use infocard::internals::protocol::xmlsec::{EncryptedKey, Signer, SigningKey, Spelling, Target, public_key_info};
-use infocard::internals::provider::model::{Linked, Occasion};
+use infocard::internals::provider::model::{LinkedCredential, RequestContext};
 use infocard::internals::provider::now;
 use infocard::internals::xml::Element;
 use infocard::{ErrorKind, Verifier};
@@ -41,7 +41,7 @@ async fn provider() -> TestProvider {
 async fn linked(provider: TestProvider) -> TestProvider {
     provider.register_cardless().await;
     provider.link_certificate("zoe", &ZOE).await;
-    let card = Linked::SelfIssued { ppid: ZOES_PPID.into(), key: keys::key("own").public().fingerprint() };
+    let card = LinkedCredential::SelfIssued { ppid: ZOES_PPID.into(), key: keys::key("own").public().fingerprint() };
     provider.link(&admin(), "zoe", card, None).await.unwrap();
     provider
 }
@@ -116,7 +116,7 @@ fn with_public_key(audience: &str) -> Assertion {
 }
 
 async fn with_symmetric_key(provider: &TestProvider) -> Assertion {
-    let wrapped = EncryptedKey::wrap(&SYMMETRIC_KEY, &provider.setup().await.unwrap().keys.encryption).unwrap();
+    let wrapped = EncryptedKey::wrap(&SYMMETRIC_KEY, &provider.config().await.unwrap().keys.encryption).unwrap();
     Assertion { confirmation: Confirmation::Symmetric(wrapped), ..bearer(&provider.url) }
 }
 
@@ -174,8 +174,8 @@ fn assert_error<T: std::fmt::Debug>(outcome: Result<T, infocard::Error>, kind: E
 }
 
 /// A visit to the portal from the address that requests come from.
-fn visit() -> Occasion {
-    Occasion { address: [127, 0, 0, 1].into(), now: now() }
+fn visit() -> RequestContext {
+    RequestContext { address: [127, 0, 0, 1].into(), now: now() }
 }
 
 async fn last_cause(provider: &TestProvider) -> String {

@@ -46,7 +46,7 @@ fn token_in(envelope: &str) -> &str {
 #[tokio::test(flavor = "multi_thread")]
 async fn an_encrypted_credential_gets_one_fault_whatever_is_wrong_with_it() {
     let provider = provider().await;
-    let (assertion, ours) = (with_public_key(&provider.url), provider.setup().await.unwrap().keys.encryption.clone());
+    let (assertion, ours) = (with_public_key(&provider.url), provider.config().await.unwrap().keys.encryption.clone());
     let request = by_token(&provider, "transport", &assertion);
     let send = async |token: &str| request.send_edited(|xml| replaced(xml, token_in(xml), token)).await;
     send(&encrypted(&token(&assertion), &ours)).await.assert_issued();

@@ -1,6 +1,6 @@
 //! Wrong passwords count on one counter for every way in, tell nothing, and close no other kind of credential.
 
-use infocard::internals::provider::model::Occasion;
+use infocard::internals::provider::model::RequestContext;
 
 use super::{bearer, by_token, linked, token, visit, with_public_key};
 use crate::support::{PASSWORD, TestProvider, assert_has, error_of};
@@ -28,7 +28,7 @@ async fn the_token_service_the_sign_in_page_and_the_account_page_share_each_coun
         provider.cardless().send().await.assert_refused(FAILED, "throttled");
         assert_has(error_of(provider.sign_in("zoe", PASSWORD, visit()).await), "too many wrong");
         assert_has(error_of(change(PASSWORD).await), "too many wrong");
-        let elsewhere = Occasion { address: [127, 0, 0, 2].into(), ..visit() };
+        let elsewhere = RequestContext { address: [127, 0, 0, 2].into(), ..visit() };
         provider.sign_in("max", PASSWORD, elsewhere).await.unwrap();
     }
 }

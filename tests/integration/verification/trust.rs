@@ -4,7 +4,7 @@ use infocard::internals::crypto::{Certificate, Hash, Identity, Purpose};
 use infocard::internals::protocol::claims::PPID;
 use infocard::internals::protocol::saml::Assertion;
 use infocard::internals::protocol::xmlsec::certificates_info;
-use infocard::internals::provider::admin::Evidence;
+use infocard::internals::provider::admin::ProofOfPossession;
 use infocard::internals::provider::model::Issuer;
 use infocard::internals::xml::base64;
 use infocard::{ErrorKind, Verifier};
@@ -85,10 +85,10 @@ async fn the_portal_links_only_a_certificate_from_a_trusted_authority() {
     let provider = provider().await;
     let secret = provider.sign_in("max", PASSWORD, visit()).await.unwrap();
     let session = provider.session(&secret, visit().now).await.unwrap().unwrap();
-    let challenge = provider.certificate_challenge(&provider.setup().await.unwrap(), &session);
+    let challenge = provider.certificate_challenge(&provider.config().await.unwrap(), &session);
     let link = async |identity: Identity| {
         let signature = base64(identity.key.sign(Hash::Sha256, challenge.as_bytes()).unwrap());
-        let evidence = Evidence::Certificate { file: identity.certificate.der(), signature: &signature };
+        let evidence = ProofOfPossession::Certificate { file: identity.certificate.der(), signature: &signature };
         provider.link_own(&session, PASSWORD, evidence, visit()).await
     };
     let foreign = keys::authority("other-ca").issue(keys::key("max"), &keys::subject("max", Purpose::Signing));

@@ -4,7 +4,7 @@ use infocard_protocol::later;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::Provider;
-use crate::authentication::Guess;
+use crate::authentication::FailureKind;
 use crate::model::{Actor, Administrator, Error, Invitation, Purpose, User, WrongCodes};
 
 const RECOVERY_TIME: SignedDuration = SignedDuration::from_hours(1);
@@ -56,12 +56,12 @@ impl Provider {
         if reset_totp {
             change.store.remove_authenticator(&user.id).await?;
         }
-        change.store.remove_passes_of(&[&user.id]).await?;
-        change.store.clear_failures(&Guess::Password.account_counter(&change.setup, &user.name)).await?;
+        change.store.end_sessions_and_invitations_of(&[&user.id]).await?;
+        change.store.clear_failures(&FailureKind::Password.account_counter(&change.config, &user.name)).await?;
         change.store.set_wrong_codes(&user.id, WrongCodes::default()).await?;
         let expires = later(now, RECOVERY_TIME);
         let (invitation, link) = Invitation::new(&self.settings, &user, Purpose::SignIn, expires)?;
-        change.store.add_pass(&invitation).await?;
+        change.store.add_bearer_secret(&invitation).await?;
         change.commit(&user.name).await?;
         Ok((link, expires))
     }

@@ -22,7 +22,7 @@ impl Provider {
     ) -> Result<(ApiToken, String), Error> {
         let (name, created) = (checked_name(&name_key(name), "an API token's name")?, clock::now());
         let mut change = self.begin(actor, "api-token.add").await?;
-        if change.setup.api_tokens.iter().any(|stored| stored.token.name == name) {
+        if change.config.api_tokens.iter().any(|stored| stored.token.name == name) {
             return Err(Error::conflict(format!("there already is an API token {name}")).field("name"));
         }
         let token = ApiToken { name, read_only, created, expires: valid_days.map(|count| later(created, days(count))) };
@@ -33,13 +33,13 @@ impl Provider {
     }
 
     pub async fn api_tokens(&self) -> Result<Vec<ApiToken>, Error> {
-        Ok(self.setup().await?.api_tokens.iter().map(|stored| stored.token.clone()).collect())
+        Ok(self.config().await?.api_tokens.iter().map(|stored| stored.token.clone()).collect())
     }
 
     /// It holds from the next request, on every node.
     pub async fn revoke_api_token(&self, actor: &Actor, name: &str) -> Result<ApiToken, Error> {
         let mut change = self.begin(actor, "api-token.revoke").await?;
-        let stored = change.setup.api_tokens.iter().find(|stored| stored.token.name == name_key(name)).cloned();
+        let stored = change.config.api_tokens.iter().find(|stored| stored.token.name == name_key(name)).cloned();
         let stored = stored.ok_or_else(|| {
             Error::not_found(format!("there is no API token {}", quoted(name)))
                 .hint("see them all with: infocard api-token list")
@@ -51,8 +51,8 @@ impl Provider {
 
     /// The token that a secret stands for, if it still holds.
     pub async fn api_token(&self, secret: &str, now: Timestamp) -> Result<Option<ApiToken>, Error> {
-        let (setup, digest) = (self.setup().await?, digest(secret));
-        let stored = setup.api_tokens.iter().find(|stored| crypto::same(stored.digest.as_bytes(), digest.as_bytes()));
+        let (config, digest) = (self.config().await?, digest(secret));
+        let stored = config.api_tokens.iter().find(|stored| crypto::same(stored.digest.as_bytes(), digest.as_bytes()));
         Ok(stored.map(|stored| stored.token.clone()).filter(|token| token.expires.is_none_or(|end| now < end)))
     }
 }

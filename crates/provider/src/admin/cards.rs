@@ -8,8 +8,8 @@ use infocard_protocol::xml::{parse_base64, quoted};
 use crate::Provider;
 use crate::model::settings::days;
 use crate::model::{
-    Actor, CardFile, CardOrder, Error, IssuedCard, Link, Linked, Page, Setup, Template, User, claim_type, clock,
-    distinct,
+    Actor, CardFile, CardOrder, Configuration, Error, IssuedCard, Link, LinkedCredential, Page, Template, User,
+    claim_type, clock, distinct,
 };
 use crate::store::Change;
 
@@ -24,8 +24,8 @@ impl Provider {
         deliver: impl FnOnce(&CardFile) -> Result<(), Error>,
     ) -> Result<CardFile, Error> {
         let mut change = self.begin_keeping_caches(actor, "card.issue").await?;
-        let (user, setup) = (change.user(name).await?, change.setup.clone());
-        let template = setup.template(template)?;
+        let (user, config) = (change.user(name).await?, change.config.clone());
+        let template = config.template(template)?;
         change.allow_self_service(&[&user.id], &template.id).await?;
         self.issue_in(change, &user, template, order, deliver).await
     }
@@ -39,9 +39,9 @@ impl Provider {
         deliver: impl FnOnce(&CardFile) -> Result<(), Error>,
     ) -> Result<CardFile, Error> {
         let links = change.store.links_of(&user.id).await?;
-        let card = self.new_card(&change.setup, user, &links, template, order)?;
-        change.end_links(&[&user.id], &card.template_id).await?;
-        let file = self.sign_card(&change.setup, card, user, &links)?;
+        let card = self.new_card(&change.config, user, &links, template, order)?;
+        change.end_invitations(&[&user.id], &card.template_id).await?;
+        let file = self.sign_card(&change.config, card, user, &links)?;
         change.store.save_cards(std::slice::from_ref(&file.card)).await?;
         deliver(&file)?;
         change.commit(&file.card.id).await?;
@@ -59,7 +59,7 @@ impl Provider {
         let user = change.store.user_with_id(&card.user_id).await?.ok_or_else(|| no_card(id))?;
         change.about(&user);
         let links = change.store.links_of(&user.id).await?;
-        let file = self.sign_card(&change.setup, card, &user, &links)?;
+        let file = self.sign_card(&change.config, card, &user, &links)?;
         change.store.save_cards(std::slice::from_ref(&file.card)).await?;
         change.commit(id).await?;
         Ok(file)
@@ -82,7 +82,7 @@ impl Provider {
     /// The record of a new card, if every endpoint that is ordered can work for this user.
     pub(crate) fn new_card(
         &self,
-        setup: &Setup,
+        config: &Configuration,
         user: &User,
         links: &[Link],
         template: &Template,
@@ -97,7 +97,7 @@ impl Provider {
         }));
         for route in &endpoints {
             let context = format!("cannot issue a {} card to {}", route.credential, user.name);
-            self.services(setup, *route, user, links, template)
+            self.services(config, *route, user, links, template)
                 .map_err(|error| error.within(&context).field("credentials"))?;
         }
         let (id, issued) = (uuid::Uuid::now_v7().urn().to_string(), clock::now());
@@ -120,17 +120,17 @@ impl Provider {
     /// Lists those of the card's endpoints that still work.
     pub(crate) fn sign_card(
         &self,
-        setup: &Setup,
+        config: &Configuration,
         mut record: IssuedCard,
         user: &User,
         links: &[Link],
     ) -> Result<CardFile, Error> {
-        let template = setup.template_with_id(&record.template_id).ok_or_else(|| no_card(&record.id))?;
+        let template = config.template_with_id(&record.template_id).ok_or_else(|| no_card(&record.id))?;
         check_holder(user, template)?;
         let (services, errors): (Vec<_>, Vec<_>) = record
             .endpoints
             .iter()
-            .map(|route| self.services(setup, *route, user, links, template))
+            .map(|route| self.services(config, *route, user, links, template))
             .partition(Result::is_ok);
         if let (true, Some(Err(error))) = (services.is_empty(), errors.into_iter().next()) {
             return Err(error.within("none of the card's endpoints works any more"));
@@ -158,7 +158,7 @@ impl Provider {
             claims: template
                 .claims
                 .iter()
-                .map(|uri| claim_type(uri, &setup.catalog, Some(template), &template.language))
+                .map(|uri| claim_type(uri, &config.catalog, Some(template), &template.language))
                 .collect(),
             applies_to: template.applies_to,
             privacy: Some(PrivacyNotice {
@@ -166,13 +166,13 @@ impl Provider {
                 version: Some(self.settings.privacy.version()),
             }),
         };
-        Ok(CardFile { crd: card.sign(&setup.keys.signing, template.signature)?, card: record })
+        Ok(CardFile { crd: card.sign(&config.keys.signing, template.signature)?, card: record })
     }
 
     /// A card's entries for one endpoint: one for each linked certificate or self-issued card, the newest first.
     fn services(
         &self,
-        setup: &Setup,
+        config: &Configuration,
         route: Route,
         user: &User,
         links: &[Link],
@@ -181,7 +181,7 @@ impl Provider {
         if !template.credentials.contains(&route.credential) {
             return Err(Error::invalid(format!("the template {} does not allow that credential", template.name)));
         }
-        self.endpoint(setup, route)?;
+        self.endpoint(config, route)?;
         let mut links: Vec<_> = links.iter().filter(|link| link.credential.kind() == route.credential).collect();
         links.sort_by_key(|link| std::cmp::Reverse(link.created));
         let unlinked = |what: &str, flag: &str| {
@@ -218,12 +218,14 @@ fn named_links(endpoints: &[Route], links: &[Link]) -> Vec<String> {
 
 fn descriptor(link: &Link) -> Option<(Option<String>, CardCredential)> {
     match &link.credential {
-        Linked::Certificate { certificate } => Some((
+        LinkedCredential::Certificate { certificate } => Some((
             Some(format!("Use your certificate {}", link.credential.label())),
             CardCredential::Certificate { thumbprint: Some(certificate.thumbprint().into()) },
         )),
-        Linked::SelfIssued { ppid, .. } => Some((None, CardCredential::SelfIssued { ppid: parse_base64(ppid)? })),
-        Linked::Kerberos { .. } => None,
+        LinkedCredential::SelfIssued { ppid, .. } => {
+            Some((None, CardCredential::SelfIssued { ppid: parse_base64(ppid)? }))
+        }
+        LinkedCredential::Kerberos { .. } => None,
     }
 }
 

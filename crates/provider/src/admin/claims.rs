@@ -24,7 +24,8 @@ impl Provider {
         if !claims::is_legal_text(&claim.description) {
             return Err(Error::invalid("a description must not hold control characters").field("description"));
         }
-        if let Some(other) = change.setup.catalog.all().find(|other| other.name == claim.name || other.uri == claim.uri)
+        if let Some(other) =
+            change.config.catalog.all().find(|other| other.name == claim.name || other.uri == claim.uri)
         {
             return Err(Error::conflict(format!("the claim {} already has that name or URI", other.name)).field("name"));
         }
@@ -36,8 +37,8 @@ impl Provider {
     /// Values and templates that use the claim keep it, under its URI.
     pub async fn remove_claim(&self, actor: &Actor, claim: &str) -> Result<(), Error> {
         let mut change = self.begin(actor, "claim.remove").await?;
-        let uri = change.setup.catalog.resolve(claim)?;
-        let own = change.setup.catalog.own.iter().find(|one| one.uri == uri).cloned();
+        let uri = change.config.catalog.resolve(claim)?;
+        let own = change.config.catalog.own.iter().find(|one| one.uri == uri).cloned();
         let own = own.ok_or_else(|| Error::not_found(format!("{} is not one of your own claims", quoted(claim))))?;
         change.store.remove_record(&own).await?;
         change.commit(&uri).await

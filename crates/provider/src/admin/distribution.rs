@@ -16,7 +16,7 @@ use crate::store::Change;
 /// Signed files are held in memory until they are handed over.
 const MOST_FILES: usize = 10_000;
 
-named!(Delivery { Download = "download", Link = "link", Mail = "mail" });
+named!(Delivery { Download = "download", Invitation = "link", Mail = "mail" });
 
 #[derive(Clone, Debug)]
 pub enum Recipients {
@@ -52,7 +52,7 @@ pub struct Receipt {
 pub enum Delivered {
     /// The signed `.crd`.
     File(String),
-    Link {
+    Invitation {
         url: String,
         expires: Timestamp,
     },
@@ -69,7 +69,7 @@ struct Planned {
 
 /// The cards of one template that a batch's recipients have from before.
 #[derive(Default)]
-struct Earlier {
+struct EarlierCards {
     /// The ids of the users who have an active one.
     holders: HashSet<String>,
     /// The ids of the users who may not take one themselves.
@@ -77,7 +77,7 @@ struct Earlier {
     /// By user id. Such a card is sent again, in place of a second one.
     uncollected: HashMap<String, IssuedCard>,
     /// The ids of the cards that have a live link or a queued mail.
-    on_their_way: HashSet<String>,
+    invited: HashSet<String>,
 }
 
 impl Provider {
@@ -91,22 +91,22 @@ impl Provider {
         let cards: Vec<_> = planned.iter().map(|one| one.card.clone()).collect();
         let (user_ids, template_id): (Vec<_>, _) = (
             planned.iter().map(|one| one.user.id.as_str()).collect(),
-            change.setup.template(&batch.template)?.id.clone(),
+            change.config.template(&batch.template)?.id.clone(),
         );
-        change.end_links(&user_ids, &template_id).await?;
+        change.end_invitations(&user_ids, &template_id).await?;
         change.allow_self_service(&user_ids, &template_id).await?;
         change.store.save_cards(&cards).await?;
         let entries: Vec<_> = planned.iter().map(|one| change.entry_about(&one.user, &one.card.id)).collect();
         change.store.append_audit(&entries.iter().collect::<Vec<_>>()).await?;
-        let sent = self.send_off(&mut change, &planned, batch.delivery, now).await?;
-        let (setup, mut sent) = (change.setup.clone(), sent.into_iter());
+        let sent = self.deliver(&mut change, &planned, batch.delivery, now).await?;
+        let (config, mut sent) = (change.config.clone(), sent.into_iter());
         change.commit(&format!("{} of the template {} ({})", cards.len(), batch.template, batch.delivery)).await?;
         let mut issued = Vec::new();
         // Signing comes after the commit, so that tokens do not wait for it.
         for Planned { user, links, card } in planned {
             let delivered = match sent.next() {
                 Some(delivered) => delivered,
-                None => Delivered::File(self.sign_card(&setup, card.clone(), &user, &links)?.crd),
+                None => Delivered::File(self.sign_card(&config, card.clone(), &user, &links)?.crd),
             };
             issued.push(Receipt { user, card, delivered });
             tokio::task::yield_now().await;
@@ -120,16 +120,16 @@ impl Provider {
         batch: &Batch,
         now: Timestamp,
     ) -> Result<(Vec<Planned>, Vec<(User, String)>), Error> {
-        let setup = change.setup.clone();
-        let template = setup.template(&batch.template).map_err(|error| error.field("template"))?;
+        let config = change.config.clone();
+        let template = config.template(&batch.template).map_err(|error| error.field("template"))?;
         let users = recipients(change, &batch.recipients).await?;
-        let earlier = Earlier::read(change, &users, &template.id, now).await?;
+        let earlier = EarlierCards::read(change, &users, &template.id, now).await?;
         let needs_links = batch.order.credentials.iter().any(|choice| choice.kind != CredentialKind::Password);
         let (mut planned, mut skipped) = (Vec::new(), Vec::new());
         for user in users {
             let links = if needs_links { change.store.links_of(&user.id).await? } else { Vec::new() };
             let card = earlier.check(&user, batch).and_then(|()| {
-                let card = self.new_card(&setup, &user, &links, template, &batch.order)?;
+                let card = self.new_card(&config, &user, &links, template, &batch.order)?;
                 check_delivery(&user, &card, batch.delivery)?;
                 let id = earlier.uncollected.get(&user.id).unwrap_or(&card).id.clone();
                 Ok(IssuedCard { id, uncollected: batch.delivery != Delivery::Download, ..card })
@@ -155,7 +155,7 @@ impl Provider {
     }
 
     /// Stores a link or a mail for each card. Files need neither.
-    async fn send_off(
+    async fn deliver(
         &self,
         change: &mut Change,
         planned: &[Planned],
@@ -164,12 +164,12 @@ impl Provider {
     ) -> Result<Vec<Delivered>, Error> {
         match delivery {
             Delivery::Download => Ok(Vec::new()),
-            Delivery::Link => {
+            Delivery::Invitation => {
                 let mut links = Vec::new();
                 for Planned { user, card, .. } in planned {
                     let (invitation, url) = Invitation::to_card(&self.settings, user, &card.id, now)?;
-                    change.store.add_pass(&invitation).await?;
-                    links.push(Delivered::Link { url, expires: invitation.expires });
+                    change.store.add_bearer_secret(&invitation).await?;
+                    links.push(Delivered::Invitation { url, expires: invitation.expires });
                 }
                 Ok(links)
             }
@@ -182,7 +182,7 @@ impl Provider {
     }
 }
 
-impl Earlier {
+impl EarlierCards {
     async fn read(change: &mut Change, users: &[User], template_id: &str, now: Timestamp) -> Result<Self, Error> {
         let (ids, mut earlier): (Vec<_>, _) = (users.iter().map(|user| user.id.as_str()).collect(), Self::default());
         for card in change.store.cards_of(&ids).await?.into_iter().filter(|card| card.template_id == template_id) {
@@ -197,7 +197,7 @@ impl Earlier {
         let ids: Vec<_> = earlier.uncollected.keys().map(String::as_str).collect();
         let (mails, links) = (change.store.waiting_mails_of(&ids).await?, change.store.invitations_of(&ids).await?);
         let live = links.iter().filter(|link| link.expires > now).filter_map(|link| link.card_id().map(String::from));
-        earlier.on_their_way = live.chain(mails.into_iter().map(|mail| mail.card_id)).collect();
+        earlier.invited = live.chain(mails.into_iter().map(|mail| mail.card_id)).collect();
         Ok(earlier)
     }
 
@@ -211,7 +211,7 @@ impl Earlier {
             "already has a card of this template"
         } else if !is_named && self.barred.contains(&user.id) {
             "had this card revoked by an administrator; to give them another, issue to that user alone"
-        } else if uncollected.is_some_and(|card| self.on_their_way.contains(&card.id)) {
+        } else if uncollected.is_some_and(|card| self.invited.contains(&card.id)) {
             "already has a link to this card; to replace it, issue to that user alone"
         } else {
             return Ok(());

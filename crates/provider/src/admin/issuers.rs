@@ -8,8 +8,8 @@ use crate::model::{Actor, Catalog, Error, Issuer, ValueType, checked_renames, ch
 impl Provider {
     pub async fn add_issuer(&self, actor: &Actor, issuer: Issuer) -> Result<Issuer, Error> {
         let mut change = self.begin(actor, "issuer.add").await?;
-        let issuer = self.checked_issuer(issuer, &change.setup.catalog)?;
-        if change.setup.issuer(&issuer.uri).is_ok() {
+        let issuer = self.checked_issuer(issuer, &change.config.catalog)?;
+        if change.config.issuer(&issuer.uri).is_ok() {
             return Err(Error::conflict(format!("there already is an issuer {}", issuer.uri))
                 .hint("change it with: infocard issuer set"));
         }
@@ -20,10 +20,10 @@ impl Provider {
 
     pub async fn edit_issuer(&self, actor: &Actor, uri: &str, edit: impl FnOnce(&mut Issuer)) -> Result<Issuer, Error> {
         let mut change = self.begin(actor, "issuer.set").await?;
-        let before = change.setup.issuer(uri)?.clone();
+        let before = change.config.issuer(uri)?.clone();
         let mut issuer = before.clone();
         edit(&mut issuer);
-        let issuer = self.checked_issuer(Issuer { uri: uri.into(), ..issuer }, &change.setup.catalog)?;
+        let issuer = self.checked_issuer(Issuer { uri: uri.into(), ..issuer }, &change.config.catalog)?;
         change.compare(&before, &issuer);
         change.store.save_record(&issuer).await?;
         change.commit(uri).await?;
@@ -32,7 +32,7 @@ impl Provider {
 
     pub async fn remove_issuer(&self, actor: &Actor, uri: &str) -> Result<(), Error> {
         let mut change = self.begin(actor, "issuer.remove").await?;
-        let issuer = change.setup.issuer(uri)?.clone();
+        let issuer = change.config.issuer(uri)?.clone();
         change.store.remove_record(&issuer).await?;
         change.commit(uri).await
     }

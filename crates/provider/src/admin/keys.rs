@@ -7,9 +7,11 @@ use infocard_protocol::site::{Rules, Site};
 use jiff::Timestamp;
 
 use crate::Provider;
-use crate::keys::try_out;
+use crate::keys::self_test;
 use crate::model::settings::days;
-use crate::model::{Actor, CERTIFICATE_DAYS, Consent, Error, KEY_BITS, KeyState, KeyUse, Setup, StoredKey, clock};
+use crate::model::{
+    Actor, CERTIFICATE_DAYS, Configuration, Consent, Error, KEY_BITS, KeyState, KeyUse, StoredKey, clock,
+};
 use crate::store::Change;
 
 impl Provider {
@@ -17,7 +19,7 @@ impl Provider {
     pub async fn rotate_key(&self, actor: &Actor, purpose: KeyUse, consent: Consent) -> Result<StoredKey, Error> {
         let key = tokio::task::spawn_blocking(|| PrivateKey::generate(KEY_BITS)).await??;
         let change = self.begin(actor, "key.rotate").await?;
-        let keys = &change.setup.keys;
+        let keys = &change.config.keys;
         let (root, active) = (keys.get(KeyUse::Authority, KeyState::Active)?, keys.get(purpose, KeyState::Active)?);
         let mut consequences = Vec::new();
         if active.is_in_hsm() {
@@ -73,7 +75,7 @@ impl Provider {
 
     pub async fn activate_key(&self, actor: &Actor, purpose: KeyUse) -> Result<StoredKey, Error> {
         let change = self.begin(actor, "key.activate").await?;
-        let identity = change.setup.keys.get(purpose, KeyState::Next)?.open(&self.master_key, &self.hsm)?;
+        let identity = change.config.keys.get(purpose, KeyState::Next)?.open(&self.master_key, &self.hsm)?;
         if !identity.certificate.in_date(clock::now()) {
             return Err(Error::invalid("the next certificate has expired, or is not yet valid"));
         }
@@ -90,12 +92,12 @@ impl Provider {
         mut consequences: Vec<String>,
         consent: Consent,
     ) -> Result<StoredKey, Error> {
-        let (setup, now) = (change.setup.clone(), clock::now());
+        let (config, now) = (change.config.clone(), clock::now());
         if purpose == KeyUse::Authority {
             return Err(Error::invalid("only the signing and the encryption key can be replaced"));
         }
-        try_out(&identity.key, purpose)?;
-        if let Some(other) = setup
+        self_test(&identity.key, purpose)?;
+        if let Some(other) = config
             .keys
             .all
             .iter()
@@ -106,11 +108,11 @@ impl Provider {
                 other.purpose
             )));
         }
-        if setup.keys.get(purpose, KeyState::Active)?.certificate == identity.certificate {
+        if config.keys.get(purpose, KeyState::Active)?.certificate == identity.certificate {
             return Err(Error::conflict(format!("that already is the active {purpose} certificate")));
         }
         let site = |identity: &Identity| Site::Trusted(identity.chain().cloned().collect()).id(Rules::V15);
-        if purpose == KeyUse::Signing && site(identity) != site(&setup.keys.signing) {
+        if purpose == KeyUse::Signing && site(identity) != site(&config.keys.signing) {
             match change.store.count_links(CredentialKind::SelfIssued).await? {
                 0 => {}
                 count => consequences.push(format!(
@@ -119,7 +121,7 @@ impl Provider {
                 )),
             }
         }
-        let published = setup.keys.get(purpose, KeyState::Next).ok().filter(|_| state == KeyState::Next);
+        let published = config.keys.get(purpose, KeyState::Next).ok().filter(|_| state == KeyState::Next);
         if let Some(next) = published.filter(|next| next.certificate != identity.certificate) {
             consequences.push(format!(
                 "this replaces the next {purpose} key {}, which dates from {} and which others may already rely on; \
@@ -131,7 +133,7 @@ impl Provider {
         if !consequences.is_empty() {
             consent.require(consequences.join("\nalso, "))?;
         }
-        for old in setup.keys.all.iter().filter(|old| old.purpose == purpose) {
+        for old in config.keys.all.iter().filter(|old| old.purpose == purpose) {
             if old.state == KeyState::Active && state == KeyState::Active {
                 change.store.save_record(&StoredKey { state: KeyState::Retired, since: now, ..old.clone() }).await?;
             } else if old.state == state || !self.is_in_use(old, now) {
@@ -154,9 +156,9 @@ impl Provider {
     }
 
     /// The keys to which a client may have encrypted, the likeliest first.
-    pub(crate) fn decryption_keys(&self, setup: &Setup, now: Timestamp) -> Vec<PrivateKey> {
+    pub(crate) fn decryption_keys(&self, config: &Configuration, now: Timestamp) -> Vec<PrivateKey> {
         let tls = self.settings.message.use_tls_key.then(|| self.tls().ok()?.rsa.clone()).flatten();
-        let own = setup
+        let own = config
             .keys
             .decryption
             .iter()

@@ -5,7 +5,7 @@ use infocard_protocol::xml::quoted;
 
 use crate::Provider;
 use crate::authentication::check_purposes;
-use crate::model::{Actor, Error, Link, Linked, User, clock};
+use crate::model::{Actor, Error, Link, LinkedCredential, User, clock};
 
 impl Provider {
     pub async fn links(&self, user: &User) -> Result<Vec<Link>, Error> {
@@ -16,7 +16,7 @@ impl Provider {
         &self,
         actor: &Actor,
         name: &str,
-        credential: Linked,
+        credential: LinkedCredential,
         vouched_by: Option<CredentialKind>,
     ) -> Result<Link, Error> {
         self.check_linkable(&credential)?;
@@ -58,13 +58,13 @@ impl Provider {
         Ok(link)
     }
 
-    fn check_linkable(&self, credential: &Linked) -> Result<(), Error> {
+    fn check_linkable(&self, credential: &LinkedCredential) -> Result<(), Error> {
         match credential {
-            Linked::Certificate { certificate } => {
+            LinkedCredential::Certificate { certificate } => {
                 self.limits.keys.check(certificate.key()?)?;
                 check_purposes(certificate)
             }
-            Linked::Kerberos { principal } => {
+            LinkedCredential::Kerberos { principal } => {
                 let whole =
                     principal.rsplit_once('@').is_some_and(|(name, realm)| !name.is_empty() && !realm.is_empty());
                 if whole && principal.trim() == principal && !principal.contains(char::is_control) {
@@ -73,7 +73,7 @@ impl Provider {
                 Err(Error::invalid(format!("{} is no whole principal: write NAME@REALM", quoted(principal)))
                     .field("principal"))
             }
-            Linked::SelfIssued { .. } => Ok(()),
+            LinkedCredential::SelfIssued { .. } => Ok(()),
         }
     }
 }

@@ -96,10 +96,10 @@ impl Provider {
         let (Some(_), Some(user)) = (card, user) else { return Ok(false) };
         let (invitation, link) = Invitation::to_card(&self.settings, &user, &mail.card_id, now)?;
         let message = self.message(&user, &link, invitation.expires).map_err(Failure::for_good)?;
-        self.store.connect().await?.add_pass(&invitation).await?;
+        self.store.connect().await?.add_bearer_secret(&invitation).await?;
         // An issue that replaced this mail meanwhile may have missed its link, which then goes to nobody.
         if !self.store.connect().await?.has_mail(&mail.id).await? {
-            self.store.connect().await?.remove_pass(&invitation).await?;
+            self.store.connect().await?.remove_bearer_secret(&invitation).await?;
             return Ok(false);
         }
         // After a failure the link stays, since the mail may have gone out all the same.

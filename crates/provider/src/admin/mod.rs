@@ -26,4 +26,4 @@ pub use self::mail::MailQueue;
 pub use self::overview::{Activity, Expiry};
 pub use self::party_metadata::PartyMetadata;
 pub use self::relying_parties::RelyingParty;
-pub use self::self_service::Evidence;
+pub use self::self_service::ProofOfPossession;

@@ -5,7 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::Provider;
 use crate::model::settings::days;
-use crate::model::{Error, Event, KeyState, Setup, Template, User, WARNING_DAYS};
+use crate::model::{Configuration, Error, Event, KeyState, Template, User, WARNING_DAYS};
 
 pub struct Activity {
     pub from: Timestamp,
@@ -46,15 +46,15 @@ impl Provider {
     }
 
     /// The certificates in use that have expired or soon will, the most urgent first.
-    pub fn expiring_certificates(&self, setup: &Setup, now: Timestamp) -> Vec<Expiry> {
-        let own = setup.keys.all.iter().filter(|key| key.state == KeyState::Active);
+    pub fn expiring_certificates(&self, config: &Configuration, now: Timestamp) -> Vec<Expiry> {
+        let own = config.keys.all.iter().filter(|key| key.state == KeyState::Active);
         let own = own.map(|key| (format!("The {} certificate", key.purpose), key.certificate.not_after()));
         let tls = self.tls().ok().filter(|_| !self.settings.tls.offloaded);
         let tls = tls.and_then(|tls| Some(("The TLS certificate".to_owned(), tls.chain.first()?.not_after())));
-        let parties = setup.relying_parties.all.iter().filter_map(|party| {
+        let parties = config.relying_parties.all.iter().filter_map(|party| {
             Some((format!("The certificate of {}", party.uri), party.certificate.as_ref()?.not_after()))
         });
-        let issuers = setup.issuers.iter().filter_map(|issuer| {
+        let issuers = config.issuers.iter().filter_map(|issuer| {
             let last = issuer.certificates.iter().map(|one| one.not_after()).max()?;
             Some((format!("The certificate of the issuer {}", issuer.uri), last))
         });

@@ -165,12 +165,12 @@ impl Provider {
             self.limits.keys.check(signer.key()?).map_err(|weak| Error::from(weak).field("signer"))?;
         }
         let change = self.begin(actor, "rp.import").await?;
-        let before = change.setup.relying_parties.exactly(&entity.id).cloned();
-        let mut party = before.clone().unwrap_or_else(|| metadata.new_registration(&change.setup.catalog));
+        let before = change.config.relying_parties.exactly(&entity.id).cloned();
+        let mut party = before.clone().unwrap_or_else(|| metadata.new_registration(&change.config.catalog));
         party.addresses = entity.addresses.clone();
         party.certificate = metadata.best_certificate(self.limits.keys, now)?.cloned().or(party.certificate);
         party.cardless |= cardless;
-        let mut consequences = import_consequences(before.as_ref(), &party, &change.setup.relying_parties);
+        let mut consequences = import_consequences(before.as_ref(), &party, &change.config.relying_parties);
         if party.certificate.is_none() && entity.has_unreadable_encryption_key {
             consequences.push("has no readable certificate for its key, so its tokens would not be encrypted".into());
         }

@@ -70,7 +70,7 @@ impl Provider {
     ) -> Result<RelyingParty, Error> {
         let Terms { consent, if_match } = terms.into();
         let change = self.begin(actor, "rp.set").await?;
-        let before = change.setup.relying_parties.get(uri)?.clone();
+        let before = change.config.relying_parties.get(uri)?.clone();
         if_match.check(&before)?;
         let mut party = before.clone();
         edit(&mut party);
@@ -81,7 +81,7 @@ impl Provider {
     pub async fn remove_relying_party(&self, actor: &Actor, uri: &str, terms: impl Into<Terms>) -> Result<(), Error> {
         let Terms { consent, if_match } = terms.into();
         let mut change = self.begin(actor, "rp.remove").await?;
-        let party = change.setup.relying_parties.get(uri)?.clone();
+        let party = change.config.relying_parties.get(uri)?.clone();
         if_match.check(&party)?;
         if party.sector.is_some() {
             consent.require(MOVES_PPIDS)?;
@@ -97,8 +97,8 @@ impl Provider {
         party: RelyingParty,
         consent: Consent,
     ) -> Result<RelyingParty, Error> {
-        let mut party = party.checked(&change.setup.catalog)?;
-        party.follow_new_renames(before.as_ref(), &change.setup.catalog);
+        let mut party = party.checked(&change.config.catalog)?;
+        party.follow_new_renames(before.as_ref(), &change.config.catalog);
         if let Some(certificate) = party
             .certificate
             .as_ref()
@@ -109,7 +109,7 @@ impl Provider {
                 .and_then(|key| self.limits.keys.check(key))
                 .map_err(|cause| Error::from(cause).field("certificate"))?;
         }
-        let registered = &change.setup.relying_parties;
+        let registered = &change.config.relying_parties;
         let is_other = |other: &&RelyingParty| before.as_ref().is_none_or(|before| before.uri != other.uri);
         if let Some(other) = party.audiences().find_map(|address| registered.exactly(address).filter(is_other)) {
             return Err(

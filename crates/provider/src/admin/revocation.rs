@@ -27,8 +27,8 @@ impl Provider {
     /// Lets a user take cards of a template in the portal again. Gives the revoked cards that barred it.
     pub async fn allow_card(&self, actor: &Actor, name: &str, template: &str) -> Result<Vec<IssuedCard>, Error> {
         let mut change = self.begin_keeping_caches(actor, "card.allow").await?;
-        let (user, setup) = (change.user(name).await?, change.setup.clone());
-        let template = setup.template(template)?;
+        let (user, config) = (change.user(name).await?, change.config.clone());
+        let template = config.template(template)?;
         let cards = change.allow_self_service(&[&user.id], &template.id).await?;
         if cards.is_empty() {
             return Err(Error::conflict(format!(

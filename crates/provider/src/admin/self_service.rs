@@ -7,12 +7,13 @@ use infocard_protocol::xml::parse_base64;
 use crate::Provider;
 use crate::authentication::Sender;
 use crate::model::{
-    CardFile, CardOrder, Error, IssuedCard, Link, Linked, Occasion, Setup, Template, User, Way, name_key, password_mark,
+    CardFile, CardOrder, Configuration, Error, IssuedCard, Link, LinkedCredential, RequestContext, SignInMethod,
+    Template, User, name_key, password_version,
 };
 use crate::sessions::Session;
 
 /// Shows that the user holds what they want to link.
-pub enum Evidence<'a> {
+pub enum ProofOfPossession<'a> {
     SelfIssued {
         token: &'a [u8],
     },
@@ -27,12 +28,12 @@ impl Provider {
     /// The credentials with which a card of this template would work for the user.
     pub fn usable_credentials(
         &self,
-        setup: &Setup,
+        config: &Configuration,
         user: &User,
         links: &[Link],
         template: &Template,
     ) -> Vec<CredentialKind> {
-        let works = |kind: &CredentialKind| self.new_card(setup, user, links, template, &order_of(*kind)).is_ok();
+        let works = |kind: &CredentialKind| self.new_card(config, user, links, template, &order_of(*kind)).is_ok();
         template.credentials.iter().copied().filter(works).collect()
     }
 
@@ -41,11 +42,11 @@ impl Provider {
         session: &Session,
         template: &str,
         credential: CredentialKind,
-        occasion: Occasion,
+        context: RequestContext,
     ) -> Result<CardFile, Error> {
-        let mut change = self.begin_keeping_caches(&session.actor(occasion), "card.issue").await?;
-        let (user, setup) = (change.user(&session.user.name).await?, change.setup.clone());
-        let template = setup.template(template)?;
+        let mut change = self.begin_keeping_caches(&session.actor(context), "card.issue").await?;
+        let (user, config) = (change.user(&session.user.name).await?, change.config.clone());
+        let template = config.template(template)?;
         let mut held = change.store.cards_of(&[&user.id]).await?;
         held.retain(|card| card.template_id == template.id);
         if held.iter().any(|card| card.bars_self_service) {
@@ -58,9 +59,14 @@ impl Provider {
     }
 
     /// The user may then take a new one.
-    pub async fn revoke_own_card(&self, session: &Session, id: &str, occasion: Occasion) -> Result<IssuedCard, Error> {
+    pub async fn revoke_own_card(
+        &self,
+        session: &Session,
+        id: &str,
+        context: RequestContext,
+    ) -> Result<IssuedCard, Error> {
         let card = self.own_card(session, id).await?;
-        self.revoke(&session.actor(occasion), &card.id, false).await
+        self.revoke(&session.actor(context), &card.id, false).await
     }
 
     /// Someone else's card is as unknown as one that does not exist.
@@ -76,29 +82,29 @@ impl Provider {
         session: &Session,
         present: &str,
         new: &str,
-        occasion: Occasion,
+        context: RequestContext,
     ) -> Result<String, Error> {
         session.user.check_password_is_ours()?;
-        let actor = session.actor(occasion);
+        let actor = session.actor(context);
         let user = if session.is_recovery() {
             self.check_chosen(&session.user, new)?;
             self.reset_password(&actor, &session.user.name, new).await?
         } else {
-            self.confirm_password(session, present, occasion).await.map_err(|error| error.field("present"))?;
+            self.confirm_password(session, present, context).await.map_err(|error| error.field("present"))?;
             let password = Some(self.hash_chosen(&session.user, new).await?);
             let mut change = self.begin(&actor, "user.passwd").await?;
             let before = change.user(&session.user.name).await?;
-            if password_mark(&before) != password_mark(&session.user) {
+            if password_version(&before) != password_version(&session.user) {
                 return Err(Error::conflict("your password was changed meanwhile; sign in again"));
             }
             let user = User { password, ..before };
             change.store.save_users(std::slice::from_ref(&user)).await?;
-            change.end_password(&user).await?;
-            change.store.remove_passes_of(&[&user.id]).await?;
+            change.password_changed(&user).await?;
+            change.store.end_sessions_and_invitations_of(&[&user.id]).await?;
             change.commit(&user.name).await?;
             user
         };
-        self.start_session(&user, Way::Password, session.stored.code_checked, occasion.now).await
+        self.start_session(&user, SignInMethod::Password, session.stored.code_checked, context.now).await
     }
 
     /// The rule for a password that is chosen in the portal or through the API.
@@ -120,8 +126,8 @@ impl Provider {
     }
 
     /// What the user signs with a certificate's key. It is good in this session only.
-    pub fn certificate_challenge(&self, setup: &Setup, session: &Session) -> String {
-        let mac = Hash::Sha256.hmac(&setup.hashing_secret, &[b"challenge ", session.stored.digest.as_bytes()]);
+    pub fn certificate_challenge(&self, config: &Configuration, session: &Session) -> String {
+        let mac = Hash::Sha256.hmac(&config.hashing_secret, &[b"challenge ", session.stored.digest.as_bytes()]);
         format!("link-my-certificate-{}", hex::encode(mac.get(..16).unwrap_or_default()))
     }
 
@@ -130,22 +136,22 @@ impl Provider {
         &self,
         session: &Session,
         password: &str,
-        evidence: Evidence<'_>,
-        occasion: Occasion,
+        evidence: ProofOfPossession<'_>,
+        context: RequestContext,
     ) -> Result<Link, Error> {
-        self.confirm_password(session, password, occasion).await.map_err(|error| error.field("password"))?;
+        self.confirm_password(session, password, context).await.map_err(|error| error.field("password"))?;
         let credential = match evidence {
-            Evidence::SelfIssued { token } => {
-                self.held_card(session, token, occasion).await.map_err(|error| error.field("token"))
+            ProofOfPossession::SelfIssued { token } => {
+                self.held_card(session, token, context).await.map_err(|error| error.field("token"))
             }
-            Evidence::Certificate { file, signature } => {
-                self.held_certificate(session, file, signature, occasion).await
+            ProofOfPossession::Certificate { file, signature } => {
+                self.held_certificate(session, file, signature, context).await
             }
         }?;
-        let (actor, name) = (session.actor(occasion), &session.user.name);
+        let (actor, name) = (session.actor(context), &session.user.name);
         let link = self.link(&actor, name, credential, Some(CredentialKind::Password)).await?;
         // A reset between the check of the password and the link would have missed it.
-        if link.vouched_by.is_some() && password_mark(&self.user(name).await?) != password_mark(&session.user) {
+        if link.vouched_by.is_some() && password_version(&self.user(name).await?) != password_version(&session.user) {
             self.unlink(&actor, name, &link.credential.identifier()).await?;
             return Err(Error::conflict("your password was changed meanwhile; sign in again"));
         }
@@ -153,21 +159,26 @@ impl Provider {
     }
 
     /// What an administrator linked stays.
-    pub async fn unlink_own(&self, session: &Session, identifier: &str, occasion: Occasion) -> Result<Link, Error> {
+    pub async fn unlink_own(
+        &self,
+        session: &Session,
+        identifier: &str,
+        context: RequestContext,
+    ) -> Result<Link, Error> {
         let links = self.links(&session.user).await?;
         if !links.iter().any(|link| link.vouched_by.is_some() && link.credential.identifier() == identifier) {
             return Err(Error::not_found("you have made no such link"));
         }
-        self.unlink(&session.actor(occasion), &session.user.name, identifier).await
+        self.unlink(&session.actor(context), &session.user.name, identifier).await
     }
 
     pub(crate) async fn confirm_password(
         &self,
         session: &Session,
         password: &str,
-        occasion: Occasion,
+        context: RequestContext,
     ) -> Result<(), Error> {
-        let holder = self.password_holder(&session.user.name, password, occasion).await?;
+        let holder = self.password_holder(&session.user.name, password, context).await?;
         holder
             .filter(|user| user.id == session.user.id)
             .map(drop)
@@ -175,10 +186,15 @@ impl Provider {
     }
 
     /// The token is used up, or a bearer token that linked a card could then sign in with it.
-    async fn held_card(&self, session: &Session, token: &[u8], occasion: Occasion) -> Result<Linked, Error> {
-        let sender = Sender::Visitor(Some(&session.user), occasion.address);
-        let token = self.verify_posted(token, sender, occasion.now).await??;
-        let credential = Linked::of_token(&token)?;
+    async fn held_card(
+        &self,
+        session: &Session,
+        token: &[u8],
+        context: RequestContext,
+    ) -> Result<LinkedCredential, Error> {
+        let sender = Sender::Visitor(Some(&session.user), context.address);
+        let token = self.verify_posted(token, sender, context.now).await??;
+        let credential = LinkedCredential::of_token(&token)?;
         self.use_up(&token).await?;
         Ok(credential)
     }
@@ -188,12 +204,12 @@ impl Provider {
         session: &Session,
         file: &[u8],
         signature: &str,
-        occasion: Occasion,
-    ) -> Result<Linked, Error> {
+        context: RequestContext,
+    ) -> Result<LinkedCredential, Error> {
         let refuse = |error: Error| error.field("certificate");
         let certificate = read_certificate(file).map_err(|cause| refuse(cause.into()))?;
-        self.check_certificate(&certificate, occasion.now).map_err(refuse)?;
-        let challenge = self.certificate_challenge(&*self.setup().await?, session);
+        self.check_certificate(&certificate, context.now).map_err(refuse)?;
+        let challenge = self.certificate_challenge(&*self.config().await?, session);
         let key = certificate.key().map_err(|cause| refuse(cause.into()))?;
         if !parse_base64(signature)
             .is_some_and(|signature| key.verifies(Hash::Sha256, challenge.as_bytes(), &signature))
@@ -201,7 +217,7 @@ impl Provider {
             let cause = "this is not the signature of the text on this page with the certificate's key";
             return Err(Error::invalid(cause).field("signature"));
         }
-        Ok(Linked::Certificate { certificate })
+        Ok(LinkedCredential::Certificate { certificate })
     }
 }
 

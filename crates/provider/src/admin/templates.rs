@@ -8,7 +8,7 @@ use crate::store::Change;
 impl Provider {
     pub async fn add_template(&self, actor: &Actor, template: Template) -> Result<Template, Error> {
         let change = self.begin(actor, "template.add").await?;
-        let template = Template { id: new_template_id(), version: 1, ..template }.checked(&change.setup.catalog)?;
+        let template = Template { id: new_template_id(), version: 1, ..template }.checked(&change.config.catalog)?;
         save(change, template).await
     }
 
@@ -21,12 +21,12 @@ impl Provider {
     ) -> Result<Template, Error> {
         let Terms { consent, if_match } = terms.into();
         let mut change = self.begin(actor, "template.set").await?;
-        let before = change.setup.template(name)?.clone();
+        let before = change.config.template(name)?.clone();
         if_match.check(&before)?;
         let mut template = before.clone();
         edit(&mut template);
         let mut template =
-            Template { id: before.id.clone(), version: before.version, ..template }.checked(&change.setup.catalog)?;
+            Template { id: before.id.clone(), version: before.version, ..template }.checked(&change.config.catalog)?;
         if template.applies_to != before.applies_to && change.store.count_cards(Some(&before.id)).await? > 0 {
             consent.require("a PPID follows the audience when there is one and the wallet when there is none, so this moves users' PPIDs")?;
         }
@@ -39,7 +39,7 @@ impl Provider {
     pub async fn remove_template(&self, actor: &Actor, name: &str, terms: impl Into<Terms>) -> Result<(), Error> {
         let Terms { consent, if_match } = terms.into();
         let mut change = self.begin(actor, "template.remove").await?;
-        let template = change.setup.template(name)?.clone();
+        let template = change.config.template(name)?.clone();
         if_match.check(&template)?;
         match change.store.count_cards(Some(&template.id)).await? {
             0 => {}
@@ -54,7 +54,7 @@ impl Provider {
 }
 
 async fn save(mut change: Change, template: Template) -> Result<Template, Error> {
-    if change.setup.template(&template.name).is_ok_and(|other| other.id != template.id) {
+    if change.config.template(&template.name).is_ok_and(|other| other.id != template.id) {
         return Err(Error::conflict(format!("there already is a template {}", template.name)).field("name"));
     }
     change.store.save_record(&template).await?;

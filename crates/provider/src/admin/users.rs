@@ -1,7 +1,7 @@
 //! Adds, edits and removes users.
 
 use crate::Provider;
-use crate::authentication::Guess;
+use crate::authentication::FailureKind;
 use crate::model::{Actor, Catalog, Error, IfMatch, Page, User, UserFilter};
 use crate::store::Change;
 
@@ -38,7 +38,7 @@ impl Provider {
             user.password = Some(self.hashing.hash(password).await?);
         }
         let change = self.begin(actor, "user.add").await?;
-        fill(&mut user, &change.setup.catalog)?;
+        fill(&mut user, &change.config.catalog)?;
         save(change, user).await
     }
 
@@ -51,7 +51,7 @@ impl Provider {
         let mut change = self.begin(actor, "user.set").await?;
         let before = change.user(name).await?;
         let mut user = before.clone();
-        edit(&mut user, &change.setup.catalog)?;
+        edit(&mut user, &change.config.catalog)?;
         user.reconcile(&before)?;
         change.compare(&before, &user);
         save(change, User { id: before.id, ..user }).await
@@ -70,9 +70,9 @@ impl Provider {
         let mut change = self.begin(actor, "user.passwd").await?;
         let user = change.user(name).await?;
         user.check_password_is_ours()?;
-        change.end_password(&user).await?;
-        change.store.remove_passes_of(&[&user.id]).await?;
-        change.store.clear_failures(&Guess::Password.account_counter(&change.setup, &user.name)).await?;
+        change.password_changed(&user).await?;
+        change.store.end_sessions_and_invitations_of(&[&user.id]).await?;
+        change.store.clear_failures(&FailureKind::Password.account_counter(&change.config, &user.name)).await?;
         change.store.set_wrong_codes(&user.id, Default::default()).await?;
         save(change, User { password, ..user }).await
     }

@@ -10,10 +10,10 @@ use infocard_protocol::wss::Credential;
 use infocard_protocol::xml::quoted;
 use jiff::Timestamp;
 
-use super::passwords::{Attempt, Verdict};
+use super::passwords::{PasswordAttempt, PasswordVerdict};
 use crate::Provider;
 use crate::issuance::{Basis, Exchange, Incoming, Refusal};
-use crate::model::{Linked, User};
+use crate::model::{LinkedCredential, User};
 use crate::store::View;
 
 /// Who is asking. Only [`Provider::authenticate`] makes one for a request.
@@ -57,13 +57,18 @@ impl Provider {
         let now = request.now;
         let subject = match credential {
             Credential::Password { user, password } => {
-                let attempt =
-                    Attempt { login: &user, password: &password, address: request.address, now, may_recall: true };
+                let attempt = PasswordAttempt {
+                    login: &user,
+                    password: &password,
+                    address: request.address,
+                    now,
+                    may_recall: true,
+                };
                 Subject::new(self.by_password(&attempt, view, basis, exchange).await?, CredentialKind::Password)
             }
             Credential::Kerberos { principal } => self.by_principal(principal, view, now).await?,
             Credential::Certificate(certificate) => {
-                let subject = by_link(Linked::Certificate { certificate: certificate.clone() }, view).await?;
+                let subject = by_link(LinkedCredential::Certificate { certificate: certificate.clone() }, view).await?;
                 exchange.entry.about(&subject.user);
                 self.check_certificate(&certificate, now)?;
                 subject
@@ -84,7 +89,7 @@ impl Provider {
 
     async fn by_password(
         &self,
-        attempt: &Attempt<'_>,
+        attempt: &PasswordAttempt<'_>,
         view: &View,
         basis: Basis,
         exchange: &mut Exchange,
@@ -95,9 +100,9 @@ impl Provider {
             return Ok(recalled.user);
         }
         let (user, refusal) = match Box::pin(self.check_password(view, attempt)).await? {
-            Verdict::Right(user) => return Ok(user),
-            Verdict::Wrong { user, cause } => (user, Refusal::unauthenticated(cause)),
-            Verdict::Throttled { user } => (user, Refusal::throttled()),
+            PasswordVerdict::Right(user) => return Ok(user),
+            PasswordVerdict::Wrong { user, cause } => (user, Refusal::unauthenticated(cause)),
+            PasswordVerdict::Throttled { user } => (user, Refusal::throttled()),
         };
         // A name that is no user's stays out of the log: it may be a mistyped password.
         user.inspect(|user| exchange.entry.about(user));
@@ -121,7 +126,7 @@ impl Provider {
             })?;
             return Ok(Subject::new(user, CredentialKind::Kerberos));
         }
-        by_link(Linked::Kerberos { principal }, view).await
+        by_link(LinkedCredential::Kerberos { principal }, view).await
     }
 
     async fn by_token(
@@ -135,9 +140,9 @@ impl Provider {
             .check_token(token, now)
             .map_err(|cause| Refusal::told(Subcode::InvalidSecurityToken, cause.to_string()))?;
         let subject = if token.is_self_issued() {
-            by_link(Linked::of_token(&token)?, view).await?
+            by_link(LinkedCredential::of_token(&token)?, view).await?
         } else {
-            let guest = view.setup.issuer(&token.issuer)?.guest(&token, &view.setup.catalog);
+            let guest = view.config.issuer(&token.issuer)?.guest(&token, &view.config.catalog);
             Subject { until: Some(token.expires), ..Subject::new(Arc::new(guest), CredentialKind::IssuedToken) }
         };
         // Only now, or a stranger could have us keep keys for as long as it likes.
@@ -159,7 +164,7 @@ impl Provider {
     }
 }
 
-async fn by_link(credential: Linked, view: &View) -> Result<Subject, Refusal> {
+async fn by_link(credential: LinkedCredential, view: &View) -> Result<Subject, Refusal> {
     let identifier = credential.identifier();
     let found = view.link(credential.kind(), &identifier).await?;
     let Some((link, user)) = found.as_deref().filter(|(link, _)| link.credential == credential) else {

@@ -5,29 +5,29 @@
 use infocard_protocol::later;
 use jiff::{SignedDuration, Timestamp};
 
-use super::throttle::{Guess, THROTTLED};
+use super::throttle::{FailureKind, THROTTLED};
 use super::totp::{matching_step, wrong_code};
 use crate::Provider;
-use crate::model::{Error, Occasion, WrongCodes};
+use crate::model::{Error, RequestContext, WrongCodes};
 use crate::sessions::Session;
 
 impl Provider {
     /// A right code is used up.
-    pub async fn check_code(&self, session: &Session, code: &str, occasion: Occasion) -> Result<(), Error> {
-        let (user, limits, now) = (&session.user, &self.settings.limits, occasion.now);
+    pub async fn check_code(&self, session: &Session, code: &str, context: RequestContext) -> Result<(), Error> {
+        let (user, limits, now) = (&session.user, &self.settings.limits, context.now);
         let step = matching_step(&self.authenticator_secret(session)?, code, now);
-        let throttle = self.throttle(Guess::Code, occasion.address, now);
+        let throttle = self.throttle(FailureKind::Code, context.address, now);
         // Waiting here holds no database connection, as waiting for the row's lock would.
         let _turn = self.passwords.turn_of(&user.id).await;
-        if throttle.is_closed().await? {
-            self.record_turned_away(Some(user), "throttled: too many wrong codes from the address", occasion).await?;
+        if throttle.is_at_limit().await? {
+            self.record_turned_away(Some(user), "throttled: too many wrong codes from the address", context).await?;
             return Err(Error::invalid(THROTTLED).field("code"));
         }
         let mut transaction = self.store.transaction().await?;
         let before = transaction.lock_wrong_codes(&user.id).await?;
         if let Some(until) = before.paused_until(limits).filter(|until| now < *until) {
             drop(transaction);
-            self.record_turned_away(Some(user), "throttled: too many wrong codes for the account", occasion).await?;
+            self.record_turned_away(Some(user), "throttled: too many wrong codes for the account", context).await?;
             return Err(paused(until));
         }
         let is_right = match step {
@@ -44,7 +44,7 @@ impl Provider {
         if is_right {
             return Ok(());
         }
-        self.record_turned_away(Some(user), "the one-time code is wrong or used", occasion).await?;
+        self.record_turned_away(Some(user), "the one-time code is wrong or used", context).await?;
         Err(wrong_code())
     }
 

@@ -13,6 +13,6 @@ pub use self::authenticator::Subject;
 pub use self::certificates::Authorities;
 pub(crate) use self::certificates::check_purposes;
 pub use self::hashing::HashPool;
-pub use self::passwords::{Attempt, Passwords, Verdict};
+pub use self::passwords::{PasswordAttempt, PasswordVerdict, Passwords};
 pub(crate) use self::posted_tokens::{Refused, Sender};
-pub(crate) use self::throttle::{Guess, THROTTLED};
+pub(crate) use self::throttle::{FailureKind, THROTTLED};

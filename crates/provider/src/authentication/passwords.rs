@@ -9,7 +9,7 @@ use infocard_protocol::later;
 use jiff::{SignedDuration, Timestamp};
 use tokio::sync::Mutex;
 
-use super::throttle::{Guess, Throttle};
+use super::throttle::{FailureKind, Throttle};
 use crate::Provider;
 use crate::directory::Directory;
 use crate::model::settings::seconds;
@@ -20,7 +20,7 @@ use crate::store::{FailureCounter, Memo, View};
 const MOST_REMEMBERED: usize = 65_536;
 
 /// A name and password as someone typed them.
-pub struct Attempt<'a> {
+pub struct PasswordAttempt<'a> {
     pub login: &'a str,
     pub password: &'a str,
     pub address: IpAddr,
@@ -36,7 +36,7 @@ pub struct Recalled {
     pub counters: Vec<FailureCounter>,
 }
 
-pub enum Verdict {
+pub enum PasswordVerdict {
     Right(Arc<User>),
     /// The cause is for the log: the client must not learn it.
     Wrong {
@@ -50,44 +50,55 @@ pub enum Verdict {
 
 impl Provider {
     /// The quick way: no hash, and no query once the view knows the user.
-    pub(crate) async fn recall_password(&self, view: &View, attempt: &Attempt<'_>) -> Result<Option<Recalled>, Error> {
+    pub(crate) async fn recall_password(
+        &self,
+        view: &View,
+        attempt: &PasswordAttempt<'_>,
+    ) -> Result<Option<Recalled>, Error> {
         let (account, user) = self.account(view, attempt.login).await?;
         let throttle = self.password_throttle(view, account, attempt);
         let user =
-            user.filter(|user| !throttle.was_closed() && !user.disabled && self.passwords.recalls(user, attempt));
+            user.filter(|user| !throttle.was_at_limit() && !user.disabled && self.passwords.recalls(user, attempt));
         Ok(user.map(|user| Recalled { user, counters: throttle.counters }))
     }
 
     /// The full check. `view` must be current.
-    pub(crate) async fn check_password(&self, view: &View, attempt: &Attempt<'_>) -> Result<Verdict, Error> {
+    pub(crate) async fn check_password(
+        &self,
+        view: &View,
+        attempt: &PasswordAttempt<'_>,
+    ) -> Result<PasswordVerdict, Error> {
         let checked = match self.check_in_turn(view, attempt).await? {
-            Verdict::Right(user) => user,
+            PasswordVerdict::Right(user) => user,
             other => return Ok(other),
         };
         // The turn can take seconds to come.
         Ok(match self.store.connect().await?.user_with_id(&checked.id).await? {
-            Some(user) if !user.disabled && user.password == checked.password => Verdict::Right(Arc::new(user)),
-            _ => Verdict::Wrong { user: Some(checked), cause: "the user was changed while the password was checked" },
+            Some(user) if !user.disabled && user.password == checked.password => PasswordVerdict::Right(Arc::new(user)),
+            _ => PasswordVerdict::Wrong {
+                user: Some(checked),
+                cause: "the user was changed while the password was checked",
+            },
         })
     }
 
-    async fn check_in_turn(&self, view: &View, attempt: &Attempt<'_>) -> Result<Verdict, Error> {
+    async fn check_in_turn(&self, view: &View, attempt: &PasswordAttempt<'_>) -> Result<PasswordVerdict, Error> {
         let (account, user) = self.account(view, attempt.login).await?;
         let throttle = self.password_throttle(view, account, attempt);
-        if throttle.is_closed().await? {
-            return Ok(Verdict::Throttled { user });
+        if throttle.is_at_limit().await? {
+            return Ok(PasswordVerdict::Throttled { user });
         }
         let directory = self.directory_for(user.as_deref());
         let _place = directory.map_or_else(|| self.hashing.join_queue(), Directory::join_queue)?;
         // One at a time for an account: a burst cannot outrun the count, and finds the first right password remembered.
         let _turn = self.passwords.turn_of(account).await;
-        if throttle.is_closed().await? {
-            return Ok(Verdict::Throttled { user });
+        if throttle.is_at_limit().await? {
+            return Ok(PasswordVerdict::Throttled { user });
         }
         if let Some(user) = user.clone().filter(|user| attempt.may_recall && self.passwords.recalls(user, attempt)) {
             let user = self.confirmed(user, attempt.now).await?;
             if !user.disabled {
-                return Ok(Verdict::Right(user));
+                return Ok(PasswordVerdict::Right(user));
             }
         }
         let (verdict, span) = match directory {
@@ -96,13 +107,13 @@ impl Provider {
             }
             None => (self.check_by_hash(user, attempt).await?, self.settings.passwords.remember_seconds),
         };
-        throttle.count(!matches!(verdict, Verdict::Right(_))).await?;
-        if let Verdict::Right(user) = &verdict {
+        throttle.count(!matches!(verdict, PasswordVerdict::Right(_))).await?;
+        if let PasswordVerdict::Right(user) = &verdict {
             self.passwords.remember(user, attempt, seconds(span));
             return Ok(verdict);
         }
         // If this failure reached a limit, the quick way must compare no more guesses.
-        throttle.is_closed().await?;
+        throttle.is_at_limit().await?;
         if directory.is_some() {
             // A local user's wrong password costs a hash, so this one must too.
             self.hashing.verify(None, attempt.password).await?;
@@ -110,11 +121,15 @@ impl Provider {
         Ok(verdict)
     }
 
-    fn password_throttle(&self, view: &View, account: &str, attempt: &Attempt<'_>) -> Throttle<'_> {
-        self.throttle(Guess::Password, attempt.address, attempt.now).and_account(&view.setup, account)
+    fn password_throttle(&self, view: &View, account: &str, attempt: &PasswordAttempt<'_>) -> Throttle<'_> {
+        self.throttle(FailureKind::Password, attempt.address, attempt.now).and_account(&view.config, account)
     }
 
-    async fn check_by_hash(&self, user: Option<Arc<User>>, attempt: &Attempt<'_>) -> Result<Verdict, Error> {
+    async fn check_by_hash(
+        &self,
+        user: Option<Arc<User>>,
+        attempt: &PasswordAttempt<'_>,
+    ) -> Result<PasswordVerdict, Error> {
         let stored = user.as_ref().and_then(|user| user.password.clone());
         let right = self.hashing.verify(stored, attempt.password).await?;
         let cause = match &user {
@@ -122,9 +137,9 @@ impl Provider {
             Some(user) if user.password.is_none() => "the user has no password",
             Some(_) if !right => "the password is wrong",
             Some(user) if user.disabled => "the user is disabled",
-            Some(user) => return Ok(Verdict::Right(user.clone())),
+            Some(user) => return Ok(PasswordVerdict::Right(user.clone())),
         };
-        Ok(Verdict::Wrong { user, cause })
+        Ok(PasswordVerdict::Wrong { user, cause })
     }
 
     /// The name without a configured domain, and its user. A user whose own name holds the domain comes first.
@@ -167,7 +182,7 @@ impl Passwords {
     }
 
     /// A miss forgets the password. Otherwise guesses could be tried here, uncounted, while the queue is full.
-    fn recalls(&self, user: &User, attempt: &Attempt<'_>) -> bool {
+    fn recalls(&self, user: &User, attempt: &PasswordAttempt<'_>) -> bool {
         let Some(remembered) = self.remembered.get(&user.id) else { return false };
         let right = attempt.now < remembered.1 && crypto::same(&remembered.0, &self.tag(user, attempt.password));
         if !right {
@@ -176,7 +191,7 @@ impl Passwords {
         right
     }
 
-    fn remember(&self, user: &User, attempt: &Attempt<'_>, span: SignedDuration) {
+    fn remember(&self, user: &User, attempt: &PasswordAttempt<'_>, span: SignedDuration) {
         if span.is_positive() {
             self.remembered.insert(&user.id, (self.tag(user, attempt.password), later(attempt.now, span)));
         }

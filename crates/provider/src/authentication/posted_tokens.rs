@@ -7,9 +7,9 @@ use infocard_protocol::saml::{SignedAssertion, Trust, ValidAssertion};
 use infocard_protocol::{self as protocol, later};
 use jiff::Timestamp;
 
-use super::throttle::{Guess, THROTTLED};
+use super::throttle::{FailureKind, THROTTLED};
 use crate::Provider;
-use crate::model::{Actor, AuditEntry, Error, Event, Linked, User};
+use crate::model::{Actor, AuditEntry, Error, Event, LinkedCredential, User};
 
 /// The one answer to a failure to unwrap, decrypt or verify. Whoever could tell those apart could decrypt
 /// anything that was encrypted to our keys.
@@ -41,9 +41,9 @@ impl From<Refused> for Error {
 
 impl Provider {
     /// What a current self-issued token for this provider would link.
-    pub async fn read_enrolment(&self, actor: &Actor, token: &[u8], now: Timestamp) -> Result<Linked, Error> {
+    pub async fn read_enrolment(&self, actor: &Actor, token: &[u8], now: Timestamp) -> Result<LinkedCredential, Error> {
         let token = self.verify_posted(token, Sender::Administrator(actor), now).await??;
-        let credential = Linked::of_token(&token)?;
+        let credential = LinkedCredential::of_token(&token)?;
         // Any other may come again, as it does to undo the link.
         if token.one_use_key().is_some() {
             self.use_up(&token).await?;
@@ -70,26 +70,26 @@ impl Provider {
         sender: Sender<'_>,
         now: Timestamp,
     ) -> Result<Result<ValidAssertion, Refused>, Error> {
-        let (setup, entry) = (self.setup().await?, sender.audit_entry(now));
+        let (config, entry) = (self.config().await?, sender.audit_entry(now));
         let record =
             async |cause: String| self.journal.record(AuditEntry { cause: Some(cause), ..entry.clone() }.into()).await;
         let account = entry.user.as_ref().or(entry.actor.as_ref());
         // A command has no address, and is not throttled: whoever can run it has our keys.
         let throttle = entry.address.map(|address| {
-            let by_address = self.throttle(Guess::Token, address, now);
-            account.into_iter().fold(by_address, |throttle, account| throttle.and_account(&setup, account))
+            let by_address = self.throttle(FailureKind::Token, address, now);
+            account.into_iter().fold(by_address, |throttle, account| throttle.and_account(&config, account))
         });
         // One at a time for an account, or else for an address, so that a burst cannot outrun the count.
         let counter = throttle.as_ref().and_then(|throttle| throttle.counters.last());
         let _turn = self.passwords.turn_of(counter.map_or("", |counter| &counter.name)).await;
         if let Some(throttle) = &throttle
-            && throttle.is_closed().await?
+            && throttle.is_at_limit().await?
         {
             record("throttled: too many tokens that did not decrypt or verify".into()).await?;
             return Ok(Err(Refused::Throttled));
         }
 
-        let mut decryption = self.decryption_keys(&setup, now);
+        let mut decryption = self.decryption_keys(&config, now);
         decryption.extend(self.tls().ok().and_then(|tls| tls.rsa.clone()));
         let trust = Trust { self_issued: true, decryption: &decryption, ..Trust::default() };
         let signed = self.limits.parse(token).and_then(|token| SignedAssertion::verify(&token, trust, &self.limits));

@@ -8,14 +8,14 @@ use jiff::Timestamp;
 
 use crate::Provider;
 use crate::model::settings::seconds;
-use crate::model::{Error, Setup, name_key};
+use crate::model::{Configuration, Error, name_key};
 use crate::store::{Connection, FailureCounter};
 
 pub(crate) const THROTTLED: &str = "there were too many wrong attempts; wait a few minutes and try again";
 
 /// Each kind has counters of its own, so that none locks out another.
 #[derive(Clone, Copy)]
-pub(crate) enum Guess {
+pub(crate) enum FailureKind {
     Password,
     Code,
     /// A token that does not decrypt or verify.
@@ -25,25 +25,25 @@ pub(crate) enum Guess {
 /// The counters on which an attempt counts.
 pub(crate) struct Throttle<'a> {
     provider: &'a Provider,
-    guess: Guess,
+    kind: FailureKind,
     pub counters: Vec<FailureCounter>,
     now: Timestamp,
 }
 
 impl Provider {
     /// With the counter of the client's address.
-    pub(crate) fn throttle(&self, guess: Guess, address: IpAddr, now: Timestamp) -> Throttle<'_> {
+    pub(crate) fn throttle(&self, kind: FailureKind, address: IpAddr, now: Timestamp) -> Throttle<'_> {
         // One subscriber has a whole /64.
         let network = match address.to_canonical() {
             IpAddr::V4(address) => address.to_string(),
             IpAddr::V6(address) => format!("{:x}", address.to_bits() >> 64),
         };
-        let throttle = Throttle { provider: self, guess, counters: Vec::with_capacity(2), now };
-        throttle.with(format!("{}address {network}", guess.prefix()), self.settings.limits.address_failures)
+        let throttle = Throttle { provider: self, kind, counters: Vec::with_capacity(2), now };
+        throttle.with(format!("{}address {network}", kind.prefix()), self.settings.limits.address_failures)
     }
 }
 
-impl Guess {
+impl FailureKind {
     fn prefix(self) -> &'static str {
         match self {
             Self::Password => "",
@@ -53,16 +53,18 @@ impl Guess {
     }
 
     /// Hashed, because people type passwords into the name field.
-    pub fn account_counter(self, setup: &Setup, account: &str) -> String {
+    pub fn account_counter(self, config: &Configuration, account: &str) -> String {
         let name = name_key(account);
-        hex::encode(Hash::Sha256.hmac(&setup.hashing_secret, &[self.prefix().as_bytes(), b"account ", name.as_bytes()]))
+        hex::encode(
+            Hash::Sha256.hmac(&config.hashing_secret, &[self.prefix().as_bytes(), b"account ", name.as_bytes()]),
+        )
     }
 }
 
 impl Throttle<'_> {
-    pub fn and_account(self, setup: &Setup, account: &str) -> Self {
+    pub fn and_account(self, config: &Configuration, account: &str) -> Self {
         let (name, limit) =
-            (self.guess.account_counter(setup, account), self.provider.settings.limits.account_failures);
+            (self.kind.account_counter(config, account), self.provider.settings.limits.account_failures);
         self.with(name, limit)
     }
 
@@ -73,22 +75,22 @@ impl Throttle<'_> {
     }
 
     /// Whether a counter has reached its limit, by the database.
-    pub async fn is_closed(&self) -> Result<bool, Error> {
+    pub async fn is_at_limit(&self) -> Result<bool, Error> {
         let counters: Vec<_> = self.counters.iter().collect();
-        let closed = self.provider.store.connect().await?.closed_counters(&counters).await?;
+        let closed = self.provider.store.connect().await?.counters_at_limit(&counters).await?;
         for FailureCounter { name, .. } in counters {
             if closed.contains(name) {
-                self.provider.closed_counters.insert(name, ());
+                self.provider.counters_at_limit.insert(name, ());
             } else {
-                self.provider.closed_counters.remove(name);
+                self.provider.counters_at_limit.remove(name);
             }
         }
         Ok(!closed.is_empty())
     }
 
     /// Whether a counter was at its limit when this node last asked. Another node may have closed one since.
-    pub fn was_closed(&self) -> bool {
-        self.counters.iter().any(|counter| self.provider.closed_counters.get(&counter.name).is_some())
+    pub fn was_at_limit(&self) -> bool {
+        self.counters.iter().any(|counter| self.provider.counters_at_limit.get(&counter.name).is_some())
     }
 
     /// [`Self::count_in`] a transaction of its own.

@@ -4,7 +4,7 @@ use infocard_protocol::crypto::{self, Hash, Secret};
 use jiff::Timestamp;
 
 use crate::Provider;
-use crate::model::{Error, Event, Occasion, Sealed};
+use crate::model::{Error, Event, RequestContext, Sealed};
 use crate::sessions::Session;
 
 const STEP_SECONDS: i64 = 30;
@@ -34,14 +34,14 @@ impl Provider {
         session: &Session,
         password: &str,
         code: &str,
-        occasion: Occasion,
+        context: RequestContext,
     ) -> Result<String, Error> {
         let (secret, user) = (self.offered_secret(session).await?, &session.user);
-        let step = matching_step(&secret, code, occasion.now).ok_or_else(wrong_code)?;
+        let step = matching_step(&secret, code, context.now).ok_or_else(wrong_code)?;
         if !session.is_recovery() {
-            self.confirm_password(session, password, occasion).await.map_err(|error| error.field("password"))?;
+            self.confirm_password(session, password, context).await.map_err(|error| error.field("password"))?;
         }
-        let mut change = self.begin(&session.actor(occasion), "admin.totp.add").await?;
+        let mut change = self.begin(&session.actor(context), "admin.totp.add").await?;
         change.about(user);
         let sealed = Sealed::new(&self.master_key, &label(session), &secret)?;
         if !change.store.add_authenticator(&user.id, &sealed, step).await? {
@@ -49,17 +49,17 @@ impl Provider {
         }
         change.store.end_sessions_of(&user.id).await?;
         change.commit(&user.name).await?;
-        self.continue_with_code(session, occasion.now).await
+        self.continue_with_code(session, context.now).await
     }
 
     /// The second step of a sign-in. Gives the secret of the session that replaces this one.
-    pub async fn enter_code(&self, session: &Session, code: &str, occasion: Occasion) -> Result<String, Error> {
-        self.check_code(session, code, occasion).await?;
-        if !self.store.connect().await?.remove_pass(&session.stored).await? {
+    pub async fn enter_code(&self, session: &Session, code: &str, context: RequestContext) -> Result<String, Error> {
+        self.check_code(session, code, context).await?;
+        if !self.store.connect().await?.remove_bearer_secret(&session.stored).await? {
             return Err(Error::conflict("the session has ended; sign in again"));
         }
-        self.record_in_portal(Event::SignIn, Some(&session.user), "with a one-time code", occasion).await?;
-        self.continue_with_code(session, occasion.now).await
+        self.record_in_portal(Event::SignIn, Some(&session.user), "with a one-time code", context).await?;
+        self.continue_with_code(session, context.now).await
     }
 
     pub(crate) fn authenticator_secret(&self, session: &Session) -> Result<Secret, Error> {
@@ -69,7 +69,7 @@ impl Provider {
 
     async fn offered_secret(&self, session: &Session) -> Result<Secret, Error> {
         let parts = [b"authenticator ", session.stored.digest.as_bytes()];
-        let mut secret = Secret::new(Hash::Sha256.hmac(&self.setup().await?.hashing_secret, &parts));
+        let mut secret = Secret::new(Hash::Sha256.hmac(&self.config().await?.hashing_secret, &parts));
         secret.truncate(20);
         Ok(secret)
     }

@@ -48,8 +48,8 @@ impl Provider {
         consent: Consent,
         now: Timestamp,
     ) -> Result<SyncReport, Error> {
-        let setup = self.setup().await?;
-        let mut found = Lookup { directory: self.directory()?, catalog: &setup.catalog, now }.everyone().await?;
+        let config = self.config().await?;
+        let mut found = Lookup { directory: self.directory()?, catalog: &config.catalog, now }.everyone().await?;
         drop_namesakes(&mut found);
         // Most syncs change nothing, and need not take the write lock to find that out.
         let mut plan = Plan::for_everyone(&mut self.store.connect().await?, &found.people).await?;
@@ -174,7 +174,7 @@ impl Plan {
         change.record_users(&only_displaced).await?;
         for (before, user) in self.with_before(&self.altered) {
             if before.is_some_and(|before| user.has_newer_password_than(before)) {
-                change.end_password(user).await?;
+                change.password_changed(user).await?;
             }
         }
         change.store.save_users(&self.displaced).await?;

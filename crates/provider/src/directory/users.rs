@@ -9,7 +9,7 @@ use super::client::Client;
 use super::people::{Lookup, Person};
 use super::sync::Plan;
 use crate::Provider;
-use crate::authentication::{Attempt, Verdict};
+use crate::authentication::{PasswordAttempt, PasswordVerdict};
 use crate::model::settings::{self, Settings};
 use crate::model::{Actor, Error, ErrorKind, User, user_id};
 use crate::store::Memo;
@@ -51,8 +51,8 @@ impl Provider {
         }
         // Boxed, so that the usual way through a request does not carry the search's state.
         Box::pin(async {
-            let (_place, setup) = (directory.join_queue()?, self.setup().await?);
-            let lookup = Lookup { directory, catalog: &setup.catalog, now };
+            let (_place, config) = (directory.join_queue()?, self.config().await?);
+            let lookup = Lookup { directory, catalog: &config.catalog, now };
             let mut person = lookup.with_id(id).await?;
             if let Some(renamed) = person.as_ref().filter(|person| person.name != user.name) {
                 person = lookup.named(&renamed.name).await?.filter(|person| person.id == id);
@@ -77,7 +77,7 @@ impl Provider {
     ) -> Result<Option<Arc<User>>, Error> {
         let view = self.view().await?;
         let _place = directory.join_queue()?;
-        let Some(person) = Lookup { directory, catalog: &view.setup.catalog, now }.named(name).await? else {
+        let Some(person) = Lookup { directory, catalog: &view.config.catalog, now }.named(name).await? else {
             return Ok(None);
         };
         self.store_person(&user_id(person.id), view.user(name).await?.as_ref(), Some(person), now).await
@@ -89,12 +89,12 @@ impl Provider {
         directory: &Directory,
         name: &str,
         stored: Option<Arc<User>>,
-        attempt: &Attempt<'_>,
-    ) -> Result<Verdict, Error> {
-        let setup = self.setup().await?;
-        let person = Lookup { directory, catalog: &setup.catalog, now: attempt.now }.named(name).await?;
+        attempt: &PasswordAttempt<'_>,
+    ) -> Result<PasswordVerdict, Error> {
+        let config = self.config().await?;
+        let person = Lookup { directory, catalog: &config.catalog, now: attempt.now }.named(name).await?;
         let known = stored.filter(|user| person.as_ref().is_none_or(|person| user_id(person.id) == user.id));
-        let wrong = |cause| Ok(Verdict::Wrong { user: known.clone(), cause });
+        let wrong = |cause| Ok(PasswordVerdict::Wrong { user: known.clone(), cause });
         let Some(person) = person else {
             // So that an unknown name takes as long as a wrong password.
             directory
@@ -107,7 +107,7 @@ impl Provider {
             return wrong(if person.disabled { "the user is disabled" } else { "the directory refused the password" });
         }
         match self.store_person(&user_id(person.id), known.as_ref(), Some(person), attempt.now).await? {
-            Some(user) if !user.disabled => Ok(Verdict::Right(user)),
+            Some(user) if !user.disabled => Ok(PasswordVerdict::Right(user)),
             _ => wrong("the user is disabled"),
         }
     }

@@ -60,12 +60,12 @@ impl Provider {
         let (card, template) = (card.as_ref(), card.as_ref().map(|card| card.template));
         let audience = audience(request, template)?;
         entry.audience = audience.map(str::to_owned);
-        let party = audience.and_then(|audience| view.setup.relying_parties.matching(audience));
-        if let Some(meant) = audience.and_then(|audience| view.setup.relying_parties.near_miss(audience)) {
+        let party = audience.and_then(|audience| view.config.relying_parties.matching(audience));
+        if let Some(meant) = audience.and_then(|audience| view.config.relying_parties.near_miss(audience)) {
             let cause = format!("AppliesTo is another spelling of the registered address {}", meant.uri);
             return Err(Refusal::told(Subcode::InvalidScope, cause));
         }
-        let advice = || view.setup.relying_parties.advice_for_cardless(audience.unwrap_or_default());
+        let advice = || view.config.relying_parties.advice_for_cardless(audience.unwrap_or_default());
         check_party(subject, template, party, advice)?;
         let proxy = subject.proxy.as_ref().map(|restriction| passed_on(restriction, audience)).transpose()?;
         let recipient = self.recipient(request, party)?;
@@ -81,7 +81,7 @@ impl Provider {
         }
         let needs_saml2 = proxy.as_ref().is_some_and(|proxy| proxy.count.is_some());
         let token_type = token_type(request, card, party, needs_saml2)?;
-        let release = Release { provider: self, setup: &view.setup, subject, card, party, audience, token_type, now };
+        let release = Release { provider: self, config: &view.config, subject, card, party, audience, token_type, now };
         let released = release.claims(request.claims.as_deref(), request.pseudonym.as_deref())?;
         let expires = self.expiry(request, subject, party, now)?;
         Ok(Grant { subject, template, party, audience, recipient, token_type, key, expires, proxy, released })
@@ -150,7 +150,7 @@ async fn check_card<'a>(
     let card = card.ok_or_else(|| unknown("there is no such card"))?;
     entry.card_id = Some(card.id.clone());
     let template =
-        view.setup.template_with_id(&card.template_id).ok_or_else(|| unknown("the card's template is gone"))?;
+        view.config.template_with_id(&card.template_id).ok_or_else(|| unknown("the card's template is gone"))?;
     let version = reference.version.unwrap_or(template.version);
     let has_unknown_claims = match &card.claims {
         Some(claims) => claims.is_empty(),

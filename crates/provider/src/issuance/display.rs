@@ -3,14 +3,14 @@
 use infocard_protocol::trust::{DisplayClaim, DisplayRequest, DisplayToken};
 
 use super::decide::Grant;
-use crate::model::{ENGLISH, Setup, claim_type, is_english};
+use crate::model::{Configuration, ENGLISH, claim_type, is_english};
 
 /// A claim in the token: its URI there, the provider's own URI for it, and its values.
 type Line<'a> = (&'a str, &'a str, &'a [String]);
 
 /// It is in the language asked for, else in the template's, else in English: the first that all of it can be in.
-pub fn display_token(grant: &Grant<'_>, asked: &DisplayRequest, setup: &Setup) -> DisplayToken {
-    let (catalog, released) = (&setup.catalog, &grant.released);
+pub fn display_token(grant: &Grant<'_>, asked: &DisplayRequest, config: &Configuration) -> DisplayToken {
+    let (catalog, released) = (&config.catalog, &grant.released);
     let name = released
         .name_id
         .as_ref()

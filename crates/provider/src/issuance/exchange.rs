@@ -16,8 +16,8 @@ use jiff::Timestamp;
 use super::refusal::Refusal;
 use crate::Provider;
 use crate::metadata::WsdlOf;
-use crate::model::{AuditEntry, Error, Event, Setup};
-use crate::store::{FailureCounter, Recorded, Repeatable, Submission, View};
+use crate::model::{AuditEntry, Configuration, Error, Event};
+use crate::store::{FailureCounter, JournalEntry, Recorded, Repeatable, View};
 
 /// A request as it came off the socket.
 pub struct Incoming<'a> {
@@ -105,7 +105,7 @@ impl Provider {
         exchange.reply = envelope.reply_context();
         // A key that fails may have been replaced since.
         let doubt = |one: Refusal| if basis == Basis::Recalled && one.is_ours() { Refusal::provisional() } else { one };
-        let message = self.verify(route, &envelope, &view.setup, request.now).map_err(doubt)?;
+        let message = self.verify(route, &envelope, &view.config, request.now).map_err(doubt)?;
         (exchange.protection, exchange.replay_keys) = (message.protection, message.replay_keys);
         exchange.allow_repeats(&message.signature_keys, route, request, &self.settings);
         let asked = TokenRequest::read(&message.content, route.trust);
@@ -118,12 +118,12 @@ impl Provider {
         let view = newer.as_deref().unwrap_or(view);
         let grant = self.authorise(&subject, &asked, message.proof, view, request.now, &mut exchange.entry).await?;
         let (token_id, response) =
-            self.mint(grant, &asked, &view.setup, request.now, &mut exchange.entry).map_err(doubt)?;
+            self.mint(grant, &asked, &view.config, request.now, &mut exchange.entry).map_err(doubt)?;
         let entry = AuditEntry { token_id: Some(token_id), ..exchange.entry.clone() };
         let assumes = (basis == Basis::Recalled).then_some(view.revision);
         let counters = exchange.unchecked_counters.clone();
-        let submission = Submission { entry, assumes, counters, ..self.submission(exchange, request.now) };
-        match self.journal.record(submission).await? {
+        let journal_entry = JournalEntry { entry, assumes, counters, ..self.journal_entry(exchange, request.now) };
+        match self.journal.record(journal_entry).await? {
             Recorded::Durably => Ok(response.into_element(route.trust)),
             Recorded::Replay if exchange.one_use_token_expires.is_some() => {
                 Err(Refusal::told(Subcode::InvalidSecurity, "the token is for one use, and this is a replay of it"))
@@ -135,21 +135,28 @@ impl Provider {
         }
     }
 
-    fn verify(&self, route: Route, envelope: &Envelope, setup: &Setup, now: Timestamp) -> Result<Verified, Refusal> {
-        let endpoint =
-            self.endpoint(setup, route).map_err(|off| Refusal::untold(Subcode::DestinationUnreachable, off.message))?;
+    fn verify(
+        &self,
+        route: Route,
+        envelope: &Envelope,
+        config: &Configuration,
+        now: Timestamp,
+    ) -> Result<Verified, Refusal> {
+        let endpoint = self
+            .endpoint(config, route)
+            .map_err(|off| Refusal::untold(Subcode::DestinationUnreachable, off.message))?;
         envelope.check_request(&route.trust.request_action())?;
         let request = wss::Request::read(envelope, &endpoint, &self.addresses(route), &self.limits, now)?;
         let ticket =
             request.ticket().zip(self.acceptor()).map(|(ticket, acceptor)| acceptor.accept(ticket, now)).transpose()?;
         let takes_token = matches!(route.credential, CredentialKind::SelfIssued | CredentialKind::IssuedToken);
         let decryption = if takes_token || route.needs_service_certificate() {
-            self.decryption_keys(setup, now)
+            self.decryption_keys(config, now)
         } else {
             Vec::new()
         };
         let issuers =
-            if route.credential == CredentialKind::IssuedToken { setup.trusted_issuers.as_slice() } else { &[] };
+            if route.credential == CredentialKind::IssuedToken { config.trusted_issuers.as_slice() } else { &[] };
         let trust =
             Trust { issuers, self_issued: route.credential == CredentialKind::SelfIssued, decryption: &decryption };
         Ok(request.verify(&wss::Keys { trust, ticket })?)
@@ -164,18 +171,18 @@ impl Provider {
 
     /// A refused request uses up its replay keys too, or it could be sent again when it would pass.
     async fn record_refusal(&self, exchange: &Exchange, refusal: &Refusal, now: Timestamp) -> Result<(), Error> {
-        if !refusal.is_ours() && self.journal.record(self.submission(exchange, now)).await? == Recorded::Replay {
+        if !refusal.is_ours() && self.journal.record(self.journal_entry(exchange, now)).await? == Recorded::Replay {
             self.journal.record(exchange.entry.clone().into()).await?;
         }
         Ok(())
     }
 
-    fn submission(&self, exchange: &Exchange, now: Timestamp) -> Submission {
+    fn journal_entry(&self, exchange: &Exchange, now: Timestamp) -> JournalEntry {
         // A Timestamp may lie in the future, another node's clock may lag, and Kerberos has a skew of its own.
         let span = self.limits.timestamp_age + self.limits.clock_skew * 2 + jiff::SignedDuration::from_mins(10);
         let from = exchange.one_use_token_expires.map_or(now, |expires| expires.max(now));
         let (replay_keys, repeatable) = (exchange.replay_keys.clone(), exchange.repeatable.clone());
-        Submission { replay_keys, repeatable, keep_until: later(from, span), ..exchange.entry.clone().into() }
+        JournalEntry { replay_keys, repeatable, keep_until: later(from, span), ..exchange.entry.clone().into() }
     }
 
     /// Answers a WS-Transfer Get for the WSDL of one endpoint, or of all.

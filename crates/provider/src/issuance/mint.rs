@@ -12,7 +12,7 @@ use super::decide::{Grant, GrantedKey};
 use super::display::display_token;
 use super::refusal::Refusal;
 use crate::Provider;
-use crate::model::{AuditEntry, Setup};
+use crate::model::{AuditEntry, Configuration};
 
 /// So that a relying party whose clock is a little behind accepts the token at once.
 const HEAD_START: SignedDuration = SignedDuration::from_mins(1);
@@ -23,11 +23,11 @@ impl Provider {
         &self,
         grant: Grant<'_>,
         request: &TokenRequest,
-        setup: &Setup,
+        config: &Configuration,
         now: Timestamp,
         entry: &mut AuditEntry,
     ) -> Result<(String, TokenResponse), Refusal> {
-        let display = request.display.as_ref().map(|asked| display_token(&grant, asked, setup));
+        let display = request.display.as_ref().map(|asked| display_token(&grant, asked, config));
         let Grant { token_type, released, .. } = grant;
         let (kind, key_size, confirmation, proof) = match grant.key {
             GrantedKey::None => (KeyType::Bearer, None, Confirmation::Bearer, ProofToken::Nothing),
@@ -67,7 +67,7 @@ impl Provider {
         };
         let (hash, cipher) =
             grant.party.map_or((Hash::Sha256, Cipher::Aes256Cbc), |party| (party.signature, party.encryption));
-        let signing = &setup.keys.signing;
+        let signing = &config.keys.signing;
         let spelling = if grant.template.is_some() { token_type.card_spelling() } else { Spelling::AdFs };
         // The libraries of old card sites read only a KeyValue.
         let value = (spelling == Spelling::CardSpace).then(|| key_value(signing.key.public()));

@@ -17,7 +17,7 @@ use super::refusal::Refusal;
 use crate::Provider;
 use crate::admin::RelyingParty;
 use crate::authentication::Subject;
-use crate::model::{Error, Setup, Template, User, VerificationMethod, distinct};
+use crate::model::{Configuration, Error, Template, User, VerificationMethod, distinct};
 
 #[derive(Debug, Default)]
 pub struct Released {
@@ -64,7 +64,7 @@ pub fn listed_claims<'a>(card: Option<&'a CardTerms<'_>>, party: Option<&'a Rely
 
 pub struct Release<'a> {
     pub provider: &'a Provider,
-    pub setup: &'a Setup,
+    pub config: &'a Configuration,
     pub subject: &'a Subject,
     pub card: Option<&'a CardTerms<'a>>,
     pub party: Option<&'a RelyingParty>,
@@ -77,7 +77,7 @@ impl Provider {
     /// What a request that names no claims would release to an audience, with a card of this template or with none.
     pub fn preview(
         &self,
-        setup: &Setup,
+        config: &Configuration,
         user: User,
         template: Option<&Template>,
         audience: &str,
@@ -89,7 +89,7 @@ impl Provider {
         if template.is_some_and(|template| !user.is_among(&template.groups)) {
             return Err(Error::invalid("the user is in none of the groups that may use this card"));
         }
-        let party = setup.relying_parties.matching(audience);
+        let party = config.relying_parties.matching(audience);
         let allowed = party
             .map(|party| &party.credentials)
             .filter(|kinds| !kinds.is_empty())
@@ -97,11 +97,11 @@ impl Provider {
         let credential = allowed.into_iter().flatten().copied().find(|kind| *kind != CredentialKind::IssuedToken);
         let subject = &Subject::new(user.into(), credential.unwrap_or(CredentialKind::Password));
         let release = || {
-            check_party(subject, template, party, || setup.relying_parties.advice_for_cardless(audience))?;
+            check_party(subject, template, party, || config.relying_parties.advice_for_cardless(audience))?;
             let card = template.map(|template| CardTerms::new(template, &template.claims));
             let (card, token_type) =
                 (card.as_ref(), token_type(&TokenRequest::default(), card.as_ref(), party, false)?);
-            Release { provider: self, setup, subject, card, party, audience: Some(audience), token_type, now }
+            Release { provider: self, config, subject, card, party, audience: Some(audience), token_type, now }
                 .claims(None, None)
         };
         release().map_err(|refusal| Error::invalid(refusal.cause))
@@ -166,7 +166,7 @@ impl Release<'_> {
     }
 
     fn is_report(&self, uri: &str) -> bool {
-        matches!(self.setup.catalog.built_in_name(uri), Some("verified-claims" | "verification-method"))
+        matches!(self.config.catalog.built_in_name(uri), Some("verified-claims" | "verification-method"))
     }
 
     /// None, if the subject has none.
@@ -175,7 +175,7 @@ impl Release<'_> {
             || so_far.claims.iter().filter_map(|claim| Some((claim.uri.as_str(), self.verification(claim)?)));
         let level = self.subject.credentials().map(|kind| self.provider.settings.assurance.of(kind)).min().unwrap_or(0);
         let assured = |needed: u8| if level >= needed { vec!["true".to_owned()] } else { Vec::new() };
-        match self.setup.catalog.built_in_name(uri) {
+        match self.config.catalog.built_in_name(uri) {
             Some("privatepersonalidentifier") => self.ppid(pseudonym).into_iter().collect(),
             Some("age-18-or-over") => vec![self.is_at_least(18).into()],
             Some("age-21-or-over") => vec![self.is_at_least(21).into()],
@@ -190,7 +190,7 @@ impl Release<'_> {
 
     /// An age is as verified as the date of birth. A constant is not the user's value, so it never is.
     fn verification(&self, claim: &ReleasedClaim) -> Option<&VerificationMethod> {
-        let is_age = self.setup.catalog.built_in_name(&claim.source).is_some_and(|name| name.starts_with("age-"));
+        let is_age = self.config.catalog.built_in_name(&claim.source).is_some_and(|name| name.starts_with("age-"));
         let is_constant = self.party.is_some_and(|party| party.constants.contains_key(&claim.uri));
         let source = if is_age { &claims::standard_uri("dateofbirth") } else { &claim.source };
         self.subject.user.verified.get(source).filter(|_| !is_constant)
@@ -215,7 +215,7 @@ impl Release<'_> {
         let sector =
             registered.or_else(|| self.audience.map(Sector::of_audience)).or(pseudonym.map(Sector::Pseudonym))?;
         let user_id = Some(&self.subject.user.id).filter(|id| !id.is_empty())?;
-        Some(base64(ppid(&self.setup.ppid_secret, user_id, self.card.map_or("", |card| &card.template.id), &sector)))
+        Some(base64(ppid(&self.config.ppid_secret, user_id, self.card.map_or("", |card| &card.template.id), &sector)))
     }
 
     /// The required format, else the registered one, else the first optional one that can be had.

@@ -3,6 +3,6 @@
 mod self_test;
 mod tls;
 
-pub(crate) use self::self_test::try_out;
+pub(crate) use self::self_test::self_test;
 pub use self::tls::TlsIdentity;
 pub(crate) use self::tls::{TLS_DAYS, names_of};

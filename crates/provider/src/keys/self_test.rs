@@ -5,7 +5,7 @@ use infocard_protocol::crypto::{Hash, PrivateKey};
 use crate::model::{Error, KeyUse};
 
 /// Uses a key once as its purpose will, since an HSM may lack it or forbid that use.
-pub(crate) fn try_out(key: &PrivateKey, purpose: KeyUse) -> Result<(), Error> {
+pub(crate) fn self_test(key: &PrivateKey, purpose: KeyUse) -> Result<(), Error> {
     const SAMPLE: &[u8] = b"a trial of this key";
     let works = match purpose {
         KeyUse::Encryption => match key.unwrap_key(&key.public().wrap_key(SAMPLE)?) {

@@ -43,7 +43,7 @@ impl Provider {
     pub async fn renew_tls(&self, actor: &Actor) -> Result<Certificate, Error> {
         let (old, files) = (self.tls()?, &self.settings.tls);
         let change = self.begin(actor, "key.renew-tls").await?;
-        let root = change.setup.keys.get(KeyUse::Authority, KeyState::Active)?.open(&self.master_key, &self.hsm)?;
+        let root = change.config.keys.get(KeyUse::Authority, KeyState::Active)?.open(&self.master_key, &self.hsm)?;
         let is_ours = |one: &&Certificate| one.issuer() == root.certificate.subject();
         let (Some(old), Some(key)) = (old.chain.first().filter(is_ours), old.rsa.clone()) else {
             return Err(Error::file(&files.certificate, "the certificate is from another authority")

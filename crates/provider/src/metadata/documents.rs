@@ -13,7 +13,7 @@ use infocard_protocol::xml::Element;
 use jiff::Timestamp;
 
 use crate::Provider;
-use crate::model::{Error, KeyUse, Setup, claim_type, distinct};
+use crate::model::{Configuration, Error, KeyUse, claim_type, distinct};
 
 pub const COMMON_MEX: &str = "/sts/mex";
 pub const ADFS_MEX: &str = "/adfs/services/trust/mex";
@@ -44,7 +44,7 @@ pub enum MetadataKind {
 
 impl Provider {
     /// The endpoint on a route, or why there is none.
-    pub fn endpoint(&self, setup: &Setup, route: Route) -> Result<Endpoint, Error> {
+    pub fn endpoint(&self, config: &Configuration, route: Route) -> Result<Endpoint, Error> {
         let settings = &self.settings;
         let cause = match route.credential {
             _ if settings.endpoints.is_disabled(route) => "is switched off in endpoints.disabled",
@@ -55,7 +55,7 @@ impl Provider {
             CredentialKind::Certificate if settings.certificate.trust.is_none() => {
                 "is off until certificate.trust is set"
             }
-            CredentialKind::IssuedToken if setup.issuers.is_empty() => "is off until an issuer is added",
+            CredentialKind::IssuedToken if config.issuers.is_empty() => "is off until an issuer is added",
             _ => {
                 let signature_confirmation = settings.message.confirms_signatures_of(route.credential);
                 let extras = Extras { signature_confirmation, ..Extras::default() };
@@ -128,21 +128,21 @@ impl Provider {
 
     /// Without the message endpoints of these credentials.
     async fn wsdl_without(&self, left_out: &[CredentialKind], of: WsdlOf, soap: SoapVersion) -> Result<Element, Error> {
-        let setup = self.setup().await?;
+        let config = self.config().await?;
         let is_kept = |route: &Route| route.binding == Binding::Transport || !left_out.contains(&route.credential);
         let (endpoints, names) = match of {
             WsdlOf::One(route) => {
-                (vec![self.endpoint(&setup, route).map_err(|error| Error::not_found(error.message))?], Names::Own)
+                (vec![self.endpoint(&config, route).map_err(|error| Error::not_found(error.message))?], Names::Own)
             }
             WsdlOf::All(names) => {
-                (Route::all().filter(is_kept).flat_map(|route| self.endpoint(&setup, route)).collect(), names)
+                (Route::all().filter(is_kept).flat_map(|route| self.endpoint(&config, route)).collect(), names)
             }
         };
-        let certificate = self.service_certificate(&setup)?;
+        let certificate = self.service_certificate(&config)?;
         let alone = matches!(of, WsdlOf::One(_));
         let port = |endpoint: Endpoint, url: &str| {
             let (route, address) = (endpoint.route, [url, &endpoint.route.path()].concat());
-            let issued_token = issued_token(route.credential, address.clone(), &setup, alone);
+            let issued_token = issued_token(route.credential, address.clone(), &config, alone);
             // WCF takes a published certificate to be the TLS certificate, so it stands only where it is needed.
             let publishes = route.needs_service_certificate() || (alone && issued_token.is_some());
             let chain = publishes.then(|| certificate.clone()).into_iter().collect();
@@ -157,40 +157,45 @@ impl Provider {
 
     /// The signed document from which relying parties take our keys.
     pub async fn metadata(&self, kind: MetadataKind, now: Timestamp) -> Result<Element, Error> {
-        let setup = self.setup().await?;
-        let signing = setup.keys.all.iter().filter(|key| key.purpose == KeyUse::Signing && self.is_in_use(key, now));
-        let registered = setup.relying_parties.all.iter().flat_map(|party| &party.claims);
-        let claims = distinct(setup.templates.iter().flat_map(|template| &template.claims).chain(registered));
+        let config = self.config().await?;
+        let signing = config.keys.all.iter().filter(|key| key.purpose == KeyUse::Signing && self.is_in_use(key, now));
+        let registered = config.relying_parties.all.iter().flat_map(|party| &party.claims);
+        let claims = distinct(config.templates.iter().flat_map(|template| &template.claims).chain(registered));
         let metadata = ProviderMetadata {
             issuer: &self.settings.issuer,
             signing: signing.map(|key| key.certificate.clone()).collect(),
-            encryption: setup.keys.encryption.clone(),
+            encryption: config.keys.encryption.clone(),
             endpoints: Route::all()
-                .filter(|route| self.endpoint(&setup, *route).is_ok())
+                .filter(|route| self.endpoint(&config, *route).is_ok())
                 // An endpoint's own WSDL demands a card, and the readers of this document have none.
                 .map(|route| EndpointReference {
                     metadata: Some(self.settings.address(COMMON_MEX)),
                     ..self.reference(route)
                 })
                 .collect(),
-            claims: claims.into_iter().map(|uri| claim_type(uri, &setup.catalog, None, "en")).collect(),
+            claims: claims.into_iter().map(|uri| claim_type(uri, &config.catalog, None, "en")).collect(),
         };
         Ok(match kind {
-            MetadataKind::Saml => metadata.saml(&setup.keys.signing)?,
-            MetadataKind::Federation => metadata.federation(&setup.keys.signing)?,
+            MetadataKind::Saml => metadata.saml(&config.keys.signing)?,
+            MetadataKind::Federation => metadata.federation(&config.keys.signing)?,
         })
     }
 
     /// The certificate to which clients encrypt.
-    fn service_certificate(&self, setup: &Setup) -> Result<Certificate, Error> {
+    fn service_certificate(&self, config: &Configuration) -> Result<Certificate, Error> {
         let tls = self.settings.message.use_tls_key.then(|| self.tls()).transpose()?;
-        Ok(tls.and_then(|tls| tls.chain.first().cloned()).unwrap_or_else(|| setup.keys.encryption.clone()))
+        Ok(tls.and_then(|tls| tls.chain.first().cloned()).unwrap_or_else(|| config.keys.encryption.clone()))
     }
 }
 
 /// The token that an endpoint asks for as its credential. The issuers and their claims stand only in an
 /// endpoint's own document: in the common one they could pass the 65,536 bytes that WCF reads.
-fn issued_token(credential: CredentialKind, address: String, setup: &Setup, alone: bool) -> Option<IssuedToken> {
+fn issued_token(
+    credential: CredentialKind,
+    address: String,
+    config: &Configuration,
+    alone: bool,
+) -> Option<IssuedToken> {
     let template = TokenRequest { key_type: Some(KeyType::Public), ..TokenRequest::default() };
     match credential {
         CredentialKind::SelfIssued => Some(IssuedToken {
@@ -202,14 +207,14 @@ fn issued_token(credential: CredentialKind, address: String, setup: &Setup, alon
             },
         }),
         CredentialKind::IssuedToken => {
-            let allowed = setup
+            let allowed = config
                 .issuers
                 .iter()
                 .flat_map(|issuer| issuer.claims.iter().chain(issuer.renames.keys()))
                 .map(String::as_str);
             let claims =
                 distinct([claims::PPID].into_iter().chain(allowed)).into_iter().map(Wanted::optional).collect();
-            let issuer = match setup.issuers.as_slice() {
+            let issuer = match config.issuers.as_slice() {
                 [only] if alone => Some(EndpointReference::new(&only.uri)),
                 _ => None,
             };

@@ -24,7 +24,7 @@ impl Actor {
 
 /// Where and when a request was made.
 #[derive(Clone, Copy, Debug)]
-pub struct Occasion {
+pub struct RequestContext {
     pub address: IpAddr,
     pub now: Timestamp,
 }

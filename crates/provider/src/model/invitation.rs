@@ -42,7 +42,7 @@ impl Invitation {
     }
 
     pub fn to_card(settings: &Settings, user: &User, card_id: &str, now: Timestamp) -> Result<(Self, String), Error> {
-        Self::new(settings, user, Purpose::Card(card_id.into()), later(now, days(settings.portal.link_days)))
+        Self::new(settings, user, Purpose::Card(card_id.into()), later(now, days(settings.portal.invitation_days)))
     }
 
     pub fn is_for(&self, user: &User) -> bool {

@@ -14,7 +14,7 @@ use super::error::Error;
 pub struct Link {
     pub user_id: String,
     #[serde(flatten)]
-    pub credential: Linked,
+    pub credential: LinkedCredential,
     /// The credential with which the user made this link, which it can never outrank. None if an admin made it.
     pub vouched_by: Option<CredentialKind>,
     pub created: Timestamp,
@@ -22,7 +22,7 @@ pub struct Link {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
-pub enum Linked {
+pub enum LinkedCredential {
     Certificate {
         certificate: Certificate,
     },
@@ -36,7 +36,7 @@ pub enum Linked {
     },
 }
 
-impl Linked {
+impl LinkedCredential {
     pub(crate) fn of_token(token: &ValidAssertion) -> Result<Self, Error> {
         let ppid = token.ppid().and_then(parse_base64).filter(|ppid| !ppid.is_empty());
         let ppid =

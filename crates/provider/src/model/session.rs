@@ -10,7 +10,8 @@ use super::user::User;
 pub(crate) struct StoredSession {
     pub digest: String,
     pub(crate) user_id: String,
-    pub way: Way,
+    #[serde(rename = "way")]
+    pub method: SignInMethod,
     pub code_checked: bool,
     /// Of the password's hash at sign-in, so that a sign-in which races with a reset loses.
     pub(crate) password: String,
@@ -21,14 +22,16 @@ pub(crate) struct StoredSession {
 /// How the user signed in.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Way {
+pub(crate) enum SignInMethod {
     Password,
     /// With the link's identifier.
     SelfIssued(String),
-    RecoveryLink,
+    /// With an invitation from `admin recover`.
+    #[serde(rename = "recovery-link")]
+    Recovery,
 }
 
-pub(crate) fn password_mark(user: &User) -> String {
+pub(crate) fn password_version(user: &User) -> String {
     let changed_there = user.directory.as_ref().and_then(|origin| origin.password_changed.as_ref());
     digest(user.password.as_ref().or(changed_there).map_or("", String::as_str))
 }

@@ -5,12 +5,12 @@ use std::collections::{HashMap, HashSet};
 
 use jiff::Timestamp;
 
-use crate::model::{AuditEntry, AuditFilter, Error, Event, IssuedCard, Order, Page, Setup, Template};
+use crate::model::{AuditEntry, AuditFilter, Configuration, Error, Event, IssuedCard, Order, Page, Template};
 use crate::store::{Connection, Store};
 
 const STEP: &str = "card-history";
 
-pub(crate) async fn fill_in(store: &Store, setup: &Setup) -> Result<(), Error> {
+pub(crate) async fn fill_in(store: &Store, config: &Configuration) -> Result<(), Error> {
     if !store.connect().await?.has_upgrade(STEP).await? {
         return Ok(());
     }
@@ -21,10 +21,10 @@ pub(crate) async fn fill_in(store: &Store, setup: &Setup) -> Result<(), Error> {
     if !transaction.take_upgrade(STEP).await? {
         return Ok(());
     }
-    for template in &setup.templates {
+    for template in &config.templates {
         let cards = transaction.cards(None, Some(&template.id), Page::ALL).await?;
         let mut cards: Vec<_> = cards.into_iter().map(|(card, _)| card).collect();
-        let (claims_changed, claims_since) = history.last_change_of_claims(template, setup);
+        let (claims_changed, claims_since) = history.last_change_of_claims(template, config);
         let replaced = history.last_issue_by_an_administrator(&cards);
         for card in &mut cards {
             let written = history.downloads.get(&card.id).map_or(card.issued, |time| card.issued.max(*time));
@@ -79,7 +79,7 @@ impl History {
     }
 
     /// The earliest and the latest time at which it can have been.
-    fn last_change_of_claims(&self, template: &Template, setup: &Setup) -> (Timestamp, Timestamp) {
+    fn last_change_of_claims(&self, template: &Template, config: &Configuration) -> (Timestamp, Timestamp) {
         if template.version == 1 {
             return (Timestamp::MIN, Timestamp::MIN);
         }
@@ -87,7 +87,7 @@ impl History {
         // A row has the name that its template had then, so after a rename any row may be about this one.
         let any_renamed = self.edits.iter().any(|edit| changes(edit, "name"));
         let may_be_own = |edit: &&AuditEntry| {
-            any_renamed || edit.target.iter().all(|name| setup.template(name).is_ok_and(|one| one.id == template.id))
+            any_renamed || edit.target.iter().all(|name| config.template(name).is_ok_and(|one| one.id == template.id))
         };
         let edits = || self.edits.iter().filter(may_be_own);
         let is_whole =

@@ -18,7 +18,7 @@ const BATCH: u32 = 500;
 enum Expiring {
     ReplayKeys,
     Failures,
-    SessionsAndLinks,
+    SessionsAndInvitations,
     Audit,
 }
 
@@ -38,7 +38,7 @@ impl Provider {
     pub async fn clean_up(&self, now: Timestamp) -> Result<u64, Error> {
         self.passwords.forget_lapsed(now);
         let mut total = 0;
-        for kind in [Expiring::ReplayKeys, Expiring::Failures, Expiring::SessionsAndLinks, Expiring::Audit] {
+        for kind in [Expiring::ReplayKeys, Expiring::Failures, Expiring::SessionsAndInvitations, Expiring::Audit] {
             loop {
                 let removed = self.remove_batch(&mut self.store.connect().await?, kind, now).await?;
                 total += removed;
@@ -57,7 +57,7 @@ impl Provider {
         match (kind, self.settings.audit.retention_days) {
             (Expiring::ReplayKeys, _) => store.remove_replay_keys(now, BATCH).await,
             (Expiring::Failures, _) => store.remove_failures(later(now, -window), BATCH).await,
-            (Expiring::SessionsAndLinks, _) => store.remove_expired_passes(now, BATCH).await,
+            (Expiring::SessionsAndInvitations, _) => store.remove_expired_bearer_secrets(now, BATCH).await,
             (Expiring::Audit, 0) => Ok(0),
             (Expiring::Audit, retention) => store.remove_audit(later(now, -days(retention)), BATCH).await,
         }

@@ -12,7 +12,7 @@ use serde::Serialize;
 use super::backup::sqlite_files;
 use super::home::{MASTER_KEY, ROOT_CERTIFICATE};
 use crate::Provider;
-use crate::keys::{TlsIdentity, try_out};
+use crate::keys::{TlsIdentity, self_test};
 use crate::metadata::{WCF_MOST_BYTES, WsdlOf};
 use crate::model::settings::{FILE_NAME, Settings, days, host_in};
 use crate::model::{Error, KeyState, KeyUse, WARNING_DAYS};
@@ -135,8 +135,8 @@ impl Report {
         let view = provider.last_view();
         for purpose in [KeyUse::Signing, KeyUse::Encryption] {
             let subject = purpose.name();
-            let tried = view.setup.keys.get(purpose, KeyState::Active).and_then(|key| {
-                try_out(&key.open(&provider.master_key, &provider.hsm)?.key, purpose)?;
+            let tried = view.config.keys.get(purpose, KeyState::Active).and_then(|key| {
+                self_test(&key.open(&provider.master_key, &provider.hsm)?.key, purpose)?;
                 Ok(key)
             });
             if let Some(key) = self.passes(subject, tried, "check the [pkcs11] settings, or import another key") {

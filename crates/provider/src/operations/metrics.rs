@@ -12,9 +12,9 @@ use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
 use crate::Provider;
-use crate::keys::try_out;
-use crate::model::{Error, KeyState, KeyUse, Setup};
-use crate::store::PATIENCE;
+use crate::keys::self_test;
+use crate::model::{Configuration, Error, KeyState, KeyUse};
+use crate::store::DATABASE_TIMEOUT;
 
 const BUCKETS: [f64; 12] = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0];
 
@@ -79,16 +79,16 @@ impl Metrics {
 impl Provider {
     /// Whether the database answers, with keys that this node can open and that any HSM signs with.
     pub async fn check_ready(&self) -> Result<(), Error> {
-        let setup = self.setup_in_time().await?;
+        let config = self.config_in_time().await?;
         if self.settings.pkcs11.module.is_some() {
-            try_out(&setup.keys.signing.key, KeyUse::Signing)?;
+            self_test(&config.keys.signing.key, KeyUse::Signing)?;
         }
         Ok(())
     }
 
-    async fn setup_in_time(&self) -> Result<Arc<Setup>, Error> {
-        let setup = tokio::time::timeout(PATIENCE, self.setup()).await;
-        setup.unwrap_or_else(|_| Err(Error::unavailable("the database does not answer")))
+    async fn config_in_time(&self) -> Result<Arc<Configuration>, Error> {
+        let config = tokio::time::timeout(DATABASE_TIMEOUT, self.config()).await;
+        config.unwrap_or_else(|_| Err(Error::unavailable("the database does not answer")))
     }
 
     /// In the OpenMetrics text format.
@@ -111,7 +111,7 @@ impl Provider {
         registry.register("requests", "Requests in progress", metrics.requests.clone());
 
         let (in_use, asked) = (self.store.connections_in_use(), Instant::now());
-        let (up, pool) = (self.setup_in_time().await.is_ok(), self.hashing.load());
+        let (up, pool) = (self.config_in_time().await.is_ok(), self.hashing.load());
         for (name, help, value) in [
             ("database_up", "Whether the database answered just now", f64::from(u8::from(up))),
             ("database_probe_seconds", "How long that took", asked.elapsed().as_secs_f64()),
@@ -133,7 +133,7 @@ impl Provider {
 
     fn expiries(&self) -> Family<Labels, Gauge> {
         let view = self.last_view();
-        let keys = view.setup.keys.all.iter().filter(|key| key.state == KeyState::Active);
+        let keys = view.config.keys.all.iter().filter(|key| key.state == KeyState::Active);
         let keys = keys.map(|key| (key.purpose.name(), key.certificate.not_after()));
         let tls = self.settings.uses_tls_files().then(|| Some(self.tls().ok()?.chain.first()?.not_after())).flatten();
         let crl = self.authorities().ok().and_then(|own| own.stale_at.iter().map(|(_, time)| *time).min());

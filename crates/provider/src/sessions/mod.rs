@@ -3,5 +3,5 @@
 mod invitations;
 mod session;
 
-pub use self::invitations::Invited;
+pub use self::invitations::ValidInvitation;
 pub use self::session::{Session, Stage};

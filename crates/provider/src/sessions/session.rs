@@ -7,7 +7,8 @@ use jiff::{SignedDuration, Timestamp};
 use crate::Provider;
 use crate::model::settings::seconds;
 use crate::model::{
-    Actor, Administrator, Error, Occasion, StoredSession, User, Way, digest, new_secret, password_mark,
+    Actor, Administrator, Error, RequestContext, SignInMethod, StoredSession, User, digest, new_secret,
+    password_version,
 };
 
 /// Saves a write on most requests.
@@ -33,14 +34,14 @@ pub enum Stage {
 impl Provider {
     /// The session that a cookie's secret stands for, if it still holds.
     pub async fn session(&self, secret: &str, now: Timestamp) -> Result<Option<Session>, Error> {
-        let stored = self.store.connect().await?.pass::<StoredSession>(&digest(secret), now).await?;
+        let stored = self.store.connect().await?.bearer_secret::<StoredSession>(&digest(secret), now).await?;
         let Some(mut stored) = stored else { return Ok(None) };
         let Some(user) = self.enabled_user(&stored.user_id, now).await? else { return Ok(None) };
-        if password_mark(&user) != stored.password {
+        if password_version(&user) != stored.password {
             return Ok(None);
         }
         let mut store = self.store.connect().await?;
-        if let Way::SelfIssued(identifier) = &stored.way
+        if let SignInMethod::SelfIssued(identifier) = &stored.method
             && store.link(CredentialKind::SelfIssued, identifier).await?.is_none_or(|link| link.user_id != user.id)
         {
             return Ok(None);
@@ -48,7 +49,7 @@ impl Provider {
         let expires = self.session_end(stored.started, now);
         if expires >= later(stored.expires, LEAST_EXTENSION) {
             stored.expires = expires;
-            store.extend_pass(&stored).await?;
+            store.extend_bearer_secret(&stored).await?;
         }
         let administrator = store.administrator(&user.id).await?;
         let stage = match administrator.as_ref().map(Administrator::has_authenticator) {
@@ -60,7 +61,7 @@ impl Provider {
     }
 
     pub async fn sign_out(&self, session: &Session) -> Result<(), Error> {
-        self.store.connect().await?.remove_pass(&session.stored).await.map(drop)
+        self.store.connect().await?.remove_bearer_secret(&session.stored).await.map(drop)
     }
 
     pub(crate) async fn enabled_user(&self, id: &str, now: Timestamp) -> Result<Option<User>, Error> {
@@ -73,7 +74,7 @@ impl Provider {
     pub(crate) async fn start_session(
         &self,
         user: &User,
-        way: Way,
+        method: SignInMethod,
         code_checked: bool,
         now: Timestamp,
     ) -> Result<String, Error> {
@@ -81,13 +82,13 @@ impl Provider {
         let stored = StoredSession {
             digest: digest(&secret),
             user_id: user.id.clone(),
-            way,
+            method,
             code_checked,
-            password: password_mark(user),
+            password: password_version(user),
             started: now,
             expires: self.session_end(now, now),
         };
-        self.store.connect().await?.add_pass(&stored).await?;
+        self.store.connect().await?.add_bearer_secret(&stored).await?;
         Ok(secret)
     }
 
@@ -95,7 +96,7 @@ impl Provider {
     pub(crate) async fn continue_with_code(&self, session: &Session, now: Timestamp) -> Result<String, Error> {
         let (secret, expires) = (new_secret()?, self.session_end(session.stored.started, now));
         let stored = StoredSession { digest: digest(&secret), code_checked: true, expires, ..session.stored.clone() };
-        self.store.connect().await?.add_pass(&stored).await?;
+        self.store.connect().await?.add_bearer_secret(&stored).await?;
         Ok(secret)
     }
 
@@ -116,10 +117,10 @@ impl Session {
 
     /// Whether it began with a link from `admin recover`, which stands in for the password.
     pub fn is_recovery(&self) -> bool {
-        self.stored.way == Way::RecoveryLink
+        self.stored.method == SignInMethod::Recovery
     }
 
-    pub fn actor(&self, occasion: Occasion) -> Actor {
-        Actor { name: self.user.name.clone(), address: Some(occasion.address) }
+    pub fn actor(&self, context: RequestContext) -> Actor {
+        Actor { name: self.user.name.clone(), address: Some(context.address) }
     }
 }

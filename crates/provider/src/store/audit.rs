@@ -3,7 +3,7 @@
 use sqlx::AssertSqlSafe;
 
 use super::connection::{Conditions, Connection, Query, ROWS_AT_ONCE, containing, placeholders, to_json, with_rows};
-use super::guards::{FailureCounter, bind_counters, select_closed};
+use super::guards::{FailureCounter, bind_counters, select_at_limit};
 use super::records::Revision;
 use crate::model::{AuditEntry, AuditFilter, Error, Order, Page, first_id_at};
 
@@ -32,9 +32,9 @@ impl Connection {
             last + 2
         );
         if !counters.is_empty() {
-            sql += &format!(" AND NOT EXISTS ({})", select_closed(counters.len(), last + 2));
+            sql += &format!(" AND NOT EXISTS ({})", select_at_limit(counters.len(), last + 2));
         }
-        let append = bind_entries(sqlx::query(AssertSqlSafe(sql)), entries)?.bind(revision.data).bind(revision.setup);
+        let append = bind_entries(sqlx::query(AssertSqlSafe(sql)), entries)?.bind(revision.data).bind(revision.config);
         Ok(self.run(bind_counters(append, counters)).await? > 0)
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::connection::Connection;
 use super::records::Revision;
 use crate::Provider;
-use crate::model::{Actor, AuditEntry, Error, Event, Setup, User, distinct};
+use crate::model::{Actor, AuditEntry, Configuration, Error, Event, User, distinct};
 
 const ENTRIES_AT_ONCE: usize = 1024;
 
@@ -13,7 +13,7 @@ const ENTRIES_AT_ONCE: usize = 1024;
 pub(crate) struct Change {
     pub store: Connection,
     /// As it was when the change began.
-    pub setup: Arc<Setup>,
+    pub config: Arc<Configuration>,
     entry: AuditEntry,
 }
 
@@ -40,14 +40,14 @@ impl Provider {
         actor: &Actor,
         action: &str,
     ) -> Result<Change, Error> {
-        let setup = self.setup_at(revision, &mut store).await?;
+        let config = self.config_at(revision, &mut store).await?;
         let entry = AuditEntry {
             actor: Some(actor.name.clone()),
             address: actor.address,
             action: Some(action.into()),
             ..AuditEntry::new(Event::Change, jiff::Timestamp::now())
         };
-        Ok(Change { store, setup, entry })
+        Ok(Change { store, config, entry })
     }
 }
 
@@ -77,7 +77,7 @@ impl Change {
         for users in users.chunks(ENTRIES_AT_ONCE) {
             let mut entries = Vec::new();
             for (before, user) in users {
-                let changed = user.differences(before.unwrap_or(&blank), &self.setup.catalog);
+                let changed = user.differences(before.unwrap_or(&blank), &self.config.catalog);
                 let target = if before.is_some() { "changed" } else { "added" };
                 entries.push(AuditEntry { changed, ..self.entry_about(user, target) });
             }
@@ -107,7 +107,7 @@ impl Change {
 impl Change {
     /// Undoes the links that the user made, since whoever knew the old password could have made them. Every
     /// change of a password calls this, whoever makes it and wherever the password is kept.
-    pub async fn end_password(&mut self, user: &User) -> Result<(), Error> {
+    pub async fn password_changed(&mut self, user: &User) -> Result<(), Error> {
         for link in self.store.links_of(&user.id).await?.iter().filter(|link| link.vouched_by.is_some()) {
             self.store.remove_link(link).await?;
             let entry = self.entry_about(user, &format!("{} {}", link.credential.kind(), link.credential.identifier()));

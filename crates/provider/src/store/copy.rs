@@ -109,13 +109,13 @@ impl Connection {
 }
 
 /// Fills an empty database in one transaction. Dropping it leaves the database empty.
-pub struct Filling {
+pub struct BulkLoad {
     store: Store,
     transaction: Connection,
     waiting: Option<(Table, Vec<Vec<Cell>>)>,
 }
 
-impl Filling {
+impl BulkLoad {
     pub async fn begin(store: &Store, version: i64) -> Result<Self, Error> {
         store.connect().await?.refuse_if_taken().await?;
         store.migrate_to(version).await?;

@@ -17,7 +17,7 @@ pub struct FailureCounter {
 }
 
 /// A query for the names of the closed ones among `count` counters, whose parameters follow `before` others.
-pub(super) fn select_closed(count: usize, before: usize) -> String {
+pub(super) fn select_at_limit(count: usize, before: usize) -> String {
     format!(
         "SELECT column1 FROM (VALUES {}) AS counters \
          WHERE column2 <= (SELECT COUNT(*) FROM failures WHERE counter = column1 AND happened > column3)",
@@ -69,11 +69,11 @@ impl Connection {
     }
 
     /// The names of those that have reached their limit.
-    pub async fn closed_counters(&mut self, counters: &[&FailureCounter]) -> Result<HashSet<String>, Error> {
+    pub async fn counters_at_limit(&mut self, counters: &[&FailureCounter]) -> Result<HashSet<String>, Error> {
         if counters.is_empty() {
             return Ok(HashSet::new());
         }
-        let select = bind_counters(query(AssertSqlSafe(select_closed(counters.len(), 0))), counters);
+        let select = bind_counters(query(AssertSqlSafe(select_at_limit(counters.len(), 0))), counters);
         self.rows(select).await?.iter().map(|row| Ok(row.try_get(0)?)).collect()
     }
 

@@ -8,7 +8,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::connection::Connection;
 use super::guards::FailureCounter;
-use super::pool::{PATIENCE, Store};
+use super::pool::{DATABASE_TIMEOUT, Store};
 use super::records::Revision;
 use crate::model::{AuditEntry, Error};
 
@@ -18,9 +18,9 @@ const KEPT_FOR: Duration = Duration::from_millis(50);
 
 pub struct Journal(mpsc::Sender<Waiting>);
 
-type Waiting = (Submission, oneshot::Sender<Result<Recorded, Error>>);
+type Waiting = (JournalEntry, oneshot::Sender<Result<Recorded, Error>>);
 
-pub struct Submission {
+pub struct JournalEntry {
     pub entry: AuditEntry,
     pub replay_keys: Vec<Vec<u8>>,
     /// Further replay keys.
@@ -41,14 +41,14 @@ pub struct Repeatable {
     pub until: Timestamp,
 }
 
-impl From<AuditEntry> for Submission {
+impl From<AuditEntry> for JournalEntry {
     fn from(entry: AuditEntry) -> Self {
         let (replay_keys, repeatable) = (Vec::new(), Vec::new());
         Self { keep_until: entry.time, entry, replay_keys, repeatable, assumes: None, counters: Vec::new() }
     }
 }
 
-impl Submission {
+impl JournalEntry {
     fn keys(&self) -> impl Iterator<Item = &Vec<u8>> {
         self.replay_keys.iter().chain(self.repeatable.iter().map(|one| &one.key))
     }
@@ -70,13 +70,13 @@ impl Journal {
         Self(sender)
     }
 
-    pub async fn record(&self, submission: Submission) -> Result<Recorded, Error> {
+    pub async fn record(&self, journal_entry: JournalEntry) -> Result<Recorded, Error> {
         let (reply, answer) = oneshot::channel();
         let exchange = async {
-            self.0.send((submission, reply)).await.ok()?;
+            self.0.send((journal_entry, reply)).await.ok()?;
             answer.await.ok()
         };
-        let outcome = tokio::time::timeout(PATIENCE * 2, exchange).await.ok().flatten();
+        let outcome = tokio::time::timeout(DATABASE_TIMEOUT * 2, exchange).await.ok().flatten();
         outcome.unwrap_or_else(|| Err(Error::unavailable("the database did not commit the audit log in time")))
     }
 }
@@ -95,7 +95,7 @@ impl Writer {
             let waiting = [first].into_iter().chain(std::iter::from_fn(|| queue.try_recv().ok())).take(MOST_IN_BATCH);
             let (batch, replies): (Vec<_>, Vec<_>) = waiting.filter(|(_, reply)| !reply.is_closed()).unzip();
             // Bounded, or one connection that has gone silent would stop every later batch.
-            let outcomes = tokio::time::timeout(PATIENCE * 2, self.commit(&batch)).await;
+            let outcomes = tokio::time::timeout(DATABASE_TIMEOUT * 2, self.commit(&batch)).await;
             let outcomes = outcomes.unwrap_or_else(|_| Err(Error::unavailable("the database does not answer")));
             for (at, reply) in replies.into_iter().enumerate() {
                 let outcome = outcomes.as_ref().map(|all| all.get(at).copied().unwrap_or(Recorded::Outdated));
@@ -114,7 +114,7 @@ impl Writer {
     }
 
     /// The usual batch has no replay keys and rests on one revision, and then takes one statement.
-    async fn commit(&mut self, batch: &[Submission]) -> Result<Vec<Recorded>, Error> {
+    async fn commit(&mut self, batch: &[JournalEntry]) -> Result<Vec<Recorded>, Error> {
         let mut connection = match self.kept.take() {
             Some(connection) => connection,
             None => self.store.connect().await?,
@@ -132,13 +132,17 @@ impl Writer {
     }
 }
 
-fn counters_of(batch: &[Submission]) -> Vec<&FailureCounter> {
+fn counters_of(batch: &[JournalEntry]) -> Vec<&FailureCounter> {
     batch.iter().flat_map(|one| &one.counters).collect()
 }
 
-async fn commit_mixed(store: &Store, mut connection: Connection, batch: &[Submission]) -> Result<Vec<Recorded>, Error> {
-    let (revision, closed) = (connection.revision().await?, connection.closed_counters(&counters_of(batch)).await?);
-    let holds = |one: &Submission| {
+async fn commit_mixed(
+    store: &Store,
+    mut connection: Connection,
+    batch: &[JournalEntry],
+) -> Result<Vec<Recorded>, Error> {
+    let (revision, closed) = (connection.revision().await?, connection.counters_at_limit(&counters_of(batch)).await?);
+    let holds = |one: &JournalEntry| {
         one.assumes.is_none_or(|assumed| assumed == revision)
             && one.counters.iter().all(|counter| !closed.contains(&counter.name))
     };
@@ -164,16 +168,16 @@ async fn commit_mixed(store: &Store, mut connection: Connection, batch: &[Submis
 /// `new` has the keys that this transaction inserted, and that no earlier submission in it has taken.
 async fn take_keys(
     connection: &mut Connection,
-    submission: &Submission,
+    journal_entry: &JournalEntry,
     new: &mut HashSet<Vec<u8>>,
 ) -> Result<Recorded, Error> {
-    if !submission.replay_keys.iter().all(|key| new.remove(key)) {
+    if !journal_entry.replay_keys.iter().all(|key| new.remove(key)) {
         return Ok(Recorded::Replay);
     }
-    for Repeatable { key, permit, until } in &submission.repeatable {
+    for Repeatable { key, permit, until } in &journal_entry.repeatable {
         if new.remove(key) {
             connection.claim_replay_keys(vec![(permit, *until)]).await?;
-        } else if connection.replay_key_expiry(permit).await?.is_none_or(|end| end < submission.entry.time) {
+        } else if connection.replay_key_expiry(permit).await?.is_none_or(|end| end < journal_entry.entry.time) {
             return Ok(Recorded::Replay);
         }
     }

@@ -2,6 +2,7 @@
 
 mod administrators;
 mod audit;
+mod bearer_secrets;
 mod cards;
 mod change;
 mod connection;
@@ -14,7 +15,6 @@ mod links;
 mod mails;
 mod memo;
 mod new_files;
-mod passes;
 mod pool;
 mod records;
 mod users;
@@ -23,12 +23,12 @@ pub mod watched;
 
 pub(crate) use self::change::Change;
 pub use self::connection::Connection;
-pub use self::copy::{Cell, Filling, Table};
+pub use self::copy::{BulkLoad, Cell, Table};
 pub use self::guards::FailureCounter;
-pub use self::journal::{Journal, Recorded, Repeatable, Submission};
+pub use self::journal::{Journal, JournalEntry, Recorded, Repeatable};
 pub use self::memo::Memo;
 pub(crate) use self::memo::lock;
 pub(crate) use self::new_files::{NewFiles, draft_beside};
-pub use self::pool::{PATIENCE, Store};
+pub use self::pool::{DATABASE_TIMEOUT, Store};
 pub use self::records::{Records, Revision};
 pub use self::view::View;

@@ -15,7 +15,7 @@ use super::connection::{Connection, Held};
 use crate::model::Error;
 
 /// How long a request waits for the database before it gets a fault.
-pub const PATIENCE: Duration = Duration::from_secs(3);
+pub const DATABASE_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(super) static MIGRATIONS: Migrator = sqlx::migrate!();
 
@@ -40,7 +40,7 @@ impl Store {
 
     pub(crate) async fn open_as_it_is(url: &str, home: &Path) -> Result<Self, Error> {
         sqlx::any::install_default_drivers();
-        let options = AnyPoolOptions::new().acquire_timeout(PATIENCE).idle_timeout(Duration::from_secs(60));
+        let options = AnyPoolOptions::new().acquire_timeout(DATABASE_TIMEOUT).idle_timeout(Duration::from_secs(60));
         let (pool, folder) = match Self::sqlite_file(url, home)? {
             Some(file) => {
                 let file = std::fs::canonicalize(&file).map_err(|cause| Error::file(&file, cause))?;

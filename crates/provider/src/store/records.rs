@@ -13,7 +13,7 @@ use crate::model::{ClaimDefinition, Error, Issuer, StoredApiToken, StoredKey, St
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Revision {
     pub data: i64,
-    pub setup: i64,
+    pub config: i64,
 }
 
 pub trait Record: Serialize + DeserializeOwned {
@@ -38,7 +38,7 @@ impl Connection {
 
     /// In a transaction, this also makes other changes wait until it ends.
     pub async fn replace_revision(&mut self) -> Result<Revision, Error> {
-        self.read_revision(query("UPDATE revision SET data = $1 RETURNING data, setup").bind(new_mark()?)).await
+        self.read_revision(query("UPDATE revision SET data = $1 RETURNING data, setup").bind(new_revision()?)).await
     }
 
     /// In a transaction, makes other changes wait until it ends, and leaves the revision as it is.
@@ -48,7 +48,7 @@ impl Connection {
 
     async fn read_revision(&mut self, query: Query<'_>) -> Result<Revision, Error> {
         let row = self.rows(query).await?.pop().ok_or_else(|| Error::unavailable("the database has no revision"))?;
-        Ok(Revision { data: row.try_get(0)?, setup: row.try_get(1)? })
+        Ok(Revision { data: row.try_get(0)?, config: row.try_get(1)? })
     }
 
     /// Whether a migration has left this step of an upgrade to be done.
@@ -70,23 +70,23 @@ impl Connection {
         let sql = "INSERT INTO setup (kind, name, data) VALUES ($1, $2, $3) \
                    ON CONFLICT (kind, name) DO UPDATE SET data = excluded.data";
         self.run(query(sql).bind(T::KIND).bind(record.key().to_owned()).bind(to_json(record)?)).await?;
-        self.replace_setup_revision().await
+        self.replace_config_revision().await
     }
 
     pub async fn remove_record<T: Record>(&mut self, record: &T) -> Result<(), Error> {
         self.run(query("DELETE FROM setup WHERE kind = $1 AND name = $2").bind(T::KIND).bind(record.key().to_owned()))
             .await?;
-        self.replace_setup_revision().await
+        self.replace_config_revision().await
     }
 
-    async fn replace_setup_revision(&mut self) -> Result<(), Error> {
-        self.run(query("UPDATE revision SET setup = $1").bind(new_mark()?)).await.map(drop)
+    async fn replace_config_revision(&mut self) -> Result<(), Error> {
+        self.run(query("UPDATE revision SET setup = $1").bind(new_revision()?)).await.map(drop)
     }
 }
 
 /// Random, because a count would come round again after a failover has lost the last changes.
 /// Any reader of a backup's JSON keeps 48 bits exactly.
-fn new_mark() -> Result<i64, Error> {
+fn new_revision() -> Result<i64, Error> {
     Ok(crypto::random(6)?.iter().fold(0, |mark, byte| mark << 8 | i64::from(*byte)))
 }
 

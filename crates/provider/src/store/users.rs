@@ -64,7 +64,7 @@ impl Connection {
             self.run(leave).await?;
             // Removed, so that enabling the user again does not bring them back.
             let disabled: Vec<_> = users.iter().filter(|user| user.disabled).map(|user| user.id.as_str()).collect();
-            self.remove_passes_of(&disabled).await?;
+            self.end_sessions_and_invitations_of(&disabled).await?;
             self.remove_misaddressed_invitations(users).await?;
             let memberships: Vec<_> =
                 users.iter().flat_map(|user| user.groups.iter().map(|group| (group, &user.id))).collect();

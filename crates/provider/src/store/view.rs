@@ -13,11 +13,11 @@ use super::memo::{Memo, lock};
 use super::pool::Store;
 use super::records::Revision;
 use crate::Provider;
-use crate::model::{Error, IssuedCard, Link, Setup, User, clock, name_key};
+use crate::model::{Configuration, Error, IssuedCard, Link, User, clock, name_key};
 
 pub struct View {
     pub revision: Revision,
-    pub setup: Arc<Setup>,
+    pub config: Arc<Configuration>,
     store: Store,
     users: Memo<User>,
     links: Memo<(Link, Arc<User>)>,
@@ -32,7 +32,7 @@ impl Provider {
         if revision == last.revision {
             return Ok(last);
         }
-        let view = Arc::new(View::new(&self.store, revision, self.setup_at(revision, &mut connection).await?));
+        let view = Arc::new(View::new(&self.store, revision, self.config_at(revision, &mut connection).await?));
         *lock(&self.latest) = view.clone();
         Ok(view)
     }
@@ -42,12 +42,16 @@ impl Provider {
         lock(&self.latest).clone()
     }
 
-    pub(crate) async fn setup_at(&self, revision: Revision, connection: &mut Connection) -> Result<Arc<Setup>, Error> {
+    pub(crate) async fn config_at(
+        &self,
+        revision: Revision,
+        connection: &mut Connection,
+    ) -> Result<Arc<Configuration>, Error> {
         let last = self.last_view();
-        if revision.setup == last.revision.setup {
-            return Ok(last.setup.clone());
+        if revision.config == last.revision.config {
+            return Ok(last.config.clone());
         }
-        Ok(Arc::new(Setup::read(&connection.records().await?, &self.master_key, &self.hsm)?))
+        Ok(Arc::new(Configuration::read(&connection.records().await?, &self.master_key, &self.hsm)?))
     }
 }
 
@@ -55,11 +59,11 @@ impl View {
     pub async fn load(store: &Store, master_key: &MasterKey, hsm: &Arc<Hsm>) -> Result<Self, Error> {
         let mut connection = store.connect().await?;
         let revision = connection.revision().await?;
-        Ok(Self::new(store, revision, Arc::new(Setup::read(&connection.records().await?, master_key, hsm)?)))
+        Ok(Self::new(store, revision, Arc::new(Configuration::read(&connection.records().await?, master_key, hsm)?)))
     }
 
-    fn new(store: &Store, revision: Revision, setup: Arc<Setup>) -> Self {
-        Self { revision, setup, store: store.clone(), users: Memo::new(), links: Memo::new(), cards: Memo::new() }
+    fn new(store: &Store, revision: Revision, config: Arc<Configuration>) -> Self {
+        Self { revision, config, store: store.clone(), users: Memo::new(), links: Memo::new(), cards: Memo::new() }
     }
 
     pub async fn user(&self, name: &str) -> Result<Option<Arc<User>>, Error> {
@@ -87,7 +91,7 @@ impl View {
         }
         // Boxed, so that the usual way through a request does not carry the query's state.
         let Some(card) = Box::pin(async { self.store.connect().await?.card(id).await }).await? else { return Ok(None) };
-        let template = self.setup.template_with_id(&card.template_id);
+        let template = self.config.template_with_id(&card.template_id);
         let lasts = template.is_some_and(|template| card.is_up_to_date(template, clock::now()));
         Ok(Some(if lasts { self.cards.insert(id, card) } else { Arc::new(card) }))
     }

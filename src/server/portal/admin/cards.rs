@@ -27,8 +27,8 @@ pub struct CardRow {
 
 pub fn rows(page: &Visit, cards: Vec<(IssuedCard, String)>) -> Vec<CardRow> {
     let row = |(card, user): (IssuedCard, String)| {
-        let template = page.setup.template_with_id(&card.template_id).map(|one| one.name.clone()).unwrap_or_default();
-        CardRow { status: card.status(page.occasion.now), card, user, template }
+        let template = page.config.template_with_id(&card.template_id).map(|one| one.name.clone()).unwrap_or_default();
+        CardRow { status: card.status(page.context.now), card, user, template }
     };
     cards.into_iter().map(row).collect()
 }
@@ -43,7 +43,7 @@ pub async fn list(page: &Visit) -> Reply {
 
 async fn selected(page: &Visit) -> Result<(Paging, Vec<CardRow>), Error> {
     let provider = &page.provider;
-    let template = page.query.given("template").map(|name| page.setup.template(&name)).transpose()?;
+    let template = page.query.given("template").map(|name| page.config.template(&name)).transpose()?;
     let user = provider.user_if_named(page.query.given("user").as_deref()).await?;
     let paging = Paging::new(page, provider.count_issued(user.as_ref(), template).await?);
     let cards = provider.cards(user.as_ref(), template, paging.page).await?;
@@ -80,6 +80,6 @@ pub async fn settle_mail(page: &Visit) -> Reply {
         "discard" => (false, "removed"),
         _ => return Err(page.unknown_action()),
     };
-    page.provider.settle_given_up_mails(&page.actor()?, retry, page.occasion.now).await?;
+    page.provider.settle_given_up_mails(&page.actor()?, retry, page.context.now).await?;
     Ok(page.done(notice))
 }

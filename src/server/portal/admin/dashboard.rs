@@ -39,7 +39,7 @@ struct Dashboard<'a> {
 }
 
 pub async fn show(page: &Visit) -> Reply {
-    let (provider, now, [usual, ..]) = (&page.provider, page.occasion.now, &RANGES);
+    let (provider, now, [usual, ..]) = (&page.provider, page.context.now, &RANGES);
     let range = RANGES.iter().find(|range| range.key == page.query.text("range")).unwrap_or(usual);
     let activity = provider.activity(SignedDuration::from_hours(range.hours_a_bar), range.bars, now).await?;
     reply::html(&Dashboard {
@@ -48,7 +48,7 @@ pub async fn show(page: &Visit) -> Reply {
         cards: provider.count_cards(None).await?,
         range,
         chart: Chart::new(&activity, range),
-        expiring: provider.expiring_certificates(&page.setup, now),
+        expiring: provider.expiring_certificates(&page.config, now),
         code_alerts: provider.code_alerts(now).await?,
         undelivered: provider.mail_queue(Page::first(0)).await?.given_up.0,
         lacks_password: !page.session()?.user.has_password(),

@@ -49,13 +49,13 @@ struct Issued<'a> {
 
 pub async fn act(page: &Visit) -> Reply {
     let batch = batch(page)?;
-    let outcome = page.provider.distribute(&page.actor()?, &batch, page.occasion.now).await?;
+    let outcome = page.provider.distribute(&page.actor()?, &batch, page.context.now).await?;
     match (&batch.recipients, batch.delivery, outcome.issued.as_slice()) {
         (Recipients::User(_), _, [Receipt { user, delivered: Delivered::File(crd), .. }]) => {
             Ok(reply::download(&format!("{}.crd", user.name), card::MEDIA_TYPE, crd.clone()))
         }
         (Recipients::User(_), ..) | (_, Delivery::Mail, _) => reply::html(&Issued { page, outcome: &outcome }),
-        (_, Delivery::Link, _) => Ok(reply::csv("card-links.csv", &list(&outcome))),
+        (_, Delivery::Invitation, _) => Ok(reply::csv("card-links.csv", &list(&outcome))),
         (_, Delivery::Download, _) => {
             let archive = tokio::task::spawn_blocking(move || archive(&outcome)).await?;
             let archive = archive.map_err(|cause| Error::unavailable(format!("cannot write an archive: {cause}")))?;
@@ -92,7 +92,9 @@ fn list(outcome: &Outcome) -> String {
         csv_line([&user.name, &user.full_name(), user.standard_claim("emailaddress").unwrap_or_default(), card, note])
     };
     let issued = outcome.issued.iter().enumerate().map(|(at, one)| match &one.delivered {
-        Delivered::Link { url, expires } => line(&one.user, url, &format!("works until {}", words::moment(expires))),
+        Delivered::Invitation { url, expires } => {
+            line(&one.user, url, &format!("works until {}", words::moment(expires)))
+        }
         _ => line(&one.user, &name_in_archive(at, &one.user), ""),
     });
     let skipped = outcome.skipped.iter().map(|(user, cause)| line(user, "", &format!("skipped: {cause}")));

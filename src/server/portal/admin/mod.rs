@@ -71,12 +71,12 @@ impl Visit {
 }
 
 fn template_options(page: &Visit) -> Options {
-    page.setup.templates.iter().map(|template| (template.name.clone(), template.name.clone())).collect()
+    page.config.templates.iter().map(|template| (template.name.clone(), template.name.clone())).collect()
 }
 
 /// The chosen claims in their order, since a form sends them as they stand, and then the catalog's others.
 fn claim_options(page: &Visit, chosen: &[String]) -> Options {
-    let catalog = &page.setup.catalog;
+    let catalog = &page.config.catalog;
     let others = catalog.all().filter(|one| one.value_type != ValueType::Refused && !chosen.contains(&one.uri));
     chosen.iter().chain(others.map(|one| &one.uri)).map(|uri| (uri.clone(), catalog.tag(uri).to_owned())).collect()
 }

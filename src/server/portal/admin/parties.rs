@@ -58,11 +58,11 @@ struct Editor<'a> {
 }
 
 fn stored(page: &Visit) -> Result<Option<&RelyingParty>, Error> {
-    page.query.given("uri").map(|uri| page.setup.relying_parties.get(&uri)).transpose()
+    page.query.given("uri").map(|uri| page.config.relying_parties.get(&uri)).transpose()
 }
 
 pub async fn show(page: &Visit) -> Reply {
-    let (stored, catalog) = (stored(page)?, &page.setup.catalog);
+    let (stored, catalog) = (stored(page)?, &page.config.catalog);
     let party = stored.cloned().unwrap_or_else(|| RelyingParty::new(""));
     let line = |uri: &str, value: &str| format!("{} = {value}", catalog.name(uri));
     let renames = party.renames.iter().map(|(from, to)| line(from, catalog.name(to))).collect();
@@ -129,7 +129,7 @@ fn certificate(page: &Visit) -> Result<Option<Certificate>, Error> {
 
 impl Editor<'_> {
     fn warnings(&self) -> Vec<String> {
-        self.party.warnings(&self.page.setup.catalog, self.page.occasion.now)
+        self.party.warnings(&self.page.config.catalog, self.page.context.now)
     }
 
     fn pending_certificate(&self) -> Option<Certificate> {

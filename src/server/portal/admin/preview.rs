@@ -33,17 +33,17 @@ pub async fn show(page: &Visit) -> Reply {
 }
 
 async fn rows(page: &Visit, user: &str, audience: &str) -> Result<Vec<Row>, Error> {
-    let (setup, user) = (&page.setup, page.provider.user(user).await?);
-    let template = page.query.given("template").map(|name| setup.template(&name)).transpose()?;
-    let released = page.provider.preview(setup, user, template, audience, page.occasion.now)?;
+    let (config, user) = (&page.config, page.provider.user(user).await?);
+    let template = page.query.given("template").map(|name| config.template(&name)).transpose()?;
+    let released = page.provider.preview(config, user, template, audience, page.context.now)?;
     let name_id = released.name_id.into_iter().map(|name| Row {
         tag: "Name identifier".into(),
         uri: name.format.unwrap_or_default(),
         value: name.value,
     });
     let claims = released.claims.into_iter().map(|claim| Row {
-        tag: setup.catalog.tag(&claim.source).into(),
-        value: words::joined(claim.values.iter().map(|value| setup.catalog.display(&claim.source, value))),
+        tag: config.catalog.tag(&claim.source).into(),
+        value: words::joined(claim.values.iter().map(|value| config.catalog.display(&claim.source, value))),
         uri: claim.uri,
     });
     Ok(name_id.chain(claims).collect())

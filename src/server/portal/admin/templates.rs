@@ -27,7 +27,7 @@ struct Templates<'a> {
 
 pub async fn list(page: &Visit) -> Reply {
     let mut templates = Vec::new();
-    for template in &page.setup.templates {
+    for template in &page.config.templates {
         templates.push((template, Face::new(page, template, HOLDER), page.provider.count_cards(Some(template)).await?));
     }
     reply::html(&Templates { page, templates })
@@ -46,7 +46,7 @@ struct Editor<'a> {
 }
 
 fn stored(page: &Visit) -> Result<Option<&Template>, Error> {
-    page.query.given("name").map(|name| page.setup.template(&name)).transpose()
+    page.query.given("name").map(|name| page.config.template(&name)).transpose()
 }
 
 pub async fn show(page: &Visit) -> Reply {

@@ -2,7 +2,7 @@
 
 use askama::Template;
 use infocard_protocol::claims::standard_uri;
-use infocard_provider::model::{Administrator, Catalog, Link, Linked, User, VerificationMethod, Versioned};
+use infocard_provider::model::{Administrator, Catalog, Link, LinkedCredential, User, VerificationMethod, Versioned};
 use infocard_provider::{Error, Page};
 
 use super::cards::{self, CardRow};
@@ -33,7 +33,7 @@ pub async fn show(page: &Visit) -> Reply {
     let (provider, user) = (&page.provider, &page.provider.user(page.query.text("name")).await?);
     let (administrator, links) = (provider.administrator(user).await?, provider.links(user).await?);
     let cards = cards::rows(page, provider.cards(Some(user), None, Page::ALL).await?);
-    let settable = page.setup.catalog.all().filter(|one| one.value_type.is_settable());
+    let settable = page.config.catalog.all().filter(|one| one.value_type.is_settable());
     let addable = settable.map(|one| (one.uri.clone(), one.tag.clone())).collect();
     let (form, is_self) = (page.form("save"), user.id == page.session()?.user.id);
     let claims = shown_claims(user).iter().map(|uri| claim_fields(page, &form, user, uri)).collect();
@@ -47,7 +47,7 @@ fn shown_claims(user: &User) -> Vec<String> {
 }
 
 fn claim_fields(page: &Visit, form: &Form<'_>, user: &User, uri: &str) -> ClaimFields {
-    let (catalog, name) = (&page.setup.catalog, format!("claim:{uri}"));
+    let (catalog, name) = (&page.config.catalog, format!("claim:{uri}"));
     let stored = user.claims.get(uri).into_iter().flatten().map(String::as_str);
     let mut values =
         if form.is_refused() && !page.is_overtaken(&name) { page.posted.all(&name) } else { stored.collect() };
@@ -140,10 +140,10 @@ fn edit(user: &mut User, catalog: &Catalog, posted: &Params) -> Result<(), Error
     Ok(())
 }
 
-fn credential(page: &Visit) -> Result<Linked, Error> {
+fn credential(page: &Visit) -> Result<LinkedCredential, Error> {
     match (uploaded_certificate(page)?, page.posted.given("principal")) {
-        (Some(certificate), None) => Ok(Linked::Certificate { certificate }),
-        (None, Some(principal)) => Ok(Linked::Kerberos { principal }),
+        (Some(certificate), None) => Ok(LinkedCredential::Certificate { certificate }),
+        (None, Some(principal)) => Ok(LinkedCredential::Kerberos { principal }),
         _ => Err(Error::invalid("give either a certificate or a principal").field("principal")),
     }
 }

@@ -12,8 +12,8 @@ const LAST_HEADINGS: [&str; 3] = ["groups", "status", "verified"];
 impl Provider {
     /// CSV with no byte-order mark. Passwords, links and cards are not in it.
     pub async fn export_users(&self, filter: &UserFilter) -> Result<String, Error> {
-        let (users, setup) = (self.users(filter, Page::ALL).await?, self.setup().await?);
-        Ok(tokio::task::spawn_blocking(move || staff_list(&users, &setup.catalog)).await?)
+        let (users, config) = (self.users(filter, Page::ALL).await?, self.config().await?);
+        Ok(tokio::task::spawn_blocking(move || staff_list(&users, &config.catalog)).await?)
     }
 }
 

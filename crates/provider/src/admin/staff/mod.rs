@@ -118,8 +118,8 @@ impl Provider {
         options: &ImportOptions,
         mut progress: impl FnMut(Progress),
     ) -> Result<ImportReport, Error> {
-        let (setup, limit, given) = (self.setup().await?, self.settings.limits.import_bytes, options.clone());
-        let reading = Arc::clone(&setup);
+        let (config, limit, given) = (self.config().await?, self.settings.limits.import_bytes, options.clone());
+        let reading = Arc::clone(&config);
         let read = move || StaffList::read(&file, &given, &reading.catalog, limit, today());
         let mut list = tokio::task::spawn_blocking(read).await??;
         if options.dry_run || !list.report.problems.is_empty() {

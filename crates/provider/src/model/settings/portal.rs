@@ -12,7 +12,8 @@ pub struct Portal {
     pub require_totp: bool,
     pub idle_seconds: u32,
     pub session_seconds: u32,
-    pub link_days: u16,
+    #[serde(rename = "link_days")]
+    pub invitation_days: u16,
     pub password_characters: u8,
 }
 
@@ -46,7 +47,7 @@ pub(super) fn faults(portal: &Portal, smtp: &Smtp) -> [(bool, &'static str); 4] 
             portal.idle_seconds.min(portal.session_seconds) < 60,
             "portal.idle_seconds and portal.session_seconds must be at least 60",
         ),
-        (portal.link_days == 0, "portal.link_days must be above 0"),
+        (portal.invitation_days == 0, "portal.link_days must be above 0"),
         (smtp.host.is_some() && smtp.from.is_none(), "smtp.host needs smtp.from"),
         (
             smtp.username.is_some() && smtp.security == SmtpSecurity::None,

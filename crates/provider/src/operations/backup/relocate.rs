@@ -8,7 +8,7 @@ use infocard_protocol::xml::decode_unicode;
 use super::with_ending;
 use crate::model::Error;
 use crate::model::settings::{FILE_NAME, Settings};
-use crate::store::{Filling, Store, Table, draft_beside, watched};
+use crate::store::{BulkLoad, Store, Table, draft_beside, watched};
 
 pub struct Moved {
     pub rows: u64,
@@ -51,15 +51,15 @@ pub async fn move_to_postgres(settings: &Settings, url: &str) -> Result<Moved, E
 
 async fn copy(from: &Store, to: &Store) -> Result<u64, Error> {
     let (mut snapshot, mut count) = (from.snapshot().await?, 0);
-    let mut filling = Filling::begin(to, Store::schema_version()).await?;
+    let mut load = BulkLoad::begin(to, Store::schema_version()).await?;
     for table in Table::all(Store::schema_version()).await? {
         let mut rows = snapshot.rows_of(&table);
         while let Some(row) = rows.try_next().await? {
-            filling.add(&table, row).await?;
+            load.add(&table, row).await?;
             count += 1;
         }
     }
-    filling.finish().await?;
+    load.finish().await?;
     Ok(count)
 }
 

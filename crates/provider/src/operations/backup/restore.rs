@@ -10,7 +10,7 @@ use super::{Summary, files_outside, is_plain, sqlite_files};
 use crate::model::settings::{FILE_NAME, Settings};
 use crate::model::{Error, StoredSecret};
 use crate::operations::home::{MASTER_KEY, read_master_key};
-use crate::store::{Filling, NewFiles, Store, Table};
+use crate::store::{BulkLoad, NewFiles, Store, Table};
 
 /// Reads the whole backup before it writes anything, and leaves nothing behind if it fails.
 /// `database` takes the place of the one in the backup's settings.
@@ -110,18 +110,18 @@ async fn write_rows(
     home: &Path,
 ) -> Result<(), Error> {
     let tables = Table::all(schema).await?;
-    let mut filling = Filling::begin(store, schema).await?;
+    let mut load = BulkLoad::begin(store, schema).await?;
     let mut table = None;
     while let Some(current) = entry {
         match (current, table) {
             (Entry::Table(named), _) => table = tables.iter().find(|own| **own == named),
-            (Entry::Row(row), Some(table)) => filling.add(table, row).await?,
+            (Entry::Row(row), Some(table)) => load.add(table, row).await?,
             _ => return Err(damaged("it changed while it was read")),
         }
         entry = reader.next()?;
     }
-    StoredSecret::open(&filling.content().await?.records().await?, StoredSecret::PPID, &read_master_key(home)?)?;
-    filling.finish().await
+    StoredSecret::open(&load.content().await?.records().await?, StoredSecret::PPID, &read_master_key(home)?)?;
+    load.finish().await
 }
 
 fn inside(path: &Path) -> Result<&Path, Error> {

@@ -17,7 +17,7 @@ use super::secret::StoredSecret;
 use super::template::Template;
 use crate::store::Records;
 
-pub struct Setup {
+pub struct Configuration {
     pub templates: Vec<Template>,
     pub relying_parties: RelyingParties,
     pub issuers: Vec<Issuer>,
@@ -31,7 +31,7 @@ pub struct Setup {
     pub(crate) hashing_secret: Secret,
 }
 
-impl Setup {
+impl Configuration {
     pub(crate) fn read(records: &Records, master_key: &MasterKey, hsm: &Arc<Hsm>) -> Result<Self, Error> {
         let secret = |name: &str| StoredSecret::open(records, name, master_key);
         let issuers: Vec<Issuer> = records.of()?;
@@ -49,7 +49,7 @@ impl Setup {
     }
 }
 
-impl Setup {
+impl Configuration {
     pub fn template(&self, name: &str) -> Result<&Template, Error> {
         self.templates.iter().find(|template| name_key(&template.name) == name_key(name)).ok_or_else(|| {
             Error::not_found(format!("there is no template {}", quoted(name)))
@@ -62,7 +62,7 @@ impl Setup {
     }
 }
 
-impl Setup {
+impl Configuration {
     pub fn issuer(&self, uri: &str) -> Result<&Issuer, Error> {
         self.issuers.iter().find(|issuer| issuer.uri == uri).ok_or_else(|| {
             Error::not_found(format!("there is no issuer {}", quoted(uri)))

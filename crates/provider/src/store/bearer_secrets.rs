@@ -8,7 +8,7 @@ use sqlx::{AssertSqlSafe, query};
 use super::connection::{Connection, Query, to_json};
 use crate::model::{Error, Invitation, StoredSession, User};
 
-pub trait Pass: Serialize + DeserializeOwned {
+pub trait BearerSecret: Serialize + DeserializeOwned {
     const TABLE: &str;
 
     fn digest(&self) -> &str;
@@ -23,27 +23,27 @@ fn on<'q>(table: &'static str, sql: &'static str) -> Query<'q> {
 }
 
 impl Connection {
-    pub async fn pass<T: Pass>(&mut self, digest: &str, now: Timestamp) -> Result<Option<T>, Error> {
+    pub async fn bearer_secret<T: BearerSecret>(&mut self, digest: &str, now: Timestamp) -> Result<Option<T>, Error> {
         let find = on(T::TABLE, "SELECT data FROM {table} WHERE digest = $1 AND expires > $2");
         Ok(self.values(find.bind(digest.to_owned()).bind(now.as_millisecond())).await?.pop())
     }
 
-    pub async fn add_pass<T: Pass>(&mut self, pass: &T) -> Result<(), Error> {
+    pub async fn add_bearer_secret<T: BearerSecret>(&mut self, secret: &T) -> Result<(), Error> {
         let add = on(T::TABLE, "INSERT INTO {table} (digest, user_id, expires, data) VALUES ($1, $2, $3, $4)");
-        let add = add.bind(pass.digest().to_owned()).bind(pass.user_id().to_owned());
-        self.run(add.bind(pass.expires().as_millisecond()).bind(to_json(pass)?)).await.map(drop)
+        let add = add.bind(secret.digest().to_owned()).bind(secret.user_id().to_owned());
+        self.run(add.bind(secret.expires().as_millisecond()).bind(to_json(secret)?)).await.map(drop)
     }
 
     /// One that has been removed meanwhile stays removed.
-    pub async fn extend_pass<T: Pass>(&mut self, pass: &T) -> Result<(), Error> {
+    pub async fn extend_bearer_secret<T: BearerSecret>(&mut self, secret: &T) -> Result<(), Error> {
         let extend = on(T::TABLE, "UPDATE {table} SET expires = $1, data = $2 WHERE digest = $3");
-        let extend = extend.bind(pass.expires().as_millisecond()).bind(to_json(pass)?);
-        self.run(extend.bind(pass.digest().to_owned())).await.map(drop)
+        let extend = extend.bind(secret.expires().as_millisecond()).bind(to_json(secret)?);
+        self.run(extend.bind(secret.digest().to_owned())).await.map(drop)
     }
 
     /// Of two callers with one pass, one is told that it was there.
-    pub async fn remove_pass<T: Pass>(&mut self, pass: &T) -> Result<bool, Error> {
-        Ok(self.run(on(T::TABLE, "DELETE FROM {table} WHERE digest = $1").bind(pass.digest().to_owned())).await? > 0)
+    pub async fn remove_bearer_secret<T: BearerSecret>(&mut self, secret: &T) -> Result<bool, Error> {
+        Ok(self.run(on(T::TABLE, "DELETE FROM {table} WHERE digest = $1").bind(secret.digest().to_owned())).await? > 0)
     }
 
     pub async fn end_sessions_of(&mut self, user_id: &str) -> Result<(), Error> {
@@ -51,7 +51,7 @@ impl Connection {
     }
 
     /// Ends these users' sessions and one-time links.
-    pub async fn remove_passes_of(&mut self, user_ids: &[&str]) -> Result<(), Error> {
+    pub async fn end_sessions_and_invitations_of(&mut self, user_ids: &[&str]) -> Result<(), Error> {
         self.run_among("DELETE FROM sessions WHERE user_id IN {}", user_ids).await?;
         self.run_among("DELETE FROM invitations WHERE user_id IN {}", user_ids).await
     }
@@ -62,7 +62,7 @@ impl Connection {
     }
 
     pub(crate) async fn remove_invitations(&mut self, invitations: &[Invitation]) -> Result<(), Error> {
-        let digests: Vec<_> = invitations.iter().map(Pass::digest).collect();
+        let digests: Vec<_> = invitations.iter().map(BearerSecret::digest).collect();
         self.run_among("DELETE FROM invitations WHERE digest IN {}", &digests).await
     }
 
@@ -75,7 +75,7 @@ impl Connection {
     }
 
     /// Removes up to `batch` expired sessions and as many expired links, and gives their number.
-    pub async fn remove_expired_passes(&mut self, now: Timestamp, batch: u32) -> Result<u64, Error> {
+    pub async fn remove_expired_bearer_secrets(&mut self, now: Timestamp, batch: u32) -> Result<u64, Error> {
         const REMOVE: &str =
             "DELETE FROM {table} WHERE digest IN (SELECT digest FROM {table} WHERE expires <= $1 LIMIT $2)";
         let mut removed = 0;
@@ -86,7 +86,7 @@ impl Connection {
     }
 }
 
-impl Pass for StoredSession {
+impl BearerSecret for StoredSession {
     const TABLE: &str = "sessions";
 
     fn digest(&self) -> &str {
@@ -102,7 +102,7 @@ impl Pass for StoredSession {
     }
 }
 
-impl Pass for Invitation {
+impl BearerSecret for Invitation {
     const TABLE: &str = "invitations";
 
     fn digest(&self) -> &str {
