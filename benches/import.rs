@@ -36,12 +36,12 @@ async fn measure(users: u32) -> Result<()> {
     let size = file.len() as f64 / 1_048_576.0;
 
     let (start, cpu_before) = (Instant::now(), cpu_seconds()?);
-    let report = provider.import_users(&actor, file, &options, drop).await?;
+    let report = provider.admin.staff.import(&actor, file, &options, drop).await?;
     let (import, cpu, peak) = (start.elapsed().as_secs_f64(), cpu_seconds()? - cpu_before, peak_mebibytes()?);
     ensure!(report.applied && report.added == users as usize, "{}", report.summary());
 
     let (file, start) = (staff_list(users)?, Instant::now());
-    let report = provider.import_users(&actor, file, &options, drop).await?;
+    let report = provider.admin.staff.import(&actor, file, &options, drop).await?;
     let repeat = start.elapsed().as_secs_f64();
     ensure!(report.unchanged == users as usize, "{}", report.summary());
 
@@ -71,8 +71,8 @@ async fn list(provider: &Provider, search: Option<&str>, offset: u32, expected: 
     let mut times = [0.0; 9];
     for time in &mut times {
         let start = Instant::now();
-        let page = provider.users(&filter, Page { offset, size: PAGE }).await?;
-        let count = provider.count_users(&filter).await?;
+        let page = provider.admin.users.list(&filter, Page { offset, size: PAGE }).await?;
+        let count = provider.admin.users.count(&filter).await?;
         *time = start.elapsed().as_secs_f64() * 1000.0;
         ensure!(page.len() == expected as usize && count >= u64::from(offset + expected), "a page is wrong");
     }

@@ -57,8 +57,8 @@ impl Site {
         provider.register(|party| party.certificate = Some(keys::SITE.certificate.clone())).await;
         let own = provider.card("zoe", "default", &["password"]).await;
         let (zoe, mut card) = (
-            provider.user("zoe").await.unwrap(),
-            provider.cards(None, None, infocard::internals::provider::Page::ALL).await.unwrap().remove(0).0,
+            provider.admin.users.get("zoe").await.unwrap(),
+            provider.admin.cards.list(None, None, infocard::internals::provider::Page::ALL).await.unwrap().remove(0).0,
         );
         card.endpoints.extend(["2005/certificate/message", "2005/kerberos/message"].map(crate::support::route));
 
@@ -84,7 +84,7 @@ impl Site {
         let certificates: Vec<_> = (0..CERTIFIED).map(|number| keys::person(&format!("bench-{number}"))).collect();
         for ((name, card), identity) in active.iter().zip(&certificates) {
             provider.link_certificate(name, identity).await;
-            provider.refresh_card(&admin(), card).await.unwrap();
+            provider.admin.cards.refresh(&admin(), card).await.unwrap();
         }
         Self { provider, active, certificates }
     }
@@ -92,7 +92,7 @@ impl Site {
     /// Any change makes a node forget the users and cards that it has read.
     pub async fn change_something(&self) {
         for disabled in [true, false] {
-            self.provider.set_disabled(&admin(), "max", disabled).await.unwrap();
+            self.provider.admin.users.set_disabled(&admin(), "max", disabled).await.unwrap();
         }
     }
 

@@ -23,7 +23,7 @@ impl Command {
     pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
         let Self::Recover { name, reset_totp } = self;
         let (link, expires) =
-            provider.recover_administrator(&context.actor, &name, reset_totp, provider::now()).await?;
+            provider.admin.administrators.recover(&context.actor, &name, reset_totp, provider::now()).await?;
         say(format!(
             "{name} is an administrator. While `infocard serve` runs, this link signs in once, until {expires:.0}:"
         ));

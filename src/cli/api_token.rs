@@ -32,7 +32,7 @@ impl Command {
         let Context { console, actor, .. } = context;
         match self {
             Self::Add { name, read_only, valid_days } => {
-                let (token, secret) = provider.add_api_token(actor, &name, read_only, valid_days).await?;
+                let (token, secret) = provider.admin.api_tokens.add(actor, &name, read_only, valid_days).await?;
                 if !console.json {
                     print(&secret)?;
                 }
@@ -44,7 +44,7 @@ impl Command {
                 console.done(&json!({ "name": token.name, "token": secret, "expires": token.expires }), message)
             }
             Self::List => {
-                let tokens = provider.api_tokens().await?;
+                let tokens = provider.admin.api_tokens.list().await?;
                 let day = |time: jiff::Timestamp| time.strftime("%F").to_string();
                 let rows = tokens.iter().map(|token| {
                     let access = if token.read_only { "read" } else { "read and write" };
@@ -53,7 +53,7 @@ impl Command {
                 console.list(&tokens, ["NAME", "ACCESS", "CREATED", "EXPIRES"], rows)
             }
             Self::Revoke { name } => {
-                let token = provider.revoke_api_token(actor, &name).await?;
+                let token = provider.admin.api_tokens.revoke(actor, &name).await?;
                 console.done(&token, format!("Revoked the API token {}.", token.name))
             }
         }

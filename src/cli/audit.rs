@@ -29,12 +29,12 @@ pub struct Audit {
 
 impl Audit {
     pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
-        let user_id = provider.user_if_named(self.user.as_deref()).await?.map(|user| user.id);
+        let user_id = provider.admin.users.get_if_named(self.user.as_deref()).await?.map(|user| user.id);
         let filter =
             AuditFilter { event: self.event, user_id, since: self.since, until: self.until, text: self.search };
         let mut after = None;
         loop {
-            let entries = provider.audit(&filter, Order::OldestFirst, after.as_deref(), 1000).await?;
+            let entries = provider.admin.audit.entries(&filter, Order::OldestFirst, after.as_deref(), 1000).await?;
             let Some(last) = entries.last() else { return Ok(()) };
             after = Some(last.id.clone());
             for entry in &entries {

@@ -18,7 +18,7 @@ pub struct Backup {
 
 impl Backup {
     pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
-        let summary = provider.back_up(&self.file).await?;
+        let summary = provider.backups.save(&self.file).await?;
         for path in &summary.left_out {
             say(format!("warning: {} is outside the home or over 64 MiB, and is not in the backup", path.display()));
         }

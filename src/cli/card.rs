@@ -90,8 +90,8 @@ impl Managing {
                     files::write(&out, file.crd.as_bytes()).map_err(|cause| provider::Error::invalid(cause.to_string()))
                 };
                 let order = CardOrder { credentials, trust_versions };
-                let file = provider.issue_card(actor, &user, &template, &order, deliver).await?;
-                if file.card.is_useless_to(&provider.user(&user).await?) {
+                let file = provider.admin.cards.issue(actor, &user, &template, &order, deliver).await?;
+                if file.card.is_useless_to(&provider.admin.users.get(&user).await?) {
                     say(format!(
                         "warning: the card needs a password, and {user} has none: infocard user passwd {user}"
                     ));
@@ -99,16 +99,17 @@ impl Managing {
                 written(&file, &out)
             }
             Self::Refresh { card_id, out } => {
-                let file = provider.refresh_card(actor, &card_id).await?;
+                let file = provider.admin.cards.refresh(actor, &card_id).await?;
                 files::write(&out, file.crd.as_bytes())?;
                 written(&file, &out)
             }
             Self::Revoke { card_id } => {
                 let next = "Its user gets another only after: infocard card issue, or infocard card allow";
-                console.done(&provider.revoke_card(actor, &card_id).await?, format!("Revoked {card_id}.\n{next}"))
+                console
+                    .done(&provider.admin.cards.revoke(actor, &card_id).await?, format!("Revoked {card_id}.\n{next}"))
             }
             Self::Allow { user, template } => console.done(
-                &provider.allow_card(actor, &user, &template).await?,
+                &provider.admin.cards.allow(actor, &user, &template).await?,
                 format!("{user} can take a card of the template {template} in the portal again."),
             ),
             Self::List { user, template } => list(provider, user, template, context).await,
@@ -126,9 +127,12 @@ async fn list(provider: &Provider, user: Option<String>, template: Option<String
         status: CardStatus,
     }
     let config = provider.config().await?;
-    let user = provider.user_if_named(user.as_deref()).await?;
-    let cards =
-        provider.cards(user.as_ref(), template.map(|name| config.template(&name)).transpose()?, Page::ALL).await?;
+    let user = provider.admin.users.get_if_named(user.as_deref()).await?;
+    let cards = provider
+        .admin
+        .cards
+        .list(user.as_ref(), template.map(|name| config.template(&name)).transpose()?, Page::ALL)
+        .await?;
     let template = |card: &IssuedCard| config.template_with_id(&card.template_id).map_or("", |template| &template.name);
     let listed: Vec<_> = cards
         .iter()

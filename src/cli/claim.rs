@@ -47,8 +47,11 @@ impl Command {
             }
             Self::Add { name, uri, value_type, tag, description } => {
                 let (tag, description) = (tag.unwrap_or_else(|| name.clone()), description.unwrap_or_default());
-                let claim =
-                    provider.add_claim(actor, ClaimDefinition { name, uri, value_type, tag, description }).await?;
+                let claim = provider
+                    .admin
+                    .claim_types
+                    .add(actor, ClaimDefinition { name, uri, value_type, tag, description })
+                    .await?;
                 note_saml2_only([&claim.uri]);
                 console.done(
                     &claim,
@@ -56,7 +59,7 @@ impl Command {
                 )
             }
             Self::Remove { name } => {
-                provider.remove_claim(actor, &name).await?;
+                provider.admin.claim_types.remove(actor, &name).await?;
                 console.done(&json!({ "name": name }), format!("Removed the claim {name}."))
             }
         }

@@ -54,7 +54,8 @@ impl Demo {
         let outcome = async {
             follow_a_card(&provider, folder.path(), &password, context).await?;
             if !self.once {
-                let (link, _) = provider.recover_administrator(&context.actor, "admin", false, provider::now()).await?;
+                let (link, _) =
+                    provider.admin.administrators.recover(&context.actor, "admin", false, provider::now()).await?;
                 invite(folder.path(), &password, &link);
                 interrupted.await;
             }
@@ -72,11 +73,14 @@ async fn follow_a_card(provider: &Provider, folder: &Path, password: &str, conte
     say(format!("\n2. Adding the user {USER}, and issuing a signed card"));
     let claims = [("givenname", "Demo"), ("surname", "User"), ("emailaddress", "demo@example.com")];
     provider
-        .add_user(&context.actor, USER, Some(password), |user, catalog| {
+        .admin
+        .users
+        .add(&context.actor, USER, Some(password), |user, catalog| {
             claims.iter().try_for_each(|(claim, value)| user.set_claim(catalog, claim, &[value]))
         })
         .await?;
-    let file = provider.issue_card(&context.actor, USER, DEFAULT_TEMPLATE, &CardOrder::default(), |_| Ok(())).await?;
+    let file =
+        provider.admin.cards.issue(&context.actor, USER, DEFAULT_TEMPLATE, &CardOrder::default(), |_| Ok(())).await?;
     files::write(&folder.join("demo.crd"), file.crd.as_bytes())?;
 
     say("\n3. The selector checks the card's signature, and imports it");

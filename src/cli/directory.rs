@@ -23,7 +23,7 @@ pub enum Command {
 impl Command {
     pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
         let Self::Sync { dry_run, force } = self;
-        let sync = async |consent| provider.sync_directory(&context.actor, dry_run, consent, provider::now()).await;
+        let sync = async |consent| provider.directory.sync(&context.actor, dry_run, consent, provider::now()).await;
         let report = with_force(force, sync).await?;
         let ahead = report.mass_disabling().filter(|_| dry_run);
         report.problems.iter().chain(&ahead).for_each(|problem| say(format!("warning: {problem}")));

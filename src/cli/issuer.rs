@@ -64,7 +64,7 @@ impl Command {
                 let mut issuer =
                     Issuer { uri, certificates: Vec::new(), claims: Vec::new(), renames: Default::default() };
                 details.prepare(catalog)?(&mut issuer);
-                let issuer = provider.add_issuer(actor, issuer).await?;
+                let issuer = provider.admin.issuers.add(actor, issuer).await?;
                 console.done(
                     &issuer,
                     format!("Added the issuer {}.\nNext: infocard rp add URI --cardless --claim CLAIM", issuer.uri),
@@ -85,10 +85,12 @@ impl Command {
                     [field("Issuer", &issuer.uri), field("Claims", claims(issuer))].into_iter().chain(keys).collect()
                 })
             }
-            Self::Set { uri, details } => console
-                .done(&provider.edit_issuer(actor, &uri, details.prepare(catalog)?).await?, format!("Changed {uri}.")),
+            Self::Set { uri, details } => console.done(
+                &provider.admin.issuers.edit(actor, &uri, details.prepare(catalog)?).await?,
+                format!("Changed {uri}."),
+            ),
             Self::Remove { uri } => {
-                provider.remove_issuer(actor, &uri).await?;
+                provider.admin.issuers.remove(actor, &uri).await?;
                 console.done(&json!({ "uri": uri }), format!("Removed {uri}."))
             }
         }

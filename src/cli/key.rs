@@ -95,7 +95,7 @@ impl Command {
             }
             Self::List => {
                 let keys: Vec<_> =
-                    config.keys.all.iter().filter(|key| provider.is_in_use(key, provider::now())).collect();
+                    config.keys.all.iter().filter(|key| key.is_in_use(&provider.settings, provider::now())).collect();
                 let rows = keys.iter().map(|key| {
                     [
                         key.purpose.to_string(),
@@ -112,20 +112,21 @@ impl Command {
             }
             Self::Import { purpose, files, named_files, hsm, next, password, force } => {
                 let bundle = files::bundle(files.iter().chain(&named_files), password)?;
-                let identity = if hsm { provider.identity_in_hsm(&bundle.certificates)? } else { bundle.identity()? };
+                let identity =
+                    if hsm { provider.admin.keys.identity_in_hsm(&bundle.certificates)? } else { bundle.identity()? };
                 installed(
                     with_force(force, async |consent| {
-                        provider.import_key(actor, &identity, purpose, state(next), consent).await
+                        provider.admin.keys.import(actor, &identity, purpose, state(next), consent).await
                     })
                     .await?,
                 )
             }
-            Self::Rotate { purpose, force } => {
-                installed(with_force(force, async |consent| provider.rotate_key(actor, purpose, consent).await).await?)
-            }
-            Self::Activate { purpose } => installed(provider.activate_key(actor, purpose).await?),
+            Self::Rotate { purpose, force } => installed(
+                with_force(force, async |consent| provider.admin.keys.rotate(actor, purpose, consent).await).await?,
+            ),
+            Self::Activate { purpose } => installed(provider.admin.keys.activate(actor, purpose).await?),
             Self::RenewTls => {
-                let certificate = provider.renew_tls(actor).await?;
+                let certificate = provider.admin.keys.renew_tls(actor).await?;
                 let (hosts, expires) = (certificate.hosts(), certificate.not_after());
                 let message = format!(
                     "The TLS certificate covers {} until {}. A running server uses it at once.",

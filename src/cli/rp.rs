@@ -7,7 +7,8 @@ use clap::{Args, Subcommand};
 use infocard_protocol::crypto::{Cipher, Hash};
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::saml::{NameIdFormat, TokenType};
-use infocard_provider::admin::{PartyMetadata, RelyingParty};
+use infocard_provider::admin::PartyMetadata;
+use infocard_provider::model::RelyingParty;
 use infocard_provider::model::Catalog;
 use infocard_provider::{Provider, now};
 use serde_json::json;
@@ -143,7 +144,7 @@ impl Command {
                 details.prepare(&config.catalog)?(&mut party);
                 done(
                     with_consent(details.yes, async |consent| {
-                        provider.add_relying_party(actor, party.clone(), consent).await
+                        provider.admin.relying_parties.add(actor, party.clone(), consent).await
                     })
                     .await?,
                     "Registered",
@@ -167,21 +168,23 @@ impl Command {
                 let edit = details.prepare(&config.catalog)?;
                 done(
                     with_consent(details.yes, async |consent| {
-                        provider.edit_relying_party(actor, &uri, consent, &edit).await
+                        provider.admin.relying_parties.edit(actor, &uri, consent, &edit).await
                     })
                     .await?,
                     "Changed",
                 )
             }
             Self::Remove { uri, yes } => {
-                with_consent(yes, async |consent| provider.remove_relying_party(actor, &uri, consent).await).await?;
+                with_consent(yes, async |consent| provider.admin.relying_parties.remove(actor, &uri, consent).await)
+                    .await?;
                 console.done(&json!({ "uri": uri }), format!("Removed {uri}."))
             }
             Self::Import { metadata_file, entity, signer, cardless, yes } => {
                 let file = files::read_up_to(&metadata_file, provider.settings.limits.import_bytes)?;
                 let metadata =
                     PartyMetadata::read(file, entity, signer.map(fingerprint).transpose()?.as_deref()).await?;
-                let import = async |consent| provider.import_relying_party(actor, &metadata, cardless, consent).await;
+                let import =
+                    async |consent| provider.admin.relying_parties.import(actor, &metadata, cardless, consent).await;
                 let imported = with_consent(yes, import).await?;
                 say(format!("note: {}", metadata.origin()));
                 imported.omissions.iter().for_each(|omission| say(format!("warning: {omission}")));

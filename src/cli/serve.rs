@@ -57,18 +57,18 @@ pub async fn serve(provider: &Arc<Provider>) -> Result<()> {
     tokio::spawn(async move {
         while hangups.recv().await.is_some() {
             tracing::info!("reading certificates and CRLs again");
-            reloading.reload_files();
+            reloading.files.reload();
         }
     });
-    provider.check_files()?;
-    let syncing = provider.clone();
-    tokio::spawn(async move { syncing.keep_in_sync().await });
+    provider.files.check()?;
+    let directory = provider.directory.clone();
+    tokio::spawn(async move { directory.keep_in_sync().await });
     let socket = server::bind(provider.settings.listen).await?;
     tracing::info!(url = provider.settings.url, listen = %socket.local_addr()?, "serving");
     tokio::select! {
         served = server::serve(provider.clone(), socket, stop) => served?,
-        () = provider.keep_clean() => {}
-        () = provider.keep_sending_mail() => {}
+        () = provider.cleanup.keep_running() => {}
+        () = provider.admin.mail.keep_sending() => {}
     }
     tracing::info!("stopped");
     Ok(())

@@ -56,7 +56,7 @@ impl Import {
             bar.set_length(total as u64);
             bar.set_position(done as u64);
         };
-        let outcome = provider.import_users(&context.actor, content, &options, advance).await;
+        let outcome = provider.admin.staff.import(&context.actor, content, &options, advance).await;
         bar.finish_and_clear();
         let report = outcome.map_err(|error| with_flag(error).within(&file.display().to_string()))?;
         context.console.done(&report, remarks(&report))?;
@@ -103,7 +103,7 @@ fn remarks(report: &ImportReport) -> String {
 
 impl Export {
     pub async fn run(self, provider: &Provider) -> Result<()> {
-        let list = provider.export_users(&UserFilter { group: self.group, ..UserFilter::default() }).await?;
+        let list = provider.admin.staff.export(&UserFilter { group: self.group, ..UserFilter::default() }).await?;
         match self.out {
             Some(path) => files::write(&path, [BYTE_ORDER_MARK, &list].concat().as_bytes()),
             None => Ok(std::io::Write::write_all(&mut std::io::stdout(), list.as_bytes())?),

@@ -104,7 +104,7 @@ impl Command {
             Self::Add { name, details } => {
                 let mut template = Template::new(&name);
                 details.prepare(provider).await?(&mut template);
-                let template = provider.add_template(actor, template).await?;
+                let template = provider.admin.templates.add(actor, template).await?;
                 note_saml2_only(&template.claims);
                 console.done(
                     &template,
@@ -129,7 +129,7 @@ impl Command {
                     apply(template);
                 };
                 let template =
-                    with_consent(yes, async |consent| provider.edit_template(actor, &name, consent, edit).await)
+                    with_consent(yes, async |consent| provider.admin.templates.edit(actor, &name, consent, edit).await)
                         .await?;
                 note_saml2_only(&template.claims);
                 let stale = "\nIts cards now have a new version. Hand each out again with: infocard card refresh CARD_ID --out FILE";
@@ -143,7 +143,7 @@ impl Command {
                 )
             }
             Self::Remove { name, yes } => {
-                with_consent(yes, async |consent| provider.remove_template(actor, &name, consent).await).await?;
+                with_consent(yes, async |consent| provider.admin.templates.remove(actor, &name, consent).await).await?;
                 console.done(&json!({ "name": name }), format!("Removed the template {name}."))
             }
         }
@@ -187,7 +187,7 @@ impl Details {
     async fn prepare(&self, provider: &Provider) -> Result<impl Fn(&mut Template)> {
         let limit = provider.settings.limits.image_bytes;
         let image = match &self.image {
-            Some(path) => Some(provider.card_image(files::read_up_to(path, limit)?).await?),
+            Some(path) => Some(provider.admin.templates.card_image(files::read_up_to(path, limit)?).await?),
             None => None,
         };
         let config = provider.config().await?;

@@ -122,49 +122,51 @@ impl Command {
                     .as_ref()
                     .map(|typed| typed.as_str())
                     .filter(|typed| password.password_stdin || !typed.is_empty());
-                let user = provider.add_user(actor, &name, typed, |user, catalog| details.apply(user, catalog)).await?;
+                let user =
+                    provider.admin.users.add(actor, &name, typed, |user, catalog| details.apply(user, catalog)).await?;
                 let (name, note) = (&user.name, if user.has_password() { "" } else { ", with no password" });
                 console.done(&user, format!("Added {name}{note}.\nNext: infocard card issue {name} --out {name}.crd"))
             }
             Self::List { search, group } => {
-                let users = provider.users(&UserFilter { search, group }, Page::ALL).await?;
+                let users = provider.admin.users.list(&UserFilter { search, group }, Page::ALL).await?;
                 let email = |user: &User| user.standard_claim("emailaddress").unwrap_or_default().to_owned();
                 let rows = users.iter().map(|user| {
                     [user.name.clone(), user.full_name(), email(user), joined(&user.groups), status(user).into()]
                 });
                 console.list(&users, ["USER", "NAME", "EMAIL", "GROUPS", "STATUS"], rows)
             }
-            Self::Show { name } => show(provider, &provider.user(&name).await?, context).await,
+            Self::Show { name } => show(provider, &provider.admin.users.get(&name).await?, context).await,
             Self::Set { name, rename, details } => {
                 let edit = |user: &mut User, catalog: &Catalog| {
                     set(&mut user.name, rename);
                     details.apply(user, catalog)
                 };
-                done(provider.edit_user(actor, &name, edit).await?, "Changed")
+                done(provider.admin.users.edit(actor, &name, edit).await?, "Changed")
             }
             Self::Passwd { name, password } => {
-                provider.user(&name).await?;
+                provider.admin.users.get(&name).await?;
                 done(
-                    provider.reset_password(actor, &name, &password.read_new("New password")?).await?,
+                    provider.admin.users.reset_password(actor, &name, &password.read_new("New password")?).await?,
                     "Set the password of",
                 )
             }
-            Self::Disable { name } => done(provider.set_disabled(actor, &name, true).await?, "Disabled"),
-            Self::Enable { name } => done(provider.set_disabled(actor, &name, false).await?, "Enabled"),
+            Self::Disable { name } => done(provider.admin.users.set_disabled(actor, &name, true).await?, "Disabled"),
+            Self::Enable { name } => done(provider.admin.users.set_disabled(actor, &name, false).await?, "Enabled"),
             Self::Remove { name, yes } => {
-                let name = provider.user(&name).await?.name;
+                let name = provider.admin.users.get(&name).await?.name;
                 let question =
                     format!("Remove {name}? Their PPIDs, and so their accounts at sites, are lost for good.");
                 if !yes && has_terminal() && !agrees(&question)? {
                     bail!("nothing was changed; to stop someone for now: infocard user disable {name}");
                 }
-                provider.remove_user(actor, &name, &IfMatch::Any).await?;
+                provider.admin.users.remove(actor, &name, &IfMatch::Any).await?;
                 console.done(&json!({ "name": name }), format!("Removed {name}."))
             }
             Self::Import(import) => import.run(provider, context).await,
             Self::Export(export) => export.run(provider).await,
             Self::Link { name, credential } => {
-                let link = provider.link(actor, &name, credential.read(provider, actor).await?, None).await?;
+                let link =
+                    provider.admin.links.add(actor, &name, credential.read(provider, actor).await?, None).await?;
                 let (label, kind) = (link.credential.label(), link.credential.kind());
                 console.done(&link, format!("Linked {label} to {name}.\nNext: infocard card issue {name} --credential {kind} --out {name}.crd"))
             }
@@ -173,7 +175,7 @@ impl Command {
                     Some(id) => id,
                     None => credential.read(provider, actor).await?.identifier(),
                 };
-                let link = provider.unlink(actor, &name, &which).await?;
+                let link = provider.admin.links.remove(actor, &name, &which).await?;
                 console.done(&link, format!("Unlinked {} from {name}.", link.credential.label()))
             }
         }
@@ -188,7 +190,7 @@ async fn show(provider: &Provider, user: &User, context: &Context) -> Result<()>
         has_password: bool,
         links: &'a [provider::model::Link],
     }
-    let (links, config) = (provider.links(user).await?, provider.config().await?);
+    let (links, config) = (provider.admin.links.of(user).await?, provider.config().await?);
     context.console.show(&Shown { user, has_password: user.has_password(), links: &links }, || {
         let password = match user.has_password() {
             true if user.is_from_directory() => "in the directory",
@@ -235,7 +237,9 @@ impl Credential {
         Ok(match (self.certificate, self.principal, self.self_issued) {
             (Some(path), ..) => LinkedCredential::Certificate { certificate: files::certificate(&path)? },
             (_, Some(principal), _) => LinkedCredential::Kerberos { principal },
-            (.., Some(path)) => provider.read_enrolment(actor, &files::read(&path)?, provider::now()).await?,
+            (.., Some(path)) => {
+                provider.admin.links.read_enrolment(actor, &files::read(&path)?, provider::now()).await?
+            }
             _ => bail!("name a credential"),
         })
     }

@@ -26,14 +26,14 @@ use tokio_rustls::TlsAcceptor;
 
 use super::admission::{Admission, busy};
 use super::seats::{Seat, Seats};
-use super::service::respell_path;
+use super::token_service::respell_path;
 
 /// Connections over the limit that are being told so, and the time that each gets. Any more are just closed.
 const APOLOGIES: usize = 64;
 const APOLOGY_TIME: Duration = Duration::from_secs(3);
 
 pub fn acceptor(provider: Arc<Provider>) -> Result<TlsAcceptor, Error> {
-    provider.tls()?;
+    provider.keys.tls()?;
     Ok(Arc::new(tls::server_config(Arc::new(CurrentCertificate(provider)))?).into())
 }
 
@@ -141,7 +141,7 @@ struct CurrentCertificate(Arc<Provider>);
 
 impl ResolvesServerCert for CurrentCertificate {
     fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
-        Some(self.0.tls().ok()?.certified.clone())
+        Some(self.0.keys.tls().ok()?.certified.clone())
     }
 }
 

@@ -22,10 +22,13 @@ pub fn health() -> Router<Arc<Provider>> {
 }
 
 async fn ready(State(provider): Shared) -> Result<&'static str, Failure> {
-    provider.check_ready().await?;
+    provider.health.check_ready().await?;
     Ok("ready\n")
 }
 
 async fn metrics(State(provider): Shared) -> Result<impl IntoResponse, Failure> {
-    Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], provider.metrics_text().await?))
+    Ok((
+        [(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
+        provider.health.metrics_text().await?,
+    ))
 }

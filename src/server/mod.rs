@@ -7,7 +7,7 @@ mod listener;
 mod management;
 pub mod portal;
 mod seats;
-mod service;
+pub mod token_service;
 
 use std::sync::Arc;
 
@@ -44,7 +44,7 @@ pub async fn bind(address: std::net::SocketAddr) -> Result<TcpListener, Error> {
 }
 
 fn router(provider: Arc<Provider>) -> Router {
-    let routes = service::routes(&provider)
+    let routes = token_service::routes(&provider)
         .merge(portal::routes())
         .merge(api::routes(&provider))
         .merge(management::health())

@@ -17,7 +17,7 @@ struct Api {
 
 impl Api {
     async fn on(provider: TestProvider) -> Self {
-        let token = provider.add_api_token(&admin(), "hr", false, None).await.unwrap().1;
+        let token = provider.admin.api_tokens.add(&admin(), "hr", false, None).await.unwrap().1;
         Self { http: provider.http(), provider, token }
     }
 
@@ -114,8 +114,16 @@ async fn a_token_is_stored_only_as_a_hash_and_can_expire() {
     let provider = TestProvider::start().await;
     let token = provider.cli("api-token add hr --valid-days 1").ok().trim().to_owned();
 
-    assert!(provider.api_token(&token, Timestamp::now()).await.unwrap().is_some());
-    assert!(provider.api_token(&token, Timestamp::now() + SignedDuration::from_hours(24)).await.unwrap().is_none());
+    assert!(provider.admin.api_tokens.find(&token, Timestamp::now()).await.unwrap().is_some());
+    assert!(
+        provider
+            .admin
+            .api_tokens
+            .find(&token, Timestamp::now() + SignedDuration::from_hours(24))
+            .await
+            .unwrap()
+            .is_none()
+    );
     assert_has(provider.cli("api-token add HR").refused(), "already");
     let files = ["home/infocard.db", "home/infocard.db-wal"]
         .map(|name| std::fs::read(provider.folder.path(name)).unwrap_or_default());
@@ -201,7 +209,7 @@ async fn a_list_is_imported_and_its_group_gets_links_and_mail() {
     let linked =
         api.send("POST /cards", json!({"group": "sales", "delivery": "link", "skip_holders": true}), 201).await;
     let code = linked["issued"][0]["link"].as_str().unwrap().rsplit('=').next().unwrap();
-    assert_eq!(api.provider.invited(code, Timestamp::now()).await.unwrap().user.name, "bob");
+    assert_eq!(api.provider.invitations.find(code, Timestamp::now()).await.unwrap().user.name, "bob");
     api.send("POST /cards", json!({"delivery": "link"}), 422).await;
 }
 
@@ -223,7 +231,7 @@ async fn groups_links_and_administrators_are_managed() {
 
     for (method, count) in [("PUT", 1), ("DELETE", 0)] {
         api.call(&format!("{method} /users/zoe/administrator"), 204).await;
-        assert_eq!(api.provider.administrators().await.unwrap().len(), count);
+        assert_eq!(api.provider.admin.administrators.list().await.unwrap().len(), count);
     }
 }
 
@@ -320,7 +328,7 @@ async fn a_password_must_meet_the_portals_rule() {
 async fn a_preview_refuses_whom_a_token_would_be_refused() {
     let api = Api::start().await;
     api.provider.template("board", |one| one.groups = ["board".into()].into()).await;
-    api.provider.set_disabled(&admin(), "max", true).await.unwrap();
+    api.provider.admin.users.set_disabled(&admin(), "max", true).await.unwrap();
 
     for (user, template, cause) in [("zoe", "board", "none of the groups"), ("max", "default", "disabled")] {
         let problem = api.call(&format!("GET /users/{user}/preview?template={template}&audience={RP}"), 422).await;

@@ -113,7 +113,7 @@ async fn a_registered_certificate_is_pinned_unless_it_is_unpinned() {
     provider.request(&card).encrypted_to(&registered).send().await.assert_issued();
     assert_eq!(provider.request(&card).send().await.response().token.local_name(), "EncryptedData");
 
-    provider.edit_relying_party(&admin(), RP, Consent::Ask, |party| party.pinned = false).await.unwrap();
+    provider.admin.relying_parties.edit(&admin(), RP, Consent::Ask, |party| party.pinned = false).await.unwrap();
     assert_eq!(bringing_another.send().await.claims().len(), 4);
 }
 
@@ -168,7 +168,9 @@ async fn a_registration_admits_only_its_groups_and_credentials() {
 
     let own = keys::person("zoe");
     provider
-        .link(
+        .admin
+        .links
+        .add(
             &admin(),
             "zoe",
             LinkedCredential::Certificate { certificate: own.certificate.clone() },

@@ -12,9 +12,9 @@ use infocard::internals::protocol::xmlsec::{
 };
 use infocard::internals::protocol::{Limits, ns};
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::issuance::Incoming;
 use infocard::internals::provider::metadata::WsdlOf;
 use infocard::internals::provider::model::{KeyState, KeyUse, LinkedCredential};
+use infocard::internals::server::token_service::Incoming;
 use infocard::internals::xml::Element;
 
 use crate::support::outside::{read_shared, shared};
@@ -113,10 +113,12 @@ async fn provider_for(captures: &[Capture], confirms: bool) -> TestProvider {
         .set("message.signature_confirmation", confirms);
     let provider = builder.start().await;
     // The next key decrypts too, and may be out of date, as this one soon is.
-    provider.import_key(&admin(), &service(), KeyUse::Encryption, KeyState::Next, Consent::Ask).await.unwrap();
+    provider.admin.keys.import(&admin(), &service(), KeyUse::Encryption, KeyState::Next, Consent::Ask).await.unwrap();
     provider.register_cardless().await;
     provider
-        .link(&admin(), "zoe", LinkedCredential::Certificate { certificate: user_certificate() }, None)
+        .admin
+        .links
+        .add(&admin(), "zoe", LinkedCredential::Certificate { certificate: user_certificate() }, None)
         .await
         .unwrap();
     provider
@@ -125,6 +127,8 @@ async fn provider_for(captures: &[Capture], confirms: bool) -> TestProvider {
 async fn prepare(provider: &TestProvider, capture: &Capture) {
     if capture.name.contains("password") || capture.name.contains("proof-key") || capture.name.contains("al-") {
         provider
+            .admin
+            .users
             .reset_password(&admin(), "zoe", if capture.name.contains("al-") { "p<&w" } else { "pw" })
             .await
             .unwrap();
@@ -133,12 +137,19 @@ async fn prepare(provider: &TestProvider, capture: &Capture) {
         let info = assertion.required(ns::DS, "Signature").unwrap().optional(ns::DS, "KeyInfo").unwrap();
         let key = KeyHints::read(info).unwrap().value.unwrap().fingerprint();
         provider
-            .link(&admin(), "zoe", LinkedCredential::SelfIssued { ppid: "cHBpZA==".into(), key }, None)
+            .admin
+            .links
+            .add(&admin(), "zoe", LinkedCredential::SelfIssued { ppid: "cHBpZA==".into(), key }, None)
             .await
             .unwrap();
     }
     let certificate = capture.name.contains("proof-key").then(|| keys::SITE.certificate.clone());
-    provider.edit_relying_party(&admin(), RP, Consent::Ask, |party| party.certificate = certificate).await.unwrap();
+    provider
+        .admin
+        .relying_parties
+        .edit(&admin(), RP, Consent::Ask, |party| party.certificate = certificate)
+        .await
+        .unwrap();
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -241,7 +252,7 @@ async fn wcfs_defaults_are_answered_with_derived_keys_and_encrypted_confirmation
     );
     assert_eq!(covered, ["Action", "Body", "RelatesTo", "SignatureConfirmation", "SignatureConfirmation", "Timestamp"]);
     assert_has(
-        provider.wsdl(WsdlOf::All(Names::Own), SoapVersion::V12).await.unwrap().to_xml(),
+        provider.metadata.wsdl(WsdlOf::All(Names::Own), SoapVersion::V12).await.unwrap().to_xml(),
         "RequireSignatureConfirmation",
     );
 }

@@ -14,7 +14,7 @@ use crate::support::{TestProvider, admin, assert_has, claim, keys, parse};
 async fn with_three_credentials(provider: &TestProvider) -> (Element, Vec<u8>) {
     let (zoe, link) = (keys::person("zoe"), LinkedCredential::SelfIssued { ppid: "cHBpZA==".into(), key: "00".into() });
     provider.link_certificate("zoe", &zoe).await;
-    provider.link(&admin(), "zoe", link, None).await.unwrap();
+    provider.admin.links.add(&admin(), "zoe", link, None).await.unwrap();
     let crd = provider.crd("zoe", "default", &["certificate", "self-issued", "password"]).await;
     (parse(crd), zoe.certificate.der().to_vec())
 }

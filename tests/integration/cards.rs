@@ -13,7 +13,7 @@ const UNKNOWN: &str = "UnknownInformationCardReference";
 const STALE: &str = "InformationCardRefreshRequired";
 
 async fn edit(provider: &TestProvider, edit: impl FnOnce(&mut Template)) -> u32 {
-    provider.edit_template(&admin(), "default", Consent::Given, edit).await.unwrap().version
+    provider.admin.templates.edit(&admin(), "default", Consent::Given, edit).await.unwrap().version
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -24,7 +24,7 @@ async fn a_foreign_a_revoked_and_an_unknown_card_get_the_same_fault() {
 
     let foreign = provider.request(&card).by("max").send().await;
     let unknown = provider.request(&card).with(|request| request.body.card.as_mut().unwrap().id.push('0')).send().await;
-    provider.revoke_card(&admin(), &card.id).await.unwrap();
+    provider.admin.cards.revoke(&admin(), &card.id).await.unwrap();
     let revoked = provider.request(&card).send().await;
 
     for (reply, cause) in [(&foreign, "another user's"), (&unknown, "no such card"), (&revoked, "revoked")] {
@@ -59,7 +59,8 @@ async fn changing_what_a_template_lists_outdates_its_cards_until_they_are_refres
     let stale = provider.request(&card).send().await;
     stale.assert_refused(STALE, "out of date");
     assert_has(&stale.xml, &format!("<ic:CardId>{}</ic:CardId><ic:CardVersion>1<", card.id));
-    let fresh = SignedCard::read(provider.refresh_card(&admin(), &card.id).await.unwrap().crd.as_bytes()).unwrap().card;
+    let fresh =
+        SignedCard::read(provider.admin.cards.refresh(&admin(), &card.id).await.unwrap().crd.as_bytes()).unwrap().card;
     assert_eq!((&fresh.id, fresh.version), (&card.id, 3));
     assert_eq!(provider.request(&fresh).send().await.claim_names(), ["givenname"]);
 }
@@ -94,7 +95,9 @@ async fn leaving_a_templates_group_stops_its_card() {
     let join = async |groups: &[&str]| {
         let groups = groups.iter().map(|group| group.to_string()).collect();
         provider
-            .edit_user(&admin(), "zoe", |user, _| {
+            .admin
+            .users
+            .edit(&admin(), "zoe", |user, _| {
                 user.groups = groups;
                 Ok(())
             })
@@ -103,7 +106,7 @@ async fn leaving_a_templates_group_stops_its_card() {
     };
     provider.template("staff", |template| template.groups = ["Staff".into()].into()).await;
     assert_has(
-        error_of(provider.issue_card(&admin(), "zoe", "staff", &CardOrder::default(), |_| Ok(())).await),
+        error_of(provider.admin.cards.issue(&admin(), "zoe", "staff", &CardOrder::default(), |_| Ok(())).await),
         "none of the groups",
     );
     join(&["STAFF"]).await;
@@ -145,7 +148,10 @@ async fn a_card_that_could_not_work_is_not_issued() {
         assert_has(provider.cli(&format!("card issue zoe {flags}")).refused(), message);
     }
 
-    assert!(provider.cards(None, None, Page::ALL).await.unwrap().is_empty() && !provider.folder.path("a.crd").exists());
+    assert!(
+        provider.admin.cards.list(None, None, Page::ALL).await.unwrap().is_empty()
+            && !provider.folder.path("a.crd").exists()
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -185,7 +191,7 @@ async fn a_certificate_that_is_linked_later_needs_a_refreshed_card() {
     let request = provider.request(&card).on("2005/certificate/message").with_certificate(&renewed);
 
     request.send().await.assert_refused(UNKNOWN, "does not list this credential");
-    provider.refresh_card(&admin(), &card.id).await.unwrap();
+    provider.admin.cards.refresh(&admin(), &card.id).await.unwrap();
     request.send().await.assert_issued();
 }
 

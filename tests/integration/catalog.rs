@@ -98,8 +98,8 @@ async fn an_age_turns_on_the_birthday() {
         ("max", "2029-03-01T00:00:00Z", "22"),
     ];
     for (name, time, expected) in cases {
-        let (user, now) = (provider.user(name).await.unwrap(), time.parse::<Timestamp>().unwrap());
-        let released = provider.preview(&setup, user, setup.template("listed").ok(), RP, now).unwrap();
+        let (user, now) = (provider.admin.users.get(name).await.unwrap(), time.parse::<Timestamp>().unwrap());
+        let released = provider.issuance.preview(&setup, user, setup.template("listed").ok(), RP, now).unwrap();
         assert_eq!(released.claims.iter().map(|claim| claim.values.concat()).collect::<String>(), expected, "{time}");
     }
 }

@@ -296,7 +296,7 @@ async fn an_unreadable_crl_refuses_only_the_authority_that_lacks_one_and_the_doc
 
     ask(&provider, &zoe, 0).await.assert_issued();
     ask(&provider, &max, 0).await.assert_refused(FAILED, "unable to get certificate CRL");
-    provider.check_files().unwrap();
+    provider.files.check().unwrap();
     let findings = provider.cli("doctor").out;
     ["other.crl: the file is not a CRL", "gone.crl", "staff.crl is current"]
         .iter()

@@ -219,8 +219,11 @@ async fn any_legal_claim_text_arrives_unchanged() {
 async fn text_that_could_not_arrive_unchanged_is_refused_when_it_is_entered() {
     let provider = TestProvider::start().await;
     for value in ["a\rb", "a\0b", "a\u{FFFF}", "\u{1B}[2J"] {
-        let outcome =
-            provider.edit_user(&admin(), "zoe", |user, catalog| user.set_claim(catalog, "givenname", &[value])).await;
+        let outcome = provider
+            .admin
+            .users
+            .edit(&admin(), "zoe", |user, catalog| user.set_claim(catalog, "givenname", &[value]))
+            .await;
         assert_has(error_of(outcome), "control characters");
     }
 }
@@ -248,9 +251,14 @@ async fn a_registration_gives_no_lasting_identifier_for_a_card_that_lists_none()
 
     provider.request(&age).send().await.assert_refused(FAILED, "nameid-format:persistent");
     provider.request(&age).asking_for(&[persistent]).send().await.assert_refused(FAILED, "nameid-format:persistent");
-    let (setup, zoe) = (provider.config().await.unwrap(), provider.user("zoe").await.unwrap());
-    let preview =
-        provider.preview(&setup, zoe, setup.template("age").ok(), "https://rp.example/", jiff::Timestamp::now());
+    let (setup, zoe) = (provider.config().await.unwrap(), provider.admin.users.get("zoe").await.unwrap());
+    let preview = provider.issuance.preview(
+        &setup,
+        zoe,
+        setup.template("age").ok(),
+        "https://rp.example/",
+        jiff::Timestamp::now(),
+    );
     assert_has(error_of(preview), "nameid-format:persistent");
     for template in ["default", "named"] {
         let token = provider.request(&provider.card("zoe", template, &[]).await).send().await.assertion();

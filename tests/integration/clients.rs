@@ -28,7 +28,7 @@ async fn msal_adal_and_zeep_find_the_endpoint_get_a_token_and_report_our_reason(
     needs!(&python());
     let provider = TestProvider::start().await;
     provider.register_cardless().await;
-    provider.reset_password(&admin(), "zoe", "p<&w").await.unwrap();
+    provider.admin.users.reset_password(&admin(), "zoe", "p<&w").await.unwrap();
     for (name, metadata) in
         [("msal", "/sts/mex"), ("adal", "/sts/mex"), ("zeep", "/sts/mex"), ("zeep", "/sts/mex?soap=1.1")]
     {
@@ -134,7 +134,7 @@ async fn wss4j_gets_a_token_with_a_kerberos_ticket_over_transport_only_if_the_ti
 async fn self_issued_token(provider: &TestProvider, encrypted: bool) -> String {
     let signer = keys::key("other");
     let link = LinkedCredential::SelfIssued { ppid: foreign_token::PPID.into(), key: signer.public().fingerprint() };
-    provider.link(&admin(), "zoe", link, None).await.unwrap();
+    provider.admin.links.add(&admin(), "zoe", link, None).await.unwrap();
     let maker = ForeignToken { folder: &provider.folder, signer: &signer, audience: &format!("{}/sts", provider.url) };
     let token = maker.self_issued(keys::key("zoe").public());
     if encrypted { maker.encrypted(&token) } else { token }

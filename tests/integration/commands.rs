@@ -74,7 +74,7 @@ async fn sigterm_lets_a_request_finish_and_the_log_holds_no_secret() {
         .env("INFOCARD__TLS__OFFLOADED", "true")
         .env("INFOCARD__LOG__LEVEL", "debug");
     let mut server = Daemon::start(command.stderr(std::fs::File::create(provider.folder.path("log")).unwrap()), port);
-    provider.reset_password(&crate::support::admin(), "zoe", "very-secret").await.unwrap();
+    provider.admin.users.reset_password(&crate::support::admin(), "zoe", "very-secret").await.unwrap();
     let begin = |body: &str| {
         let mut stream = std::net::TcpStream::connect(("127.0.0.1", port)).unwrap();
         let head = "Host: x\r\nContent-Type: application/soap+xml\r\nExpect: 100-continue\r\nConnection: close";
@@ -206,7 +206,7 @@ async fn on_a_terminal_removing_a_user_asks_first() {
     let typing = |keys: &str| outside::run(&mut provider.folder.command(&remove), keys);
 
     assert_has(typing("\n").out, "nothing was changed");
-    assert!(provider.user("zoe").await.is_ok());
+    assert!(provider.admin.users.get("zoe").await.is_ok());
     assert_has(typing("y\n").ok(), "Removed zoe.");
 }
 

@@ -47,7 +47,7 @@ fn in_minutes(minutes: i64) -> Timestamp {
 
 /// Ada's certificate, some minutes from now.
 async fn by_certificate(provider: &TestProvider, card: &Card, minutes: i64) -> Reply {
-    let link = provider.links(&provider.user("ada").await.unwrap()).await.unwrap().remove(0);
+    let link = provider.admin.links.of(&provider.admin.users.get("ada").await.unwrap()).await.unwrap().remove(0);
     let LinkedCredential::Certificate { certificate } = link.credential else { panic!() };
     let identity = Identity { certificate, ..keys::person("zoe") };
     let request = provider.request(card).on("2005/certificate/message").with_certificate(&identity);
@@ -130,9 +130,9 @@ async fn a_remembered_password_lapses_with_its_setting() {
 
     provider.token_by_password("ada", "another").await.assert_issued();
     slapd.set("ada", "userPassword", Some("a third"));
-    provider.clean_up(Timestamp::now()).await.unwrap();
+    provider.cleanup.run(Timestamp::now()).await.unwrap();
     provider.token_by_password("ada", "another").await.assert_issued();
-    provider.clean_up(in_minutes(2)).await.unwrap();
+    provider.cleanup.run(in_minutes(2)).await.unwrap();
     provider.token_by_password("ada", "another").await.assert_refused("FailedAuthentication", "refused the password");
 }
 
@@ -161,7 +161,7 @@ async fn a_directory_that_is_down_is_a_server_fault_and_counts_against_nobody() 
     slapd.halt();
     provider.token_by_password("ada", "secret").await.assert_refused("EndpointUnavailable", "");
     by_certificate(&provider, &card, 1).await.assert_refused("EndpointUnavailable", "");
-    assert_has(error_of(provider.check_directory().await.unwrap()), "cannot reach the directory");
+    assert_has(error_of(provider.directory.check().await.unwrap()), "cannot reach the directory");
     provider.cardless().by("zoe").send().await.assert_issued();
 
     slapd.resume();
@@ -177,9 +177,9 @@ async fn the_next_server_stands_in_but_an_untrusted_one_is_never_used() {
     provider.token_by_password("ada", "secret").await.assert_issued();
 
     slapd.folder.write("data/reader", "wrong");
-    assert_has(error_of(provider.check_directory().await.unwrap()), "the service account's bind");
+    assert_has(error_of(provider.directory.check().await.unwrap()), "the service account's bind");
     slapd.folder.write("ca.crt", keys::authority("other-ca").0.certificate.to_pem());
-    assert_has(error_of(provider.check_directory().await.unwrap()), "UnknownIssuer");
+    assert_has(error_of(provider.directory.check().await.unwrap()), "UnknownIssuer");
     provider.token_by_password("ada", "secret").await.assert_refused("EndpointUnavailable", "");
 }
 
@@ -189,7 +189,7 @@ async fn a_rename_keeps_ppids_and_a_reused_name_inherits_nothing() {
     let slapd = Slapd::start();
     let provider = cardless(slapd.provider()).await;
     let card = provider.card_of_ada().await;
-    provider.set_administrator(&admin(), "ada", true).await.unwrap();
+    provider.admin.administrators.set(&admin(), "ada", true).await.unwrap();
     let ppid = provider.token_by_password("ada", "secret").await.ppid();
 
     slapd.rename("ada", "lovelace");
@@ -198,9 +198,9 @@ async fn a_rename_keeps_ppids_and_a_reused_name_inherits_nothing() {
     assert_ne!(provider.token_by_password("ada", "secret").await.ppid(), ppid);
     let with_card = async |name| provider.request(&card).signing_in(name, "secret").send().await;
     with_card("ada").await.assert_refused("UnknownInformationCardReference", "");
-    let newcomer = provider.user("ada").await.unwrap();
-    assert!(provider.administrator(&newcomer).await.unwrap().is_none());
-    assert!(provider.links(&newcomer).await.unwrap().is_empty());
+    let newcomer = provider.admin.users.get("ada").await.unwrap();
+    assert!(provider.admin.administrators.get(&newcomer).await.unwrap().is_none());
+    assert!(provider.admin.links.of(&newcomer).await.unwrap().is_empty());
     assert_eq!(provider.token_by_password("lovelace", "secret").await.ppid(), ppid);
     with_card("lovelace").await.assert_issued();
 }
@@ -212,7 +212,7 @@ async fn a_sync_pages_swaps_names_and_disables_those_who_left() {
     slapd.change(&(0..600).map(|number| person(&format!("user{number}"), "")).collect::<String>());
     let provider = slapd.provider().start().await;
     assert_eq!(provider.synced().await.summary(), "601 added, 0 changed, 0 unchanged, 0 missing");
-    let id = provider.user("user1").await.unwrap().id;
+    let id = provider.admin.users.get("user1").await.unwrap().id;
 
     for (from, to) in [("user1", "spare"), ("user2", "user1"), ("spare", "user2")] {
         slapd.rename(from, to);
@@ -220,17 +220,17 @@ async fn a_sync_pages_swaps_names_and_disables_those_who_left() {
     slapd.remove("user3");
 
     assert_eq!(provider.synced().await.summary(), "0 added, 2 changed, 598 unchanged, 1 missing");
-    assert_eq!(provider.user("user2").await.unwrap().id, id);
-    assert!(provider.user("user3").await.unwrap().disabled);
+    assert_eq!(provider.admin.users.get("user2").await.unwrap().id, id);
+    assert!(provider.admin.users.get("user3").await.unwrap().disabled);
     let log = provider.audit_log().await.len();
     assert_eq!(provider.synced().await.summary(), "0 added, 0 changed, 600 unchanged, 0 missing");
     assert_eq!(provider.audit_log().await.len(), log);
-    provider.remove_user(&admin(), "user3", &IfMatch::Any).await.unwrap();
+    provider.admin.users.remove(&admin(), "user3", &IfMatch::Any).await.unwrap();
 
     // Past the server's limit for paged searches.
     slapd.change(&(600..1100).map(|number| person(&format!("user{number}"), "")).collect::<String>());
     assert_has(
-        error_of(provider.sync_directory(&admin(), false, Consent::Ask, Timestamp::now()).await),
+        error_of(provider.directory.sync(&admin(), false, Consent::Ask, Timestamp::now()).await),
         "sizeLimitExceeded",
     );
 }
@@ -299,17 +299,17 @@ async fn what_the_directory_supplies_cannot_be_edited_here_and_the_rest_is_kept(
     ] {
         assert_has(provider.cli(&format!("user {command}")).refused(), "the directory");
     }
-    assert_has(error_of(provider.add_to_group(&admin(), "x", &["ada".into()]).await), "the directory");
+    assert_has(error_of(provider.admin.groups.add_members(&admin(), "x", &["ada".into()]).await), "the directory");
     let list = b"username,surname\nada,X".to_vec();
-    let report = provider.import_users(&admin(), list, &ImportOptions::default(), drop).await.unwrap();
+    let report = provider.admin.staff.import(&admin(), list, &ImportOptions::default(), drop).await.unwrap();
     assert_has(&report.problems[0], "change the surname there");
 
     provider.set_claim("ada", "dateofbirth", &["1985-12-10"]).await;
-    provider.set_disabled(&admin(), "ada", true).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "ada", true).await.unwrap();
     slapd.set("ada", "sn", Some("King"));
     assert_eq!(provider.synced().await.changed, 1);
     assert_has(provider.cli("audit --user ada").ok(), "directory.sync changed (surname) by test");
-    assert_eq!(provider.user("ada").await.unwrap().standard_claim("dateofbirth"), Some("1985-12-10"));
+    assert_eq!(provider.admin.users.get("ada").await.unwrap().standard_claim("dateofbirth"), Some("1985-12-10"));
     provider.token_by_password("ada", "secret").await.assert_refused("FailedAuthentication", "disabled");
 }
 
@@ -320,16 +320,18 @@ async fn a_session_ends_within_a_minute_of_a_change_there() {
     let provider = slapd.provider().start().await;
     for (attribute, value) in [("userPassword", Some("secret")), (LOCK, FOR_GOOD)] {
         let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
-        let secret = provider.sign_in("ada", "secret", occasion).await.unwrap();
-        let session = provider.session(&secret, in_minutes(1)).await.unwrap().unwrap();
+        let secret = provider.sign_in.with_password("ada", "secret", occasion).await.unwrap();
+        let session = provider.sign_in.session(&secret, in_minutes(1)).await.unwrap().unwrap();
         assert_has(
-            error_of(provider.change_password(&session, "secret", "a long new password", occasion).await),
+            error_of(
+                provider.admin.own_account.change_password(&session, "secret", "a long new password", occasion).await,
+            ),
             "directory",
         );
 
         slapd.set("ada", attribute, value);
 
-        assert!(provider.session(&secret, in_minutes(2)).await.unwrap().is_none(), "{attribute}");
+        assert!(provider.sign_in.session(&secret, in_minutes(2)).await.unwrap().is_none(), "{attribute}");
     }
 }
 
@@ -368,7 +370,7 @@ async fn the_attributes_of_active_directory_identify_disable_and_expire_an_accou
     assert_has(&provider.synced().await.problems[0], "no userAccountControl");
     slapd.set("ada", "userAccountControl", Some("512"));
     let card = provider.card_of_ada().await;
-    assert_eq!(provider.user("ada").await.unwrap().id, "directory-29282a00-ff5c-0180-0203-040506070809");
+    assert_eq!(provider.admin.users.get("ada").await.unwrap().id, "directory-29282a00-ff5c-0180-0203-040506070809");
 
     let steps = [
         ("accountExpires", "9223372036854775807", true),
@@ -390,7 +392,7 @@ async fn a_password_change_there_ends_the_links_made_with_it_whether_a_request_o
         let provider = cardless(slapd.provider()).await;
         provider.synced().await;
         let certificate = LinkedCredential::Certificate { certificate: identity.certificate.clone() };
-        provider.link(&admin(), "ada", certificate, Some(CredentialKind::Password)).await.unwrap();
+        provider.admin.links.add(&admin(), "ada", certificate, Some(CredentialKind::Password)).await.unwrap();
         provider.cli("user link ada --principal ada@EXAMPLE.TEST").ok();
         let ask = |minutes| {
             let request = provider.cardless().on("2005/certificate/message").with_certificate(&identity);
@@ -406,7 +408,7 @@ async fn a_password_change_there_ends_the_links_made_with_it_whether_a_request_o
         }
 
         ask(1).send().await.assert_refused("FailedAuthentication", "linked");
-        let links = provider.links(&provider.user("ada").await.unwrap()).await.unwrap();
+        let links = provider.admin.links.of(&provider.admin.users.get("ada").await.unwrap()).await.unwrap();
         assert_eq!(links.iter().map(|link| link.credential.kind()).collect::<Vec<_>>(), [CredentialKind::Kerberos]);
     }
 }
@@ -432,7 +434,8 @@ async fn a_sync_that_would_disable_most_users_changes_nothing_unless_it_is_force
     let provider = slapd.provider().start().await;
     provider.synced().await;
     let disabled = async || {
-        let users = provider.users(&Default::default(), infocard::internals::provider::Page::ALL).await.unwrap();
+        let users =
+            provider.admin.users.list(&Default::default(), infocard::internals::provider::Page::ALL).await.unwrap();
         users.iter().filter(|user| user.disabled).count()
     };
     let mut finding_nobody = provider.command("directory sync");
@@ -445,7 +448,7 @@ async fn a_sync_that_would_disable_most_users_changes_nothing_unless_it_is_force
     assert_has(provider.cli("directory sync").refused(), "--force");
     assert_has(provider.cli("directory sync --dry-run").err, "would disable 3 of the 4");
     assert_has(provider.cli("doctor").out, "would disable 3 of the 4");
-    let secret = provider.add_api_token(&admin(), "hr", false, None).await.unwrap().1;
+    let secret = provider.admin.api_tokens.add(&admin(), "hr", false, None).await.unwrap().1;
     let by_api = provider.http().post(format!("{}/api/v1/directory/sync", provider.url)).bearer_auth(secret);
     assert_eq!(by_api.send().await.unwrap().status(), 409);
     assert_eq!(disabled().await, 0);
@@ -464,11 +467,15 @@ async fn a_time_of_the_password_that_is_missing_for_a_while_ends_no_link() {
     let provider = slapd.provider().start().await;
     provider.synced().await;
     let certificate = LinkedCredential::Certificate { certificate: keys::person("zoe").certificate };
-    provider.link(&admin(), "bo", certificate, Some(CredentialKind::Password)).await.unwrap();
+    provider.admin.links.add(&admin(), "bo", certificate, Some(CredentialKind::Password)).await.unwrap();
 
     for (time, links) in [(None, 1), (Some("1"), 1), (Some("2"), 0)] {
         slapd.set("bo", "pwdLastSet", time);
         provider.synced().await;
-        assert_eq!(provider.links(&provider.user("bo").await.unwrap()).await.unwrap().len(), links, "{time:?}");
+        assert_eq!(
+            provider.admin.links.of(&provider.admin.users.get("bo").await.unwrap()).await.unwrap().len(),
+            links,
+            "{time:?}"
+        );
     }
 }

@@ -100,7 +100,7 @@ async fn the_whole_reply_validates_and_fits_wcfs_limit_with_rsa_4096() {
     let large = authority
         .issue(keys::key_of_size("large", 4096), &keys::subject("sts.example.com", Purpose::Encryption))
         .unwrap();
-    provider.import_key(&admin(), &large, KeyUse::Encryption, KeyState::Active, Consent::Ask).await.unwrap();
+    provider.admin.keys.import(&admin(), &large, KeyUse::Encryption, KeyState::Active, Consent::Ask).await.unwrap();
     provider
         .cli("issuer add urn:partner --certificate ca.crt --claim givenname --claim surname --claim emailaddress")
         .ok();
@@ -133,7 +133,7 @@ async fn what_is_advertised_reads_back_as_what_is_enforced() {
         assert!(ports.len() >= 12);
         for described in ports {
             let port = described.port.unwrap();
-            let enforced = provider.endpoint(&setup, port.endpoint.route).unwrap();
+            let enforced = provider.settings.endpoint(&setup, port.endpoint.route).unwrap();
             assert_eq!((described.address, port.soap), (provider.settings.address(&enforced.route.path()), soap));
             assert_eq!(
                 (port.endpoint.suite, port.endpoint.extras.signature_confirmation),
@@ -174,7 +174,7 @@ async fn message_endpoints_can_publish_and_use_the_tls_key() {
     let port =
         read_ports(&parse(provider.get("/sts/2005/password/message/mex").await)).unwrap().remove(0).port.unwrap();
 
-    assert_eq!(port.reference.chain, provider.tls().unwrap().chain[..1]);
+    assert_eq!(port.reference.chain, provider.keys.tls().unwrap().chain[..1]);
     assert!(card.services[0].endpoint.chain.is_empty());
     let line = format!(
         "selector --ca home/certs/ca.crt token --card {} --audience {RP} --proof none --yes --password-stdin",

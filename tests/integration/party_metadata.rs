@@ -282,7 +282,7 @@ async fn import_names_the_claims_that_nothing_fills_and_a_rename_fills_them() {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_api_takes_an_entity_out_of_a_large_aggregate_and_passes_the_warnings_on() {
     let provider = TestProvider::start().await;
-    let token = provider.add_api_token(&crate::support::admin(), "hr", false, None).await.unwrap().1;
+    let token = provider.admin.api_tokens.add(&crate::support::admin(), "hr", false, None).await.unwrap().1;
     let padding = entity("urn:other", &" ".repeat(1024 * 1024)).repeat(10);
     let file = format!("<EntitiesDescriptor {MD}>{padding}{}</EntitiesDescriptor>", asking_for(&[MAIL, "urn:unknown"]));
 

@@ -20,7 +20,7 @@ async fn throttling_at(account: u32, address: u32) -> TestProvider {
 #[tokio::test(flavor = "multi_thread")]
 async fn an_unknown_user_a_wrong_password_and_a_disabled_user_get_the_same_fault() {
     let provider = throttling_at(10, 100).await;
-    provider.set_disabled(&admin(), "max", true).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "max", true).await.unwrap();
     provider.cli("user add nopass").ok();
     let cases = [
         ("nobody", "pw", "no such user"),
@@ -40,7 +40,7 @@ async fn an_unknown_user_a_wrong_password_and_a_disabled_user_get_the_same_fault
 #[tokio::test(flavor = "multi_thread")]
 async fn a_name_ignores_letter_case_and_a_password_is_taken_as_it_is() {
     let provider = throttling_at(10, 100).await;
-    provider.add_user(&admin(), "Åsa", Some(" p<&w "), |_, _| Ok(())).await.unwrap();
+    provider.admin.users.add(&admin(), "Åsa", Some(" p<&w "), |_, _| Ok(())).await.unwrap();
 
     provider.cardless().signing_in(" a\u{30A}SA ", " p<&w ").send().await.assert_issued();
     provider.cardless().signing_in("Åsa", "p<&w").send().await.assert_refused(FAILED, "is wrong");
@@ -121,18 +121,18 @@ async fn a_change_stops_a_request_whose_password_is_still_being_checked() {
     let overtaken = async |card: &Card, user: &str, change: LocalBoxFuture<'_, ()>| {
         let request = provider.request(card).by(user);
         let mut reply = Box::pin(request.send());
-        while !provider.metrics_text().await.unwrap().contains("password_queue 1") {
+        while !provider.health.metrics_text().await.unwrap().contains("password_queue 1") {
             assert!((&mut reply).now_or_never().is_none());
         }
         change.await;
         reply.await
     };
 
-    let revoke = provider.revoke_card(&admin, &revoked.id).map(|done| drop(done.unwrap()));
+    let revoke = provider.admin.cards.revoke(&admin, &revoked.id).map(|done| drop(done.unwrap()));
     overtaken(&revoked, "zoe", revoke.boxed_local()).await.assert_refused("UnknownInformationCardReference", "revoked");
-    let disable = provider.set_disabled(&admin, "zoe", true).map(|done| drop(done.unwrap()));
+    let disable = provider.admin.users.set_disabled(&admin, "zoe", true).map(|done| drop(done.unwrap()));
     overtaken(&card, "zoe", disable.boxed_local()).await.assert_refused(FAILED, "changed while");
-    let reset = provider.reset_password(&admin, "max", "a new password").map(|done| drop(done.unwrap()));
+    let reset = provider.admin.users.reset_password(&admin, "max", "a new password").map(|done| drop(done.unwrap()));
     overtaken(&provider.card_for("max").await, "max", reset.boxed_local())
         .await
         .assert_refused(FAILED, "changed while");
@@ -177,7 +177,7 @@ async fn the_audit_log_names_claim_types_and_holds_no_value_or_password() {
 #[tokio::test(flavor = "multi_thread")]
 async fn every_refused_password_costs_one_hash_like_a_right_one() {
     let provider = throttling_at(10, 100).await;
-    provider.set_disabled(&admin(), "max", true).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "max", true).await.unwrap();
     provider.cli("user add nopass").ok();
     let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: jiff::Timestamp::now() };
 
@@ -187,7 +187,7 @@ async fn every_refused_password_costs_one_hash_like_a_right_one() {
         let before = provider.hashes().await;
         provider.cardless().signing_in(user, password).send().await;
         assert_eq!(provider.hashes().await - before, 1, "{user} at the token service");
-        drop(provider.sign_in(user, password, occasion).await);
+        drop(provider.sign_in.with_password(user, password, occasion).await);
         assert_eq!(provider.hashes().await - before, 2, "{user} at the portal");
     }
 }

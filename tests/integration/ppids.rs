@@ -51,7 +51,12 @@ async fn a_new_card_name_path_certificate_or_key_changes_nothing() {
 
     provider.cli("user set zoe --rename zoe.berg").ok();
     provider.cli("template set default --rename staff --claim privatepersonalidentifier").ok();
-    provider.import_key(&actor, &keys::person("max"), KeyUse::Signing, KeyState::Active, Consent::Ask).await.unwrap();
+    provider
+        .admin
+        .keys
+        .import(&actor, &keys::person("max"), KeyUse::Signing, KeyState::Active, Consent::Ask)
+        .await
+        .unwrap();
     let card = provider.card("zoe.berg", "staff", &[]).await;
 
     let request =

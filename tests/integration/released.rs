@@ -2,8 +2,8 @@
 
 mod dump;
 
+use infocard::internals::provider::issuance::Stage;
 use infocard::internals::provider::model::RequestContext;
-use infocard::internals::provider::sessions::Stage;
 use infocard::internals::provider::{Provider, Settings, now};
 use serde_json::Value;
 
@@ -96,13 +96,13 @@ fn assert_same_tokens(dump: &Dump) {
 async fn assert_second_factor_holds(dump: &Dump) {
     let provider = Provider::open(Settings::load(&dump.folder.path("home")).unwrap()).await.unwrap();
     let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: now() };
-    let session = async |secret: String| provider.session(&secret, occasion.now).await.unwrap().unwrap();
+    let session = async |secret: String| provider.sign_in.session(&secret, occasion.now).await.unwrap().unwrap();
     let oathtool = format!("oathtool --totp --now @{} {}", occasion.now.as_second(), hex::encode(dump.authenticator));
 
-    let first = session(provider.sign_in("max", PASSWORD, occasion).await.unwrap()).await;
+    let first = session(provider.sign_in.with_password("max", PASSWORD, occasion).await.unwrap()).await;
     assert_eq!(first.stage, Stage::NeedsCode);
     let code = dump.folder.run(&oathtool).ok();
-    let second = session(provider.enter_code(&first, code.trim(), occasion).await.unwrap()).await;
+    let second = session(provider.sign_in.with_code(&first, code.trim(), occasion).await.unwrap()).await;
 
     assert!(second.stage == Stage::Complete && second.is_administrator());
 }

@@ -142,7 +142,7 @@ async fn the_client_pseudonym_follows_the_site_the_rules_and_the_wallets_copy() 
     };
     let first = ppid(&selector, &card, site(&selector)).await;
 
-    let crd = provider.refresh_card(&admin(), &card.id).await.unwrap().crd;
+    let crd = provider.admin.cards.refresh(&admin(), &card.id).await.unwrap().crd;
     let refreshed = selector.import_card(crd.as_bytes(), false, &mut Script::default()).unwrap();
 
     assert_eq!(ppid(&selector, &refreshed, site(&selector)).await, first);

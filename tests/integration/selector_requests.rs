@@ -200,7 +200,12 @@ async fn a_self_issued_credential_is_encrypted_to_the_provider_and_holds_the_car
     needs!("xmlsec1");
     let provider = TestProvider::start().await;
     let (selector, recipient) = (provider.selector(), keys::person("other"));
-    provider.import_key(&admin(), &recipient, KeyUse::Encryption, KeyState::Active, Consent::Given).await.unwrap();
+    provider
+        .admin
+        .keys
+        .import(&admin(), &recipient, KeyUse::Encryption, KeyState::Active, Consent::Given)
+        .await
+        .unwrap();
     let own = selector.new_card("Mine", [(claim("givenname"), vec!["Zoë".into()])].into()).unwrap();
     let enrolment = selector.enrol(&provider.url, &own, &mut Script::default()).await.unwrap().to_xml();
     provider.cli(&format!("user link zoe --self-issued {}", provider.folder.write("enrol.xml", enrolment))).ok();

@@ -47,7 +47,7 @@ async fn linked() -> TestProvider {
     let provider = TestProvider::start().await;
     provider.register_cardless().await;
     let link = LinkedCredential::SelfIssued { ppid: "cHBpZA==".into(), key: keys::key("zoe").public().fingerprint() };
-    provider.link(&admin(), "zoe", link, None).await.unwrap();
+    provider.admin.links.add(&admin(), "zoe", link, None).await.unwrap();
     provider
 }
 
@@ -157,15 +157,15 @@ async fn a_backed_card_survives_a_foreign_tls_certificate_and_renewed_keys() {
     let before = provider.import(&selector, "default", &["self-issued"]).await;
 
     for purpose in [KeyUse::Signing, KeyUse::Encryption] {
-        provider.rotate_key(&actor, purpose, Consent::Ask).await.unwrap();
-        provider.activate_key(&actor, purpose).await.unwrap();
+        provider.admin.keys.rotate(&actor, purpose, Consent::Ask).await.unwrap();
+        provider.admin.keys.activate(&actor, purpose).await.unwrap();
     }
 
     for card in [&before, &provider.import(&selector, "default", &["self-issued/transport"]).await] {
         provider.verifier().await.verify(token(&selector, card).await.unwrap().as_bytes()).unwrap();
     }
     let renamed =
-        provider.import_key(&actor, &keys::person("max"), KeyUse::Signing, KeyState::Active, Consent::Ask).await;
+        provider.admin.keys.import(&actor, &keys::person("max"), KeyUse::Signing, KeyState::Active, Consent::Ask).await;
     assert_has(error_of(renamed), "enrolled again");
     selector.wallet.remove(&own.id).unwrap();
     assert_has(error_of(token(&selector, &before).await), "not in the wallet");

@@ -207,7 +207,7 @@ async fn the_wsdl_fits_wcfs_limit_with_a_large_certificate_and_doctor_says_when_
         let subject = Subject { hosts: &hosts, ..keys::subject("sts.example.com", Purpose::Encryption) };
         let large = authority.issue(key.clone(), &subject).unwrap();
         assert!(large.certificate.der().len() > least_bytes, "{}", large.certificate.der().len());
-        provider.import_key(&admin(), &large, KeyUse::Encryption, KeyState::Active, Consent::Ask).await.unwrap();
+        provider.admin.keys.import(&admin(), &large, KeyUse::Encryption, KeyState::Active, Consent::Ask).await.unwrap();
 
         let reply = transfer_get(&provider, "/adfs/services/trust/mex").await;
 

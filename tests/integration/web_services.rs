@@ -189,10 +189,7 @@ async fn trust_is_read_from_either_metadata_document() {
 
         verify(&metadata).unwrap();
         assert_eq!(verify(&other.get(path).await).unwrap_err().kind(), ErrorKind::Untrusted);
-        assert_eq!(
-            verify(&replaced(&metadata, "entityID=\"", "entityID=\"x")).unwrap_err().kind(),
-            ErrorKind::Setup
-        );
+        assert_eq!(verify(&replaced(&metadata, "entityID=\"", "entityID=\"x")).unwrap_err().kind(), ErrorKind::Setup);
     }
 }
 
@@ -266,7 +263,8 @@ async fn a_non_auditing_card_sends_nothing_if_the_policy_has_no_applies_to() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_request_copies_the_cards_reference_and_the_policys_parameters() {
     let provider = TestProvider::start().await;
-    let wsdl = provider.wsdl(WsdlOf::One(route("2005/password/transport")), SoapVersion::V12).await.unwrap().to_xml();
+    let wsdl =
+        provider.metadata.wsdl(WsdlOf::One(route("2005/password/transport")), SoapVersion::V12).await.unwrap().to_xml();
     let recorder = Site::https(|url| Router::new().fallback((SOAP, wsdl.replace(&provider.url, url))));
     let selector = provider.selector();
     let mut card = provider.import(&selector, "default", &[]).await;

@@ -54,9 +54,9 @@ async fn a_registration_chooses_sha1_and_gcm() {
     provider.register(|party| party.certificate = Some(keys::SITE.certificate.clone())).await;
     let usual = provider.request(&card).send().await.response().token.to_xml();
     provider
-        .edit_relying_party(&admin(), RP, Consent::Ask, |party| {
-            (party.signature, party.encryption) = (Hash::Sha1, Cipher::Aes256Gcm)
-        })
+        .admin
+        .relying_parties
+        .edit(&admin(), RP, Consent::Ask, |party| (party.signature, party.encryption) = (Hash::Sha1, Cipher::Aes256Gcm))
         .await
         .unwrap();
     let chosen = provider.request(&card).of_type(TokenType::Saml2).send().await.response().token.to_xml();
@@ -79,7 +79,7 @@ async fn a_card_with_every_element_verifies_and_validates() {
     let provider = TestProvider::start().await;
     let mut png = std::io::Cursor::new(Vec::new());
     image::RgbImage::new(300, 300).write_to(&mut png, image::ImageFormat::Png).unwrap();
-    let image = provider.card_image(png.into_inner()).await.unwrap();
+    let image = provider.admin.templates.card_image(png.into_inner()).await.unwrap();
     provider
         .template("full", |one| {
             (one.image, one.valid_days, one.applies_to) = (Some(image), Some(30), AppliesTo::Optional)
@@ -87,7 +87,9 @@ async fn a_card_with_every_element_verifies_and_validates() {
         .await;
     provider.link_certificate("zoe", &keys::person("zoe")).await;
     provider
-        .link(&admin(), "zoe", LinkedCredential::SelfIssued { ppid: "cHBpZA==".into(), key: "00".into() }, None)
+        .admin
+        .links
+        .add(&admin(), "zoe", LinkedCredential::SelfIssued { ppid: "cHBpZA==".into(), key: "00".into() }, None)
         .await
         .unwrap();
 

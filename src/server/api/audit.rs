@@ -33,9 +33,10 @@ pub async fn list_audit_entries(
     State(provider): Shared,
     Listing(paging, which): Listing<Filter>,
 ) -> Answer<List<AuditEntry>> {
-    let user_id = provider.user_if_named(which.user.as_deref()).await?.map(|user| user.id);
+    let user_id = provider.admin.users.get_if_named(which.user.as_deref()).await?.map(|user| user.id);
     let filter =
         AuditFilter { event: which.event, user_id, since: which.since, until: which.until, text: which.search };
-    let entries = provider.audit(&filter, Order::OldestFirst, paging.cursor.as_deref(), paging.to_fetch()).await?;
+    let entries =
+        provider.admin.audit.entries(&filter, Order::OldestFirst, paging.cursor.as_deref(), paging.to_fetch()).await?;
     Ok(paging.list_by(entries, |entry| entry.id.clone()))
 }

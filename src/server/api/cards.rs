@@ -60,9 +60,9 @@ pub struct Filter {
 #[utoipa::path(get, path = "/cards", params(Filter, Paging), responses((status = OK, body = List<Card>)))]
 pub async fn list_cards(State(provider): Shared, Listing(paging, which): Listing<Filter>) -> Answer<List<Card>> {
     let config = provider.config().await?;
-    let user = provider.user_if_named(which.user.as_deref()).await?;
+    let user = provider.admin.users.get_if_named(which.user.as_deref()).await?;
     let template = which.template.map(|name| config.template(&name)).transpose()?;
-    let cards = provider.cards(user.as_ref(), template, paging.page()?).await?;
+    let cards = provider.admin.cards.list(user.as_ref(), template, paging.page()?).await?;
     paging.list(cards.into_iter().map(|(card, user)| Card::new(card, user, &config)))
 }
 
@@ -127,7 +127,7 @@ pub async fn issue_cards(
     Json(order): Json<Order>,
 ) -> Created<Issue> {
     let config = provider.config().await?;
-    let outcome = provider.distribute(&actor, &order.try_into()?, provider::now()).await?;
+    let outcome = provider.admin.distribution.distribute(&actor, &order.try_into()?, provider::now()).await?;
     created(Issue {
         issued: outcome.issued.into_iter().map(|receipt| Issued::new(receipt, &config)).collect(),
         skipped: outcome.skipped.into_iter().map(|(user, cause)| Skipped { user: user.name, cause }).collect(),
@@ -182,7 +182,7 @@ pub async fn refresh_card(
     Extension(actor): Caller,
     Path(id): Path<String>,
 ) -> Result<impl IntoResponse, Problem> {
-    Ok(([(CONTENT_TYPE, MEDIA_TYPE)], provider.refresh_card(&actor, &id).await?.crd))
+    Ok(([(CONTENT_TYPE, MEDIA_TYPE)], provider.admin.cards.refresh(&actor, &id).await?.crd))
 }
 
 /// Revoke a card
@@ -190,7 +190,7 @@ pub async fn refresh_card(
 /// Its user cannot take another of that template in the portal until one is issued or allowed.
 #[utoipa::path(post, path = "/cards/{id}/revoke", params(("id" = String, Path)), responses((status = NO_CONTENT)))]
 pub async fn revoke_card(State(provider): Shared, Extension(actor): Caller, Path(id): Path<String>) -> Done {
-    done(provider.revoke_card(&actor, &id).await)
+    done(provider.admin.cards.revoke(&actor, &id).await)
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -204,7 +204,13 @@ pub struct Allowance {
 /// Let a user take a card in the portal again, after an administrator revoked one
 #[utoipa::path(post, path = "/cards/allow", request_body = Allowance, responses((status = NO_CONTENT)))]
 pub async fn allow_card(State(provider): Shared, Extension(actor): Caller, Json(allowed): Json<Allowance>) -> Done {
-    done(provider.allow_card(&actor, &allowed.user, allowed.template.as_deref().unwrap_or(DEFAULT_TEMPLATE)).await)
+    done(
+        provider
+            .admin
+            .cards
+            .allow(&actor, &allowed.user, allowed.template.as_deref().unwrap_or(DEFAULT_TEMPLATE))
+            .await,
+    )
 }
 
 #[derive(Serialize, ToSchema)]
@@ -225,7 +231,7 @@ pub struct MailFailure {
 /// Show the mails that are not yet sent
 #[utoipa::path(get, path = "/mail", responses((status = OK, body = MailQueue)))]
 pub async fn show_mail_queue(State(provider): Shared) -> Answer<MailQueue> {
-    let queue = provider.mail_queue(Page::first(100)).await?;
+    let queue = provider.admin.mail.queue(Page::first(100)).await?;
     let failures =
         queue.given_up.1.into_iter().map(|mail| MailFailure { to: mail.to, card_id: mail.card_id, cause: mail.cause });
     Ok(Json(MailQueue { waiting: queue.waiting.0, given_up: queue.given_up.0, failures: failures.collect() }))
@@ -234,5 +240,5 @@ pub async fn show_mail_queue(State(provider): Shared) -> Answer<MailQueue> {
 /// Queue the mails again that were given up
 #[utoipa::path(post, path = "/mail/retry", responses((status = NO_CONTENT)))]
 pub async fn retry_mail(State(provider): Shared, Extension(actor): Caller) -> Done {
-    done(provider.settle_given_up_mails(&actor, true, provider::now()).await)
+    done(provider.admin.mail.settle_given_up(&actor, true, provider::now()).await)
 }

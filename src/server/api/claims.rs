@@ -31,7 +31,7 @@ pub async fn add_claim(
     if claim.tag.is_empty() {
         claim.tag.clone_from(&claim.name);
     }
-    created(provider.add_claim(&actor, claim).await?)
+    created(provider.admin.claim_types.add(&actor, claim).await?)
 }
 
 /// Remove the definition of a claim of your own
@@ -41,5 +41,5 @@ pub async fn remove_claim(
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
 ) -> Done {
-    done(provider.remove_claim(&actor, &name).await)
+    done(provider.admin.claim_types.remove(&actor, &name).await)
 }

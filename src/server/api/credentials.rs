@@ -30,8 +30,8 @@ pub async fn set_password(
     Path(Named { name }): Path<Named>,
     Json(new): Json<NewPassword>,
 ) -> Done {
-    provider.check_chosen(&provider.user(&name).await?, &new.password)?;
-    done(provider.reset_password(&actor, &name, &new.password).await)
+    provider.settings.portal.check_password(&provider.admin.users.get(&name).await?.name, &new.password)?;
+    done(provider.admin.users.reset_password(&actor, &name, &new.password).await)
 }
 
 #[derive(Serialize, ToSchema)]
@@ -77,7 +77,9 @@ pub async fn list_links(
     Path(Named { name }): Path<Named>,
     Listing(paging, _): Listing,
 ) -> Answer<List<ShownLink>> {
-    paging.part_of(provider.links(&provider.user(&name).await?).await?.into_iter().map(ShownLink::from))
+    paging.part_of(
+        provider.admin.links.of(&provider.admin.users.get(&name).await?).await?.into_iter().map(ShownLink::from),
+    )
 }
 
 /// Link a certificate, a Kerberos principal or a self-issued card
@@ -91,9 +93,11 @@ pub async fn add_link(
     let credential = match new {
         NewLink::Certificate(text) => LinkedCredential::Certificate { certificate: certificate(&text)? },
         NewLink::Principal(principal) => LinkedCredential::Kerberos { principal },
-        NewLink::SelfIssued(token) => provider.read_enrolment(&actor, token.as_bytes(), provider::now()).await?,
+        NewLink::SelfIssued(token) => {
+            provider.admin.links.read_enrolment(&actor, token.as_bytes(), provider::now()).await?
+        }
     };
-    created(provider.link(&actor, &name, credential, None).await?.into())
+    created(provider.admin.links.add(&actor, &name, credential, None).await?.into())
 }
 
 /// Undo a link
@@ -104,7 +108,7 @@ pub async fn remove_link(
     Path(Named { name }): Path<Named>,
     Query(link): Query<WhichLink>,
 ) -> Done {
-    done(provider.unlink(&actor, &name, &link.id).await)
+    done(provider.admin.links.remove(&actor, &name, &link.id).await)
 }
 
 /// Let a user administer the portal
@@ -114,7 +118,7 @@ pub async fn add_administrator(
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
 ) -> Done {
-    done(provider.set_administrator(&actor, &name, true).await)
+    done(provider.admin.administrators.set(&actor, &name, true).await)
 }
 
 /// Stop a user from administering the portal
@@ -124,7 +128,7 @@ pub async fn remove_administrator(
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
 ) -> Done {
-    done(provider.set_administrator(&actor, &name, false).await)
+    done(provider.admin.administrators.set(&actor, &name, false).await)
 }
 
 /// Remove an administrator's TOTP authenticator
@@ -134,7 +138,7 @@ pub async fn remove_authenticator(
     Extension(actor): Caller,
     Path(Named { name }): Path<Named>,
 ) -> Done {
-    done(provider.remove_authenticator(&actor, &name).await)
+    done(provider.admin.administrators.remove_authenticator(&actor, &name).await)
 }
 
 /// The end certificate of a chain in PEM, or one certificate's DER in base64.

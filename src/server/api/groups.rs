@@ -30,7 +30,7 @@ pub struct Members {
 /// List groups by name
 #[utoipa::path(get, path = "/groups", params(Search, Paging), responses((status = OK, body = List<Group>)))]
 pub async fn list_groups(State(provider): Shared, Listing(paging, which): Listing<Search>) -> Answer<List<Group>> {
-    paging.list(provider.groups(which.search.as_deref(), paging.page()?).await?)
+    paging.list(provider.admin.groups.list(which.search.as_deref(), paging.page()?).await?)
 }
 
 /// Put users into a group: all of them, or none
@@ -41,7 +41,7 @@ pub async fn add_members(
     Path(Named { name: group }): Path<Named>,
     Json(new): Json<Members>,
 ) -> Done {
-    done(provider.add_to_group(&actor, &group, &new.members).await)
+    done(provider.admin.groups.add_members(&actor, &group, &new.members).await)
 }
 
 /// Take a user out of a group
@@ -52,7 +52,9 @@ pub async fn remove_member(
     Path((group, name)): Path<(String, String)>,
 ) -> Done {
     let absent = || Error::not_found(format!("{} is not in the group {}", quoted(&name), quoted(&group)));
-    let edit =
-        provider.edit_user(&actor, &name, |user, _| user.groups.take(&name_key(&group)).map(drop).ok_or_else(absent));
+    let edit = provider
+        .admin
+        .users
+        .edit(&actor, &name, |user, _| user.groups.take(&name_key(&group)).map(drop).ok_or_else(absent));
     done(edit.await)
 }

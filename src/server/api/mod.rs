@@ -150,7 +150,7 @@ async fn authorise(
     let Some((_, secret)) = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) else {
         return Err(Problem::new(StatusCode::UNAUTHORIZED, "send a bearer token from `infocard api-token add`"));
     };
-    let Some(token) = provider.api_token(secret.trim(), provider::now()).await? else {
+    let Some(token) = provider.admin.api_tokens.find(secret.trim(), provider::now()).await? else {
         tracing::warn!(%address, "refused an API token");
         return Err(Problem::new(StatusCode::UNAUTHORIZED, "the token is unknown, revoked or expired"));
     };

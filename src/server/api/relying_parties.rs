@@ -5,7 +5,8 @@ use axum::extract::{Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use infocard_protocol::xml::base64;
-use infocard_provider::admin::{PartyMetadata, RelyingParty};
+use infocard_provider::admin::PartyMetadata;
+use infocard_provider::model::RelyingParty;
 use infocard_provider::{Error, now};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -74,7 +75,7 @@ pub async fn add_relying_party(
     Json(patch): Json<RelyingPartyPatch>,
 ) -> Tagged<RelyingParty> {
     let party = with_der(patch)?.over(&RelyingParty::new(""))?;
-    tagged(StatusCode::CREATED, provider.add_relying_party(&actor, party, consent(asked.consent)).await?)
+    tagged(StatusCode::CREATED, provider.admin.relying_parties.add(&actor, party, consent(asked.consent)).await?)
 }
 
 /// Register or renew a relying party from its SAML or WS-Federation metadata
@@ -90,7 +91,8 @@ pub async fn import_relying_party(
     body: Body,
 ) -> Tagged<ImportedParty> {
     let metadata = PartyMetadata::read(upload(body, &provider).await?, asked.entity, asked.signer.as_deref()).await?;
-    let imported = provider.import_relying_party(&actor, &metadata, asked.cardless, consent(asked.consent)).await?;
+    let imported =
+        provider.admin.relying_parties.import(&actor, &metadata, asked.cardless, consent(asked.consent)).await?;
     let warnings = [imported.omissions, imported.party.warnings(&provider.config().await?.catalog, now())].concat();
     let (status, etag, Json(party)) = tagged(StatusCode::OK, imported.party)?;
     Ok((status, etag, Json(ImportedParty { party, warnings })))
@@ -123,7 +125,7 @@ pub async fn edit_relying_party(
         return Err(Error::invalid("a relying party's URI cannot change; add to its addresses").field("uri").into());
     }
     let (terms, edit) = (terms(which.consent, if_match), patch.edit(present)?);
-    tagged(StatusCode::OK, provider.edit_relying_party(&actor, &which.uri, terms, edit).await?)
+    tagged(StatusCode::OK, provider.admin.relying_parties.edit(&actor, &which.uri, terms, edit).await?)
 }
 
 /// Remove a relying party's registration
@@ -134,7 +136,7 @@ pub async fn remove_relying_party(
     Query(which): Query<Which>,
     Precondition(if_match): Precondition,
 ) -> Done {
-    done(provider.remove_relying_party(&actor, &which.uri, terms(which.consent, if_match)).await)
+    done(provider.admin.relying_parties.remove(&actor, &which.uri, terms(which.consent, if_match)).await)
 }
 
 fn with_der(mut patch: RelyingPartyPatch) -> Result<RelyingPartyPatch, Error> {

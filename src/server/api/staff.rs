@@ -61,7 +61,7 @@ pub async fn import_staff_list(
     let file = upload(body, &provider).await?;
     let options =
         ImportOptions { dry_run, date_order, encoding, sheet, columns: columns.into_iter().collect(), importer: None };
-    let report = provider.import_users(&actor, file.into(), &options, drop).await?;
+    let report = provider.admin.staff.import(&actor, file.into(), &options, drop).await?;
     if report.problems.is_empty() { Ok(Json(report)) } else { Err(Problem::bad_rows(report)) }
 }
 
@@ -71,7 +71,7 @@ pub async fn export_staff_list(
     State(provider): Shared,
     Query(which): Query<Selection>,
 ) -> Result<impl IntoResponse, Problem> {
-    Ok(([(CONTENT_TYPE, "text/csv; charset=utf-8")], provider.export_users(&which.into()).await?))
+    Ok(([(CONTENT_TYPE, "text/csv; charset=utf-8")], provider.admin.staff.export(&which.into()).await?))
 }
 
 /// Add and update the directory's users, and disable those who have left it
@@ -81,5 +81,5 @@ pub async fn sync_directory(
     Extension(actor): Caller,
     Query(trial): Query<Trial>,
 ) -> Answer<SyncReport> {
-    Ok(Json(provider.sync_directory(&actor, trial.dry_run, consent(trial.consent), provider::now()).await?))
+    Ok(Json(provider.directory.sync(&actor, trial.dry_run, consent(trial.consent), provider::now()).await?))
 }

@@ -34,7 +34,7 @@ pub async fn add_template(
     Json(patch): Json<TemplatePatch>,
 ) -> Tagged<Template> {
     let template = with_scaled_image(patch, &provider).await?.over(&Template::new(""))?;
-    tagged(StatusCode::CREATED, provider.add_template(&actor, template).await?)
+    tagged(StatusCode::CREATED, provider.admin.templates.add(&actor, template).await?)
 }
 
 /// Show a template
@@ -60,7 +60,7 @@ pub async fn edit_template(
     Json(patch): Json<TemplatePatch>,
 ) -> Tagged<Template> {
     let edit = with_scaled_image(patch, &provider).await?.edit(provider.config().await?.template(&name)?)?;
-    tagged(StatusCode::OK, provider.edit_template(&actor, &name, terms(asked.consent, if_match), edit).await?)
+    tagged(StatusCode::OK, provider.admin.templates.edit(&actor, &name, terms(asked.consent, if_match), edit).await?)
 }
 
 /// Remove a template with its cards
@@ -75,12 +75,12 @@ pub async fn remove_template(
     Query(asked): Query<Consenting>,
     Precondition(if_match): Precondition,
 ) -> Done {
-    done(provider.remove_template(&actor, &name, terms(asked.consent, if_match)).await)
+    done(provider.admin.templates.remove(&actor, &name, terms(asked.consent, if_match)).await)
 }
 
 async fn with_scaled_image(mut patch: TemplatePatch, provider: &Provider) -> Result<TemplatePatch, Error> {
     if let Some(image) = patch.text_mut("image") {
-        *image = provider.card_image(parse_base64(image).unwrap_or_default()).await?;
+        *image = provider.admin.templates.card_image(parse_base64(image).unwrap_or_default()).await?;
     }
     Ok(patch)
 }

@@ -97,7 +97,7 @@ impl From<Selection> for UserFilter {
 /// List users by name
 #[utoipa::path(get, path = "/users", params(Selection, Paging), responses((status = OK, body = List<Shown>)))]
 pub async fn list_users(State(provider): Shared, Listing(paging, which): Listing<Selection>) -> Answer<List<Shown>> {
-    paging.list(provider.users(&which.into(), paging.page()?).await?.into_iter().map(Shown::from))
+    paging.list(provider.admin.users.list(&which.into(), paging.page()?).await?.into_iter().map(Shown::from))
 }
 
 /// Add a user
@@ -111,10 +111,10 @@ pub async fn add_user(
     Json(patch): Json<UserPatch>,
 ) -> Tagged<Shown> {
     if let Some(password) = &patch.password {
-        provider.check_chosen(&User::new(patch.name.as_deref().unwrap_or_default()), password)?;
+        provider.settings.portal.check_password(patch.name.as_deref().unwrap_or_default(), password)?;
     }
     let fill = |user: &mut User, catalog: &Catalog| patch.apply(user, catalog);
-    tagged(StatusCode::CREATED, provider.add_user(&actor, "", patch.password.as_deref(), fill).await?)
+    tagged(StatusCode::CREATED, provider.admin.users.add(&actor, "", patch.password.as_deref(), fill).await?)
 }
 
 /// Show a user
@@ -123,7 +123,7 @@ pub async fn add_user(
     responses((status = OK, body = Shown, headers(("ETag" = String))))
 )]
 pub async fn show_user(State(provider): Shared, Path(Named { name }): Path<Named>) -> Tagged<Shown> {
-    tagged(StatusCode::OK, provider.user(&name).await?)
+    tagged(StatusCode::OK, provider.admin.users.get(&name).await?)
 }
 
 /// Change, rename, disable or enable a user
@@ -145,7 +145,7 @@ pub async fn edit_user(
         if_match.check(user)?;
         patch.apply(user, catalog)
     };
-    tagged(StatusCode::OK, provider.edit_user(&actor, &name, edit).await?)
+    tagged(StatusCode::OK, provider.admin.users.edit(&actor, &name, edit).await?)
 }
 
 /// Remove a user with their cards, links and PPIDs
@@ -156,7 +156,7 @@ pub async fn remove_user(
     Path(Named { name }): Path<Named>,
     Precondition(if_match): Precondition,
 ) -> Done {
-    done(provider.remove_user(&actor, &name, &if_match).await)
+    done(provider.admin.users.remove(&actor, &name, &if_match).await)
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -182,9 +182,9 @@ pub async fn preview_claims(
     Path(Named { name }): Path<Named>,
     Query(visit): Query<Visit>,
 ) -> Answer<Preview> {
-    let (user, config) = (provider.user(&name).await?, provider.config().await?);
+    let (user, config) = (provider.admin.users.get(&name).await?, provider.config().await?);
     let template = visit.template.map(|name| config.template(&name)).transpose()?;
-    let released = provider.preview(&config, user, template, &visit.audience, provider::now())?;
+    let released = provider.issuance.preview(&config, user, template, &visit.audience, provider::now())?;
     let claims = released.claims.into_iter().map(|claim| (claim.uri, claim.values)).collect();
     Ok(Json(Preview { claims, name_id: released.name_id.map(|name| name.value) }))
 }

@@ -25,7 +25,7 @@ pub async fn show(page: &Visit) -> Reply {
     let user = &page.session()?.user;
     let filter = AuditFilter { event: Some(Event::Token), user_id: Some(user.id.clone()), ..AuditFilter::default() };
     let (entries, older) = paging::audit_page(page, &filter).await?;
-    let cards = page.provider.cards(Some(user), None, Page::ALL).await?;
+    let cards = page.provider.admin.cards.list(Some(user), None, Page::ALL).await?;
     let used = |entry: AuditEntry| {
         let card = cards.iter().find(|(card, _)| Some(&card.id) == entry.card_id.as_ref());
         let otherwise = if entry.card_id.is_some() { "A withdrawn card" } else { "Without a card" };

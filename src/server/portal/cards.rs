@@ -74,7 +74,8 @@ struct Claim {
 
 pub async fn show(page: &Visit) -> Reply {
     let (user, provider, config) = (&page.session()?.user, &page.provider, &page.config);
-    let (cards, links) = (provider.cards(Some(user), None, Page::ALL).await?, provider.links(user).await?);
+    let (cards, links) =
+        (provider.admin.cards.list(Some(user), None, Page::ALL).await?, provider.admin.links.of(user).await?);
     let live = || cards.iter().map(|(card, _)| card).filter(|card| card.revoked.is_none());
     let held = live().filter_map(|card| {
         let claims = claims(page, config.template_with_id(&card.template_id)?, user);
@@ -86,7 +87,7 @@ pub async fn show(page: &Visit) -> Reply {
         .partition(|template| cards.iter().any(|(card, _)| card.bars_self_service && card.template_id == template.id));
     let barred = barred.into_iter().map(|template| Face::new(page, template, "").title).collect();
     let offered = open.into_iter().filter_map(|template| {
-        let mut credentials = provider.usable_credentials(config, user, &links, template);
+        let mut credentials = provider.admin.own_cards.usable_credentials(config, user, &links, template);
         credentials.retain(|kind| !live().any(|card| card.template_id == template.id && card.credentials() == [*kind]));
         let (face, claims) = (Face::new(page, template, &shown_name(user)), claims(page, template, user));
         (!credentials.is_empty()).then_some(Offered { template: &template.name, face, claims, credentials })
@@ -110,15 +111,19 @@ pub async fn act(page: &Visit) -> Reply {
     let (Visit { provider, posted, context, .. }, session) = (page, page.session()?);
     match page.action() {
         "take" => {
-            provider.take_card(session, posted.text("template"), posted.choice("credential")?, *context).await?;
+            provider
+                .admin
+                .own_cards
+                .take(session, posted.text("template"), posted.choice("credential")?, *context)
+                .await?;
             Ok(page.done("card"))
         }
         "download" => {
-            let card = provider.own_card(session, posted.text("card")).await?;
-            Ok(reply::card(&session.user.name, provider.refresh_card(&page.actor()?, &card.id).await?))
+            let card = provider.admin.own_cards.get(session, posted.text("card")).await?;
+            Ok(reply::card(&session.user.name, provider.admin.cards.refresh(&page.actor()?, &card.id).await?))
         }
         "revoke" => {
-            provider.revoke_own_card(session, posted.text("card"), *context).await.map(|_| page.done("revoked"))
+            provider.admin.own_cards.revoke(session, posted.text("card"), *context).await.map(|_| page.done("revoked"))
         }
         _ => Err(page.unknown_action()),
     }

@@ -8,8 +8,8 @@ use axum::http::header::ACCEPT;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::Response;
 use infocard_protocol::crypto;
+use infocard_provider::issuance::Stage;
 use infocard_provider::model::{RequestContext, new_secret};
-use infocard_provider::sessions::Stage;
 use infocard_provider::{self as provider, Error, ErrorKind, Provider};
 
 use super::params::Params;
@@ -69,7 +69,7 @@ fn arrive(
     async move {
         let context = RequestContext { address, now: provider::now() };
         let session = match &cookie {
-            Some(secret) => provider.session(secret, context.now).await?,
+            Some(secret) => provider.sign_in.session(secret, context.now).await?,
             None => None,
         };
         let (config, secret) = (provider.config().await?, cookie.map_or_else(new_secret, Ok)?);

@@ -27,14 +27,14 @@ pub async fn show(page: &Visit) -> Reply {
 pub async fn act(page: &Visit) -> Reply {
     let invited = invited(page).await?;
     if invited.card.is_none() {
-        return sign_in::welcome(page, &page.provider.accept_sign_in(&invited, page.context).await?).await;
+        return sign_in::welcome(page, &page.provider.sign_in.with_invitation(&invited, page.context).await?).await;
     }
-    let file = page.provider.accept_card(&invited, new_password(page)?, page.context).await?;
+    let file = page.provider.admin.own_cards.collect(&invited, new_password(page)?, page.context).await?;
     Ok(reply::card(&invited.user.name, file))
 }
 
 async fn invited(page: &Visit) -> Result<ValidInvitation, Error> {
-    page.provider.invited(page.query.text("code"), page.context.now).await
+    page.provider.invitations.find(page.query.text("code"), page.context.now).await
 }
 
 /// From the fields `password` and `again`.

@@ -45,7 +45,8 @@ impl Paging {
 /// The newest entries before the query's `before`, and the link to older ones.
 pub async fn audit_page(page: &Visit, filter: &AuditFilter) -> Result<(Vec<AuditEntry>, Option<String>), Error> {
     let before = page.query.given("before");
-    let mut entries = page.provider.audit(filter, Order::NewestFirst, before.as_deref(), SIZE + 1).await?;
+    let mut entries =
+        page.provider.admin.audit.entries(filter, Order::NewestFirst, before.as_deref(), SIZE + 1).await?;
     let has_more = entries.len() > SIZE as usize;
     entries.truncate(SIZE as usize);
     let older = entries.last().filter(|_| has_more).map(|last| page.keeping(page.path, "before", &last.id));

@@ -13,7 +13,7 @@ struct Privacy<'a> {
 }
 
 pub async fn show(page: &Visit) -> Reply {
-    let notice = page.provider.privacy_notice()?.unwrap_or_else(|| {
+    let notice = page.provider.settings.privacy.read_notice()?.unwrap_or_else(|| {
         format!(
             "This service of {} issues tokens that tell a site about you. A token holds only claims that your card \
              lists, and your selector shows them to you first.\n\n\

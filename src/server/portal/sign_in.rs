@@ -5,8 +5,8 @@ use axum::response::Response;
 use infocard_protocol::saml::TokenType;
 use infocard_protocol::xml::base64;
 use infocard_provider::Error;
+use infocard_provider::issuance::Stage;
 use infocard_provider::model::new_secret;
-use infocard_provider::sessions::Stage;
 use infocard_relying_party::SignInTag;
 use qrcode::QrCode;
 use qrcode::render::svg;
@@ -32,8 +32,10 @@ pub async fn show(page: &Visit) -> Reply {
 pub async fn act(page: &Visit) -> Reply {
     let Visit { provider, posted, context, .. } = page;
     let secret = match page.action() {
-        "password" => provider.sign_in(posted.text("username").trim(), posted.text("password"), *context).await?,
-        "card" => provider.sign_in_with_card(posted_token(page)?, *context).await?,
+        "password" => {
+            provider.sign_in.with_password(posted.text("username").trim(), posted.text("password"), *context).await?
+        }
+        "card" => provider.sign_in.with_card(posted_token(page)?, *context).await?,
         _ => return Err(page.unknown_action()),
     };
     welcome(page, &secret).await
@@ -42,9 +44,9 @@ pub async fn act(page: &Visit) -> Reply {
 /// Swaps the browser's cookie for that of a new session, and leads on to where its user starts.
 pub async fn welcome(page: &Visit, secret: &str) -> Reply {
     if let Some(earlier) = &page.session {
-        page.provider.sign_out(earlier).await?;
+        page.provider.sign_in.sign_out(earlier).await?;
     }
-    let start = match page.provider.session(secret, page.context.now).await? {
+    let start = match page.provider.sign_in.session(secret, page.context.now).await? {
         Some(session) if session.stage != Stage::Complete => "/sign-in/code",
         Some(session) if session.is_administrator() => "/admin",
         _ => "/",
@@ -57,7 +59,7 @@ pub async fn go_home(page: &Visit) -> Reply {
 }
 
 pub async fn sign_out(page: &Visit) -> Reply {
-    page.provider.sign_out(page.session()?).await?;
+    page.provider.sign_in.sign_out(page.session()?).await?;
     signed_out(page, "signed-out")
 }
 
@@ -89,9 +91,13 @@ pub async fn enter_code(page: &Visit) -> Reply {
     let (session, code) = (page.session()?, page.posted.text("code"));
     let secret = match session.stage {
         Stage::Complete => return go_home(page).await,
-        Stage::NeedsCode => page.provider.enter_code(session, code, page.context).await?,
+        Stage::NeedsCode => page.provider.sign_in.with_code(session, code, page.context).await?,
         Stage::NeedsAuthenticator => {
-            page.provider.enrol_authenticator(session, page.posted.text("password"), code, page.context).await?
+            page.provider
+                .admin
+                .own_account
+                .enrol_authenticator(session, page.posted.text("password"), code, page.context)
+                .await?
         }
     };
     welcome(page, &secret).await
@@ -107,7 +113,7 @@ pub struct Offer {
 
 impl Offer {
     pub async fn new(page: &Visit) -> Result<Self, Error> {
-        let offer = page.provider.authenticator_offer(page.session()?).await?;
+        let offer = page.provider.admin.own_account.authenticator_offer(page.session()?).await?;
         let code = QrCode::new(&offer.uri).map_err(|cause| Error::unavailable(format!("no QR code: {cause}")))?;
         let key = offer.key.as_bytes().chunks(4).map(String::from_utf8_lossy).collect::<Vec<_>>().join(" ");
         Ok(Self { key, qr_code: base64(code.render::<svg::Color<'_>>().build()) })
@@ -121,7 +127,7 @@ pub fn card_tag(page: &Visit) -> Option<String> {
     let tag = tag
         .require("privatepersonalidentifier")
         .privacy_notice(settings.address("/privacy"), settings.privacy.version());
-    page.provider.pages_take_cards(&page.config).then(|| tag.to_object())
+    page.provider.keys.pages_take_cards(&page.config).then(|| tag.to_object())
 }
 
 /// A selector posts an empty token when the user cancels, and a browser without a selector posts none.

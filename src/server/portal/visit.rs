@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use axum::response::{IntoResponse, Redirect, Response};
 use infocard_protocol::crypto::sha256;
+use infocard_provider::issuance::{PortalSession, Stage};
 use infocard_provider::model::RequestContext;
-use infocard_provider::sessions::{Session, Stage};
 use infocard_provider::{Actor, Configuration, Consent, Error, Provider};
 
 use super::params::Params;
@@ -15,7 +15,7 @@ pub struct Visit {
     pub provider: Arc<Provider>,
     pub config: Arc<Configuration>,
     pub context: RequestContext,
-    pub session: Option<Session>,
+    pub session: Option<PortalSession>,
     /// The cookie's value.
     pub secret: String,
     pub path: &'static str,
@@ -27,12 +27,12 @@ pub struct Visit {
 }
 
 impl Visit {
-    pub fn session(&self) -> Result<&Session, Error> {
+    pub fn session(&self) -> Result<&PortalSession, Error> {
         self.session.as_ref().ok_or_else(|| Error::invalid("you are not signed in"))
     }
 
     /// The session, once nothing more is asked of it.
-    pub fn signed_in(&self) -> Option<&Session> {
+    pub fn signed_in(&self) -> Option<&PortalSession> {
         self.session.as_ref().filter(|session| session.stage == Stage::Complete)
     }
 

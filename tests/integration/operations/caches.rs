@@ -27,20 +27,20 @@ async fn taking_collecting_and_downloading_a_card_keep_the_revision(database: Da
     let (recipients, delivery) = (Recipients::User("max".into()), Delivery::Invitation);
     let batch =
         Batch { recipients, template: "default".into(), order: Default::default(), delivery, skip_holders: false };
-    let outcome = provider.distribute(&admin(), &batch, occasion.now).await.unwrap();
+    let outcome = provider.admin.distribution.distribute(&admin(), &batch, occasion.now).await.unwrap();
     let Delivered::Invitation { url, .. } = &outcome.issued[0].delivered else { panic!("no link") };
-    let secret = provider.sign_in("zoe", PASSWORD, occasion).await.unwrap();
-    let session = provider.session(&secret, occasion.now).await.unwrap().unwrap();
+    let secret = provider.sign_in.with_password("zoe", PASSWORD, occasion).await.unwrap();
+    let session = provider.sign_in.session(&secret, occasion.now).await.unwrap().unwrap();
     let before = revision(&provider).await;
 
-    let invited = provider.invited(url.split_once('=').unwrap().1, occasion.now).await.unwrap();
-    provider.accept_card(&invited, "", occasion).await.unwrap();
+    let invited = provider.invitations.find(url.split_once('=').unwrap().1, occasion.now).await.unwrap();
+    provider.admin.own_cards.collect(&invited, "", occasion).await.unwrap();
     let password = infocard::internals::protocol::endpoint::CredentialKind::Password;
-    let id = provider.take_card(&session, "default", password, occasion).await.unwrap().card.id;
-    provider.refresh_card(&admin(), &id).await.unwrap();
+    let id = provider.admin.own_cards.take(&session, "default", password, occasion).await.unwrap().card.id;
+    provider.admin.cards.refresh(&admin(), &id).await.unwrap();
 
     assert_eq!(revision(&provider).await, before);
-    provider.revoke_card(&admin(), &id).await.unwrap();
+    provider.admin.cards.revoke(&admin(), &id).await.unwrap();
     assert_ne!(revision(&provider).await, before);
 }
 
@@ -51,7 +51,12 @@ async fn a_download_holds_on_a_node_that_remembers_the_card(database: Database) 
     let card = provider.card("zoe", "default", &["password", "certificate"]).await;
     provider.link_certificate("zoe", &renewed).await;
     let valid_for = async |days| {
-        provider.edit_template(&admin(), "default", Consent::Ask, |one| one.valid_days = Some(days)).await.unwrap();
+        provider
+            .admin
+            .templates
+            .edit(&admin(), "default", Consent::Ask, |one| one.valid_days = Some(days))
+            .await
+            .unwrap();
     };
     let download = async || drop(other.refresh_card(&admin(), &card.id).await.unwrap());
     let in_two_days =

@@ -68,10 +68,11 @@ async fn an_older_revocation_bars_self_service_if_an_administrator_made_it_and_i
     needs!("python3");
     let provider = TestProvider::start().await;
     let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
-    let secret = provider.sign_in("zoe", PASSWORD, occasion).await.unwrap();
-    let session = provider.session(&secret, occasion.now).await.unwrap().unwrap();
-    let own = provider.take_card(&session, "default", CredentialKind::Password, occasion).await.unwrap().card;
-    provider.revoke_own_card(&session, &own.id, occasion).await.unwrap();
+    let secret = provider.sign_in.with_password("zoe", PASSWORD, occasion).await.unwrap();
+    let session = provider.sign_in.session(&secret, occasion.now).await.unwrap().unwrap();
+    let own =
+        provider.admin.own_cards.take(&session, "default", CredentialKind::Password, occasion).await.unwrap().card;
+    provider.admin.own_cards.revoke(&session, &own.id, occasion).await.unwrap();
     provider.template("other", |_| {}).await;
     let (final_one, replaced) = (provider.card_for("max").await, provider.card("max", "other", &[]).await);
     for card in [&final_one, &replaced] {

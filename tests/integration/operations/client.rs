@@ -181,7 +181,7 @@ impl Load {
 /// Every token must be in the audit log, and all must have one PPID.
 pub async fn assert_recorded(provider: &infocard::internals::provider::Provider, outcomes: &[Outcome]) {
     use infocard::internals::provider::model::Order;
-    let log = provider.audit(&Default::default(), Order::OldestFirst, None, u32::MAX).await.unwrap();
+    let log = provider.admin.audit.entries(&Default::default(), Order::OldestFirst, None, u32::MAX).await.unwrap();
     let recorded: std::collections::HashSet<_> = log.into_iter().flat_map(|entry| entry.token_id).collect();
     let first = outcomes.iter().find(|outcome| outcome.is_token()).unwrap().clone().ppid();
     for outcome in outcomes {

@@ -65,8 +65,8 @@ async fn an_old_encryption_key_decrypts_only_for_the_grace_period() {
     let (soon, late) = (in_days(6), in_days(8));
     let envelopes = (soon.secure().await.0, late.secure().await.0);
 
-    provider.rotate_key(&admin(), KeyUse::Encryption, Consent::Ask).await.unwrap();
-    provider.activate_key(&admin(), KeyUse::Encryption).await.unwrap();
+    provider.admin.keys.rotate(&admin(), KeyUse::Encryption, Consent::Ask).await.unwrap();
+    provider.admin.keys.activate(&admin(), KeyUse::Encryption).await.unwrap();
 
     soon.post(&envelopes.0).await.assert_issued();
     late.post(&envelopes.1).await.assert_refused("FailedCheck", "");

@@ -70,33 +70,43 @@ async fn rows_come_back_as_they_were_written(database: Database) {
     let provider = database.provider().await;
     for name in ["O'Brien; --", "100%", "a_b", "Åsa", "Wow!"] {
         let added = provider
-            .add_user(&admin(), name, None, |user, _| {
+            .admin
+            .users
+            .add(&admin(), name, None, |user, _| {
                 user.groups.insert("Staff".into());
                 Ok(())
             })
             .await;
-        assert!(provider.user(&name.to_uppercase()).await.unwrap() == added.unwrap());
+        assert!(provider.admin.users.get(&name.to_uppercase()).await.unwrap() == added.unwrap());
     }
     let found = async |search: &str| {
         let filter = UserFilter { search: Some(search.into()), group: Some("staff".into()) };
-        provider.users(&filter, Page::ALL).await.unwrap().into_iter().map(|user| user.name).collect::<Vec<_>>()
+        provider
+            .admin
+            .users
+            .list(&filter, Page::ALL)
+            .await
+            .unwrap()
+            .into_iter()
+            .map(|user| user.name)
+            .collect::<Vec<_>>()
     };
     assert_eq!(found("%").await, ["100%"]);
     assert_eq!(found("_").await, ["a_b"]);
     assert_eq!(found("!").await, ["Wow!"]);
     assert_eq!(found("åS").await, ["Åsa"]);
-    assert_eq!(provider.count_users(&UserFilter::default()).await.unwrap(), 7);
-    assert_eq!(provider.users(&UserFilter::default(), Page { offset: 5, size: 9 }).await.unwrap().len(), 2);
-    assert_eq!(provider.user("zoe\0").await.err().unwrap().kind, ErrorKind::NotFound);
+    assert_eq!(provider.admin.users.count(&UserFilter::default()).await.unwrap(), 7);
+    assert_eq!(provider.admin.users.list(&UserFilter::default(), Page { offset: 5, size: 9 }).await.unwrap().len(), 2);
+    assert_eq!(provider.admin.users.get("zoe\0").await.err().unwrap().kind, ErrorKind::NotFound);
     let filter = AuditFilter { text: Some("o'brien".into()), event: Some(Event::Change), ..Default::default() };
-    assert_eq!(provider.audit(&filter, Order::NewestFirst, None, 9).await.unwrap().len(), 1);
+    assert_eq!(provider.admin.audit.entries(&filter, Order::NewestFirst, None, 9).await.unwrap().len(), 1);
 
-    let (card, zoe) = (provider.card_for("zoe").await, provider.user("zoe").await.unwrap());
+    let (card, zoe) = (provider.card_for("zoe").await, provider.admin.users.get("zoe").await.unwrap());
     provider.link_certificate("zoe", &keys::person("zoe")).await;
     let mut store = open(&provider).await.connect().await.unwrap();
     assert_eq!(store.cards(Some(&zoe.id), None, Page::ALL).await.unwrap()[0].1, "zoe");
     assert_eq!(store.links_of(&zoe.id).await.unwrap().len(), 1);
-    provider.remove_user(&admin(), "zoe", &IfMatch::Any).await.unwrap();
+    provider.admin.users.remove(&admin(), "zoe", &IfMatch::Any).await.unwrap();
     assert!(store.card(&card.id).await.unwrap().is_none() && store.links_of(&zoe.id).await.unwrap().is_empty());
 }
 
@@ -107,19 +117,19 @@ async fn racing_changes_are_neither_lost_nor_doubled(database: Database) {
         let node = nodes[number % 2].clone();
         async move {
             let actor = admin();
-            let joined = node.edit_user(&actor, "zoe", |user, _| {
+            let joined = node.admin.users.edit(&actor, "zoe", |user, _| {
                 user.groups.insert(format!("group {number}"));
                 Ok(())
             });
             joined.await.unwrap();
-            node.add_user(&actor, "ida", None, |_, _| Ok(())).await.err().map(|error| error.kind)
+            node.admin.users.add(&actor, "ida", None, |_, _| Ok(())).await.err().map(|error| error.kind)
         }
     };
 
     let refusals: Vec<_> = (0..8).map(race).collect::<JoinSet<_>>().join_all().await.into_iter().flatten().collect();
 
     assert_eq!(refusals, [ErrorKind::Conflict; 7]);
-    assert_eq!(provider.user("zoe").await.unwrap().groups.len(), 8);
+    assert_eq!(provider.admin.users.get("zoe").await.unwrap().groups.len(), 8);
 }
 
 async fn of_racing_transactions_one_gets_each_replay_key(database: Database) {
@@ -151,7 +161,7 @@ async fn what_one_node_learns_holds_on_the_other_at_once(database: Database) {
     let on_other = async |card| provider.request(card).with(|request| request.provider = &other).send().await;
     on_other(&first).await.assert_issued();
 
-    provider.revoke_card(&admin(), &first.id).await.unwrap();
+    provider.admin.cards.revoke(&admin(), &first.id).await.unwrap();
     on_other(&first).await.assert_refused("UnknownInformationCardReference", "revoked");
     on_other(&second).await.assert_issued();
 
@@ -174,15 +184,19 @@ async fn a_session_holds_on_every_node_until_it_ends(database: Database) {
     let session = other.session(&secret, now()).await.unwrap().unwrap();
     other.sign_out(&session).await.unwrap();
 
-    assert!(provider.session(&secret, now()).await.unwrap().is_none());
+    assert!(provider.sign_in.session(&secret, now()).await.unwrap().is_none());
 }
 
 pub async fn sign_in(provider: &TestProvider, now: jiff::Timestamp) -> String {
-    provider.sign_in("zoe", PASSWORD, RequestContext { address: [127, 0, 0, 1].into(), now }).await.unwrap()
+    provider
+        .sign_in
+        .with_password("zoe", PASSWORD, RequestContext { address: [127, 0, 0, 1].into(), now })
+        .await
+        .unwrap()
 }
 
 pub async fn queue_mails(provider: &TestProvider, count: usize) -> Vec<Mail> {
-    let user_id = provider.user("zoe").await.unwrap().id;
+    let user_id = provider.admin.users.get("zoe").await.unwrap().id;
     let mail = |number: usize| Mail {
         id: format!("{number:03}"),
         user_id: user_id.clone(),
@@ -231,11 +245,11 @@ async fn only_expired_rows_are_cleaned_up(database: Database) {
     store.append_audit(&entries.each_ref()).await.unwrap();
     sign_in(&provider, ago(31)).await;
     let session = sign_in(&provider, ago(1)).await;
-    provider.recover_administrator(&admin(), "max", false, ago(9 * 24 * 60)).await.unwrap();
+    provider.admin.administrators.recover(&admin(), "max", false, ago(9 * 24 * 60)).await.unwrap();
 
-    assert_eq!(provider.clean_up(now).await.unwrap(), 1104);
+    assert_eq!(provider.cleanup.run(now).await.unwrap(), 1104);
 
-    assert!(provider.session(&session, now).await.unwrap().is_some());
+    assert!(provider.sign_in.session(&session, now).await.unwrap().is_some());
     assert!(store.claim_replay_keys(vec![(b"current", now)]).await.unwrap().is_empty());
     for (limit, closed) in [(1, 1), (2, 0)] {
         let counter = FailureCounter { name: "counter".into(), limit, since: ago(60) };
@@ -248,7 +262,7 @@ async fn only_expired_rows_are_cleaned_up(database: Database) {
 async fn the_audit_log_is_kept_for_good_unless_a_retention_is_set() {
     let provider = TestProvider::start().await;
 
-    provider.clean_up(now() + SignedDuration::from_hours(24 * 9000)).await.unwrap();
+    provider.cleanup.run(now() + SignedDuration::from_hours(24 * 9000)).await.unwrap();
 
     assert_eq!(provider.audit_log().await.len(), 2);
 }

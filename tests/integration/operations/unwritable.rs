@@ -20,8 +20,8 @@ async fn every_password_gets_the_same_server_fault_while_failures_or_the_audit_l
         let provider = TestProvider::builder().set("limits.account_failures", 100).start().await;
         provider.register_cardless().await;
         let occasion = RequestContext { address: [127, 0, 0, 1].into(), now: Timestamp::now() };
-        let secret = provider.sign_in("max", PASSWORD, occasion).await.unwrap();
-        let session = provider.session(&secret, occasion.now).await.unwrap().unwrap();
+        let secret = provider.sign_in.with_password("max", PASSWORD, occasion).await.unwrap();
+        let session = provider.sign_in.session(&secret, occasion.now).await.unwrap().unwrap();
         break_statement(&provider, &format!("INSERT ON {table}"));
 
         for (name, password) in [("zoe", PASSWORD), ("zoe", "guess"), ("nobody", "guess"), ("zoe", PASSWORD)] {
@@ -29,12 +29,16 @@ async fn every_password_gets_the_same_server_fault_while_failures_or_the_audit_l
                 let reply = provider.cardless().signing_in(name, password).for_audience(audience).send().await;
                 reply.assert_refused("EndpointUnavailable", "");
             }
-            assert_eq!(provider.sign_in(name, password, occasion).await.unwrap_err().kind, ErrorKind::Unavailable);
+            assert_eq!(
+                provider.sign_in.with_password(name, password, occasion).await.unwrap_err().kind,
+                ErrorKind::Unavailable
+            );
         }
         if table == "failures" {
             // Past a right password, the new one would be refused as too short.
             for present in [PASSWORD, "guess"] {
-                let error = provider.change_password(&session, present, "short", occasion).await.unwrap_err();
+                let error =
+                    provider.admin.own_account.change_password(&session, present, "short", occasion).await.unwrap_err();
                 assert_eq!(error.kind, ErrorKind::Unavailable);
             }
         }
@@ -54,7 +58,7 @@ async fn a_right_code_gets_no_verdict_while_a_wrong_one_could_not_be_counted() {
         break_statement(&provider, statement);
 
         for code in [right.as_str(), "guess"] {
-            let error = provider.enter_code(&session, code, administrator.at(60)).await.unwrap_err();
+            let error = provider.sign_in.with_code(&session, code, administrator.at(60)).await.unwrap_err();
             assert_eq!(error.kind, ErrorKind::Unavailable, "{statement}: {code}");
         }
     }

@@ -58,7 +58,7 @@ async fn saving_a_form_as_it_stands_changes_nothing() {
         .await;
     provider.set_claim("zoe", "streetaddress", &["1 Main Street\nFlat 2", " Second "]).await;
     let actor = admin();
-    let verified = provider.edit_user(&actor, "zoe", |user, catalog| {
+    let verified = provider.admin.users.edit(&actor, "zoe", |user, catalog| {
         user.set_verified(catalog, "streetaddress", Some(VerificationMethod::read("ssn4").unwrap()))
     });
     verified.await.unwrap();
@@ -80,11 +80,11 @@ async fn a_bad_claim_is_named_beside_its_field_and_a_mark_lapses_with_its_value(
     let refused = edit(&mut boss, path, &[(&value, "no address")]).await;
     assert_has(refused.inside("value=\"no address\">", "</div>"), "must be an address");
     edit(&mut boss, path, &[(&mark, "ssn4"), ("claim", &claim("country")), ("value", "NZ")]).await.assert_done();
-    let zoe = provider.user("zoe").await.unwrap();
+    let zoe = provider.admin.users.get("zoe").await.unwrap();
     assert_eq!((zoe.verified.len(), zoe.standard_claim("country")), (1, Some("NZ")));
     edit(&mut boss, path, &[(&value, "new@example.com")]).await.assert_done();
 
-    assert!(provider.user("zoe").await.unwrap().verified.is_empty());
+    assert!(provider.admin.users.get("zoe").await.unwrap().verified.is_empty());
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -147,8 +147,8 @@ async fn the_audit_page_reads_as_sentences() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_group_gets_its_cards_as_an_archive_and_a_repeat_issues_nothing() {
     let provider = TestProvider::start().await;
-    provider.add_user(&admin(), "left", None, |_, _| Ok(())).await.unwrap();
-    provider.set_disabled(&admin(), "left", true).await.unwrap();
+    provider.admin.users.add(&admin(), "left", None, |_, _| Ok(())).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "left", true).await.unwrap();
     let mut boss = Visitor::administrator(&provider).await;
     boss.post("/admin/groups", "add", &[("groups", "Staff"), ("members", "max\nnobody")])
         .await
@@ -195,9 +195,9 @@ async fn lists_are_paged_and_the_audit_export_is_whole_and_runs_no_formula() {
         boss.upload("/admin/import", "import", &[], ("file", &format!("username\n{rows}"))).await.text,
         "added: 1200",
     );
-    provider.add_user(&admin(), "=1+1", None, |_, _| Ok(())).await.unwrap();
+    provider.admin.users.add(&admin(), "=1+1", None, |_, _| Ok(())).await.unwrap();
     let everyone = super::batch(super::Recipients::Everyone, super::Delivery::Invitation);
-    provider.distribute(&admin(), &everyone, Timestamp::now()).await.unwrap();
+    provider.admin.distribution.distribute(&admin(), &everyone, Timestamp::now()).await.unwrap();
 
     let second = boss.get("/admin/users?search=user&page=2").await.text;
     assert!(second.contains("user0050") && !second.contains("user0049") && second.contains("51–100 of 1,200"));
@@ -215,7 +215,7 @@ async fn the_dashboard_counts_tokens_and_failures_and_warns_of_an_expiring_certi
     provider.register(|party| party.certificate = Some(keys::SITE.certificate.clone())).await;
     let (card, now) = (provider.card_for("zoe").await, Timestamp::now());
     provider.request(&card).send().await.assert_issued();
-    provider.sign_in("zoe", "wrong", super::at(now - SignedDuration::from_hours(48))).await.unwrap_err();
+    provider.sign_in.with_password("zoe", "wrong", super::at(now - SignedDuration::from_hours(48))).await.unwrap_err();
     let mut boss = Visitor::administrator(&provider).await;
 
     assert_has(boss.get("/admin").await.text, "1 token and 0 failures in 24 hours");

@@ -20,13 +20,13 @@ pub struct Administrator<'a> {
 
 impl<'a> Administrator<'a> {
     pub async fn enrol(provider: &'a TestProvider) -> Self {
-        provider.set_administrator(&admin(), "max", true).await.unwrap();
+        provider.admin.administrators.set(&admin(), "max", true).await.unwrap();
         // In the past, so that the server's own clock finds a code unused.
         let enrolled = Timestamp::now() - SignedDuration::from_mins(2);
         let mut max = Self { provider, key: String::new(), enrolled };
         let session = max.session(0).await;
-        max.key = provider.authenticator_offer(&session).await.unwrap().key;
-        provider.enrol_authenticator(&session, PASSWORD, &max.code(0), max.at(0)).await.unwrap();
+        max.key = provider.admin.own_account.authenticator_offer(&session).await.unwrap().key;
+        provider.admin.own_account.enrol_authenticator(&session, PASSWORD, &max.code(0), max.at(0)).await.unwrap();
         max
     }
 
@@ -39,13 +39,13 @@ impl<'a> Administrator<'a> {
     }
 
     pub async fn session(&self, seconds: i64) -> Session {
-        let secret = self.provider.sign_in("max", PASSWORD, self.at(seconds)).await.unwrap();
-        self.provider.session(&secret, self.at(seconds).now).await.unwrap().unwrap()
+        let secret = self.provider.sign_in.with_password("max", PASSWORD, self.at(seconds)).await.unwrap();
+        self.provider.sign_in.session(&secret, self.at(seconds).now).await.unwrap().unwrap()
     }
 
     /// Signs in anew, and gives the answer to the code.
     async fn types(&self, code: &str, seconds: i64) -> String {
-        let outcome = self.provider.enter_code(&self.session(seconds).await, code, self.at(seconds)).await;
+        let outcome = self.provider.sign_in.with_code(&self.session(seconds).await, code, self.at(seconds)).await;
         outcome.map_or_else(|error| error.message, |_| "accepted".into())
     }
 
@@ -85,7 +85,7 @@ async fn the_pause_doubles_with_each_wrong_code_until_a_right_one_a_recovery_or_
     for pause in [300, 600, 1200, 2400] {
         assert_has(max.types("guess", time).await, WRONG);
         time += pause;
-        provider.clean_up(max.at(time - 1).now).await.unwrap();
+        provider.cleanup.run(max.at(time - 1).now).await.unwrap();
         assert_has(max.types(&max.code(time - 1), time - 1).await, PAUSED);
     }
 
@@ -107,7 +107,8 @@ async fn codes_that_come_at_once_on_two_nodes_cannot_outrun_the_count() {
     let (max, other) = (Administrator::enrol(&provider).await, provider.another_node().await);
     let session = max.session(60).await;
 
-    let guesses = [&*provider, &other].repeat(3).into_iter().map(|node| node.enter_code(&session, "guess", max.at(60)));
+    let guesses =
+        [&*provider, &other].repeat(3).into_iter().map(|node| node.sign_in.with_code(&session, "guess", max.at(60)));
     let answers: Vec<_> = futures_util::future::join_all(guesses).await.into_iter().map(error_of).collect();
 
     assert_eq!(answers.iter().filter(|answer| answer.contains(WRONG)).count(), 1, "{answers:?}");
@@ -119,7 +120,7 @@ async fn the_user_and_the_dashboard_are_told_of_guessing_until_the_password_is_c
     let builder = TestProvider::builder().set("limits.account_failures", 2).set("limits.failure_window_seconds", 10);
     let provider = builder.start().await;
     let max = Administrator::enrol(&provider).await;
-    provider.set_administrator(&admin(), "zoe", true).await.unwrap();
+    provider.admin.administrators.set(&admin(), "zoe", true).await.unwrap();
     let mut zoe = Visitor::user(&provider, "zoe").await;
     assert_has(max.types("guess", 30).await, WRONG);
     assert!(!zoe.get("/admin").await.text.contains("wrong one-time codes"));
@@ -146,5 +147,5 @@ async fn wrong_codes_close_their_address_for_codes_alone() {
     assert_has(max.types(&max.code(60), 60).await, "too many wrong attempts");
 
     let elsewhere = RequestContext { address: [10, 0, 0, 9].into(), ..max.at(60) };
-    provider.enter_code(&max.session(60).await, &max.code(60), elsewhere).await.unwrap();
+    provider.sign_in.with_code(&max.session(60).await, &max.code(60), elsewhere).await.unwrap();
 }

@@ -9,6 +9,8 @@ use crate::support::{RP, TestProvider, admin, assert_has, error_of};
 
 pub async fn link_for(provider: &TestProvider, name: &str) -> String {
     let outcome = provider
+        .admin
+        .distribution
         .distribute(&admin(), &batch(Recipients::User(name.into()), Delivery::Invitation), Timestamp::now())
         .await;
     let Delivered::Invitation { url, .. } = &outcome.unwrap().issued[0].delivered else { panic!("no link") };
@@ -71,7 +73,7 @@ async fn the_use_of_a_non_auditing_card_is_shown_without_a_site() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_link_survives_a_scanner_sets_a_first_password_and_works_once() {
     let provider = TestProvider::start().await;
-    provider.add_user(&admin(), "new", None, |_, _| Ok(())).await.unwrap();
+    provider.admin.users.add(&admin(), "new", None, |_, _| Ok(())).await.unwrap();
     let (link, mut visitor) = (link_for(&provider, "new").await, Visitor::stranger(&provider));
     let chosen = [("password", NEW_PASSWORD), ("again", NEW_PASSWORD)];
 
@@ -91,7 +93,7 @@ async fn a_link_survives_a_scanner_sets_a_first_password_and_works_once() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_link_replaces_no_password_and_gives_an_administrator_none() {
     let provider = TestProvider::start().await;
-    provider.recover_administrator(&admin(), "boss", false, Timestamp::now()).await.unwrap();
+    provider.admin.administrators.recover(&admin(), "boss", false, Timestamp::now()).await.unwrap();
 
     for name in ["zoe", "boss"] {
         let (link, mut visitor) = (link_for(&provider, name).await, Visitor::stranger(&provider));
@@ -107,14 +109,17 @@ async fn a_link_ends_with_its_time_its_card_and_its_user() {
     let (zoes, maxs, mut visitor) =
         (link_for(&provider, "zoe").await, link_for(&provider, "max").await, Visitor::stranger(&provider));
     let after_hours = async |hours| {
-        provider.invited(zoes.split_once('=').unwrap().1, Timestamp::now() + SignedDuration::from_hours(hours)).await
+        provider
+            .invitations
+            .find(zoes.split_once('=').unwrap().1, Timestamp::now() + SignedDuration::from_hours(hours))
+            .await
     };
 
     assert_has(error_of(after_hours(7 * 24).await), "expired");
     let card = after_hours(7 * 24 - 1).await.unwrap().card.unwrap();
-    provider.revoke_card(&admin(), &card.id).await.unwrap();
-    provider.set_disabled(&admin(), "max", true).await.unwrap();
-    provider.set_disabled(&admin(), "max", false).await.unwrap();
+    provider.admin.cards.revoke(&admin(), &card.id).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "max", true).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "max", false).await.unwrap();
 
     assert_eq!((visitor.get(&zoes).await.status, visitor.get(&maxs).await.status), (404, 404));
 }
@@ -125,7 +130,7 @@ async fn a_card_that_an_administrator_revoked_is_replaced_only_once_one_issues_o
     provider.template("other", |_| {}).await;
     provider.link_certificate("zoe", &crate::support::keys::person("zoe")).await;
     let (mut zoe, mut boss) = (Visitor::user(&provider, "zoe").await, Visitor::administrator(&provider).await);
-    let secret = provider.add_api_token(&admin(), "hr", false, None).await.unwrap().1;
+    let secret = provider.admin.api_tokens.add(&admin(), "hr", false, None).await.unwrap().1;
     let api = async |path: &str, body: &'static str| {
         let request = provider.http().post(format!("{}/api/v1{path}", provider.url)).bearer_auth(&secret);
         request.header("content-type", "application/json").body(body).send().await.unwrap().error_for_status().unwrap();

@@ -12,12 +12,17 @@ use crate::support::provider::Builder;
 use crate::support::{TestProvider, admin, assert_has, error_of};
 
 async fn works(provider: &TestProvider, link: &str) -> bool {
-    provider.invited(link.split_once('=').unwrap().1, Timestamp::now()).await.is_ok()
+    provider.invitations.find(link.split_once('=').unwrap().1, Timestamp::now()).await.is_ok()
 }
 
 async fn to_everyone(provider: &TestProvider, delivery: Delivery, in_days: i64) -> Result<Outcome, String> {
     let now = Timestamp::now() + SignedDuration::from_hours(24 * in_days);
-    provider.distribute(&admin(), &batch(Recipients::Everyone, delivery), now).await.map_err(|error| error.message)
+    provider
+        .admin
+        .distribution
+        .distribute(&admin(), &batch(Recipients::Everyone, delivery), now)
+        .await
+        .map_err(|error| error.message)
 }
 
 async fn issuing_again_ends_earlier_links_and_mails(builder: Builder) {
@@ -31,8 +36,8 @@ async fn issuing_again_ends_earlier_links_and_mails(builder: Builder) {
     provider.card("zoe", "other", &[]).await;
 
     assert_eq!((works(&provider, &first).await, works(&provider, &second).await), (false, true));
-    assert_eq!(provider.mail_queue(Page::ALL).await.unwrap().waiting.0, 1);
-    assert_eq!(provider.count_cards(None).await.unwrap(), 3);
+    assert_eq!(provider.admin.mail.queue(Page::ALL).await.unwrap().waiting.0, 1);
+    assert_eq!(provider.admin.cards.count(None).await.unwrap(), 3);
     provider.card_for("zoe").await;
     assert!(!works(&provider, &second).await);
 }
@@ -59,7 +64,7 @@ async fn a_link_ends_for_good_when_the_email_address_changes() {
     provider.set_claim("zoe", "emailaddress", &["new@example.com"]).await;
     provider.set_claim("zoe", "emailaddress", &["zoe@example.com"]).await;
     let list = "username,email\nmax,mended@example.com\n";
-    provider.import_users(&admin(), list.into(), &Default::default(), drop).await.unwrap();
+    provider.admin.staff.import(&admin(), list.into(), &Default::default(), drop).await.unwrap();
 
     assert_eq!((works(&provider, &zoes).await, works(&provider, &maxs).await), (false, false));
     assert_eq!(to_everyone(&provider, Delivery::Invitation, 0).await.unwrap().issued.len(), 2);
@@ -79,20 +84,23 @@ async fn a_repeated_issue_sends_an_uncollected_card_again_once_its_link_is_dead(
 
     assert_eq!(again.issued.iter().map(|one| &one.card.id).collect::<Vec<_>>(), [&first[1].card.id]);
     assert_has(&again.skipped[0].1, "max already has a card");
-    assert_eq!(provider.count_cards(None).await.unwrap(), 2);
+    assert_eq!(provider.admin.cards.count(None).await.unwrap(), 2);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_download_skips_whoever_has_no_password_for_the_card() {
     let provider = TestProvider::start().await;
-    provider.add_user(&admin(), "new", None, |_, _| Ok(())).await.unwrap();
+    provider.admin.users.add(&admin(), "new", None, |_, _| Ok(())).await.unwrap();
 
     let outcome = to_everyone(&provider, Delivery::Download, 0).await.unwrap();
 
     assert_eq!(outcome.issued.len(), 2);
     assert_has(&outcome.skipped[0].1, "new has no password to use the card with; deliver it by link or email");
     let alone = batch(Recipients::User("new".into()), Delivery::Download);
-    assert_has(error_of(provider.distribute(&admin(), &alone, Timestamp::now()).await), "no password");
+    assert_has(
+        error_of(provider.admin.distribution.distribute(&admin(), &alone, Timestamp::now()).await),
+        "no password",
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -100,7 +108,12 @@ async fn a_repeated_issue_to_many_undoes_no_administrators_revocation() {
     let provider = TestProvider::start().await;
     provider.cli(&format!("card revoke {}", provider.card_for("zoe").await.id)).ok();
     let issue = async |recipients| {
-        provider.distribute(&admin(), &batch(recipients, Delivery::Invitation), Timestamp::now()).await.unwrap()
+        provider
+            .admin
+            .distribution
+            .distribute(&admin(), &batch(recipients, Delivery::Invitation), Timestamp::now())
+            .await
+            .unwrap()
     };
 
     let outcome = issue(Recipients::Everyone).await;

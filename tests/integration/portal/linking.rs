@@ -12,7 +12,7 @@ use crate::support::{PASSWORD, TestProvider, admin, assert_has, keys};
 /// What a selector posts to a page of this site.
 pub async fn page_token(provider: &TestProvider, card: &StoredCard, site: &str) -> String {
     let selector = provider.selector();
-    let party = selector.party(site, &provider.tls().unwrap().chain).unwrap();
+    let party = selector.party(site, &provider.keys.tls().unwrap().chain).unwrap();
     let claims = Some(vec![Wanted::required(PPID)]);
     let policy = TokenRequest { key_type: Some(KeyType::Bearer), claims, ..TokenRequest::default() };
     selector.token(card, &party, &policy, &mut Script::default()).await.unwrap().token.to_xml()
@@ -97,7 +97,7 @@ async fn a_card_that_was_linked_through_the_page_backs_a_managed_card_until_a_re
     );
 
     selector.token(&managed, &party, &policy, &mut Script::default()).await.unwrap();
-    provider.reset_password(&admin(), "zoe", PASSWORD).await.unwrap();
+    provider.admin.users.reset_password(&admin(), "zoe", PASSWORD).await.unwrap();
 
     assert!(selector.token(&managed, &party, &policy, &mut Script::default()).await.is_err());
     assert_has(provider.audit_log().await.pop().unwrap().cause.unwrap(), "linked to no user");
@@ -132,7 +132,7 @@ async fn where_a_page_would_see_another_identifier_only_the_token_file_links() {
     (settings.tls.certificate, settings.tls.key) =
         (provider.folder.path("other.pem"), provider.folder.path("other.pem"));
     let node = infocard::internals::provider::Provider::open(settings).await.unwrap();
-    assert!(node.tls().is_ok() && !node.pages_take_cards(&node.config().await.unwrap()));
+    assert!(node.keys.tls().is_ok() && !node.keys.pages_take_cards(&node.config().await.unwrap()));
 
     provider.cli("selector new Mine").ok();
     let token =
@@ -180,7 +180,7 @@ async fn changing_ones_own_password_ends_the_links_made_with_it_and_the_form_say
     zoe.post("/account", "password", &fields).await.assert_done();
 
     sign_in(&provider, &page_token(&provider, &card, &provider.url).await).await.1.assert_refused("cannot sign you in");
-    let links = provider.links(&provider.user("zoe").await.unwrap()).await.unwrap();
+    let links = provider.admin.links.of(&provider.admin.users.get("zoe").await.unwrap()).await.unwrap();
     assert_eq!(links.iter().map(|link| link.credential.kind().name()).collect::<Vec<_>>(), ["certificate"]);
     assert_has(form, "unlinks");
 }

@@ -89,23 +89,27 @@ async fn mail_waits_for_a_server_that_is_down_or_busy_and_gives_up_on_a_missing_
     let (provider, port) = start(trusting()).await;
     provider.set_claim("zoe", "emailaddress", &["busy@example.com"]).await;
     provider.set_claim("max", "emailaddress", &["gone@example.com"]).await;
-    provider.add_user(&admin(), "mailless", None, |_, _| Ok(())).await.unwrap();
-    let outcome =
-        provider.distribute(&admin(), &batch(Recipients::Everyone, Delivery::Mail), Timestamp::now()).await.unwrap();
+    provider.admin.users.add(&admin(), "mailless", None, |_, _| Ok(())).await.unwrap();
+    let outcome = provider
+        .admin
+        .distribution
+        .distribute(&admin(), &batch(Recipients::Everyone, Delivery::Mail), Timestamp::now())
+        .await
+        .unwrap();
     assert_has(&outcome.skipped[0].1, "mailless has no usable email address");
 
-    assert_eq!(provider.send_due_mail(in_minutes(0)).await.unwrap(), 0);
+    assert_eq!(provider.admin.mail.send_due(in_minutes(0)).await.unwrap(), 0);
     let _mail_server = mail_server(&provider, port);
-    assert_eq!(provider.send_due_mail(in_minutes(2)).await.unwrap(), 0);
-    assert_eq!(provider.send_due_mail(in_minutes(3)).await.unwrap(), 0);
-    assert_eq!(provider.send_due_mail(in_minutes(5)).await.unwrap(), 1);
+    assert_eq!(provider.admin.mail.send_due(in_minutes(2)).await.unwrap(), 0);
+    assert_eq!(provider.admin.mail.send_due(in_minutes(3)).await.unwrap(), 0);
+    assert_eq!(provider.admin.mail.send_due(in_minutes(5)).await.unwrap(), 1);
 
     let mut boss = Visitor::administrator(&provider).await;
     assert_has(boss.get("/admin").await.text, "1 mail could not be delivered");
     assert_has(boss.get("/admin/mail").await.text, "No such mailbox");
     provider.set_claim("max", "emailaddress", &["max@example.com"]).await;
     boss.post("/admin/mail", "retry", &[]).await.assert_done();
-    assert_eq!(provider.send_due_mail(in_minutes(0)).await.unwrap(), 1);
+    assert_eq!(provider.admin.mail.send_due(in_minutes(0)).await.unwrap(), 1);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -113,11 +117,16 @@ async fn nothing_goes_to_a_mail_server_whose_certificate_is_not_trusted() {
     needs!(&outside::python());
     let (provider, port) = start(TestProvider::builder()).await;
     let _mail_server = mail_server(&provider, port);
-    provider.distribute(&admin(), &batch(Recipients::Everyone, Delivery::Mail), Timestamp::now()).await.unwrap();
+    provider
+        .admin
+        .distribution
+        .distribute(&admin(), &batch(Recipients::Everyone, Delivery::Mail), Timestamp::now())
+        .await
+        .unwrap();
 
-    assert_eq!(provider.send_due_mail(Timestamp::now).await.unwrap(), 0);
+    assert_eq!(provider.admin.mail.send_due(Timestamp::now).await.unwrap(), 0);
 
-    assert_has(provider.mail_queue(Page::ALL).await.unwrap().waiting.1[0].cause.as_ref().unwrap(), "certificate");
+    assert_has(provider.admin.mail.queue(Page::ALL).await.unwrap().waiting.1[0].cause.as_ref().unwrap(), "certificate");
 }
 
 async fn two_nodes_send_each_mail_once(builder: Builder) {
@@ -125,19 +134,23 @@ async fn two_nodes_send_each_mail_once(builder: Builder) {
     let _mail_server = mail_server(&provider, port);
     let rows: String = (0..40).map(|at| format!("user{at},user{at}@example.com\n")).collect();
     let list = format!("username,email\nlost,gone@example.com\n{rows}");
-    provider.import_users(&admin(), list.into(), &Default::default(), |_| {}).await.unwrap();
-    let outcome =
-        provider.distribute(&admin(), &batch(Recipients::Everyone, Delivery::Mail), Timestamp::now()).await.unwrap();
-    provider.revoke_card(&admin(), &outcome.issued.last().unwrap().card.id).await.unwrap();
+    provider.admin.staff.import(&admin(), list.into(), &Default::default(), |_| {}).await.unwrap();
+    let outcome = provider
+        .admin
+        .distribution
+        .distribute(&admin(), &batch(Recipients::Everyone, Delivery::Mail), Timestamp::now())
+        .await
+        .unwrap();
+    provider.admin.cards.revoke(&admin(), &outcome.issued.last().unwrap().card.id).await.unwrap();
     let other = provider.another_node().await;
 
-    let (here, there) = tokio::join!(provider.send_due_mail(Timestamp::now), other.send_due_mail(Timestamp::now));
+    let (here, there) = tokio::join!(provider.admin.mail.send_due(Timestamp::now), other.send_due_mail(Timestamp::now));
 
     assert_eq!(here.unwrap() + there.unwrap(), 41);
     let recipients: std::collections::HashSet<_> =
         received(&provider).iter().map(|mail| mail["to"].to_string()).collect();
     assert_eq!((recipients.len(), received(&provider).len()), (41, 41));
-    let queue = provider.mail_queue(Page::ALL).await.unwrap();
+    let queue = provider.admin.mail.queue(Page::ALL).await.unwrap();
     assert_eq!((queue.waiting.0, queue.given_up.0), (0, 1));
 }
 
@@ -161,12 +174,14 @@ async fn a_link_that_the_mail_server_quotes_is_kept_out_of_the_cause() {
     let _mail_server = mail_server(&provider, port);
     provider.set_claim("zoe", "emailaddress", &["filtered@example.com"]).await;
     provider
+        .admin
+        .distribution
         .distribute(&admin(), &batch(Recipients::User("zoe".into()), Delivery::Mail), Timestamp::now())
         .await
         .unwrap();
 
-    provider.send_due_mail(Timestamp::now).await.unwrap();
+    provider.admin.mail.send_due(Timestamp::now).await.unwrap();
 
-    let cause = provider.mail_queue(Page::ALL).await.unwrap().given_up.1.remove(0).cause.unwrap();
+    let cause = provider.admin.mail.queue(Page::ALL).await.unwrap().given_up.1.remove(0).cause.unwrap();
     assert_has(cause, "/link?code=... is blocked");
 }

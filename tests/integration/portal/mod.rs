@@ -52,7 +52,7 @@ impl Visitor {
 
     /// Makes max an administrator.
     async fn administrator(provider: &TestProvider) -> Self {
-        provider.set_administrator(&admin(), "max", true).await.unwrap();
+        provider.admin.administrators.set(&admin(), "max", true).await.unwrap();
         Self::user(provider, "max").await
     }
 

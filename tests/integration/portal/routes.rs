@@ -1,7 +1,8 @@
 //! Every route, for every kind of visitor.
 
 use infocard::internals::provider::Consent;
-use infocard::internals::provider::admin::{Delivered, Delivery, Recipients, RelyingParty};
+use infocard::internals::provider::admin::{Delivered, Delivery, Recipients};
+use infocard::internals::provider::model::RelyingParty;
 use infocard::internals::provider::model::LinkedCredential;
 use infocard::internals::server::portal::PAGES;
 use reqwest::header::SET_COOKIE;
@@ -22,7 +23,8 @@ async fn address(provider: &TestProvider, path: &str, user: &str) -> String {
         "/link" => {
             let batch =
                 super::Batch { skip_holders: false, ..batch(Recipients::User(user.into()), Delivery::Invitation) };
-            let outcome = provider.distribute(&admin(), &batch, jiff::Timestamp::now()).await.unwrap();
+            let outcome =
+                provider.admin.distribution.distribute(&admin(), &batch, jiff::Timestamp::now()).await.unwrap();
             let Delivered::Invitation { url, .. } = &outcome.issued[0].delivered else { panic!("no link") };
             path_of(provider, url).into()
         }
@@ -60,7 +62,7 @@ async fn every_route_admits_only_those_whom_it_is_for() {
             assert!([403, 405].contains(&employee.post(&address, "promote", &[]).await.status), "{path}");
         }
     }
-    assert_eq!(provider.administrators().await.unwrap().len(), 1);
+    assert_eq!(provider.admin.administrators.list().await.unwrap().len(), 1);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -95,15 +97,17 @@ async fn a_name_that_holds_markup_stays_text_on_every_page() {
     const MARKUP: &str = "\"'><xmp id=planted>";
     let provider = TestProvider::builder().set("organization", MARKUP).start().await;
     let actor = admin();
-    let added = provider.add_user(&actor, MARKUP, Some(PASSWORD), |user, catalog| {
+    let added = provider.admin.users.add(&actor, MARKUP, Some(PASSWORD), |user, catalog| {
         user.groups.insert(MARKUP.into());
         user.set_claim(catalog, "givenname", &[MARKUP])?;
         user.set_claim(catalog, "streetaddress", &[format!("</textarea>\n{MARKUP}")])
     });
     added.await.unwrap();
-    provider.set_administrator(&actor, MARKUP, true).await.unwrap();
+    provider.admin.administrators.set(&actor, MARKUP, true).await.unwrap();
     provider
-        .link(&actor, MARKUP, LinkedCredential::Kerberos { principal: format!("{MARKUP}@REALM") }, None)
+        .admin
+        .links
+        .add(&actor, MARKUP, LinkedCredential::Kerberos { principal: format!("{MARKUP}@REALM") }, None)
         .await
         .unwrap();
     provider
@@ -111,7 +115,7 @@ async fn a_name_that_holds_markup_stays_text_on_every_page() {
         .await;
     let audience = format!("urn:{}", MARKUP.replace(' ', "/"));
     let party = RelyingParty { sector: Some(MARKUP.into()), ..RelyingParty::new(&audience) };
-    provider.add_relying_party(&actor, party, Consent::Given).await.unwrap();
+    provider.admin.relying_parties.add(&actor, party, Consent::Given).await.unwrap();
     let card = provider.card(MARKUP, MARKUP, &[]).await;
     provider.request(&card).by(MARKUP).for_audience(&audience).send().await.assert_issued();
     let mut visitor = Visitor::user(&provider, MARKUP).await;
@@ -148,7 +152,7 @@ async fn links_redirects_and_the_cookie_follow_the_public_url_whether_or_not_a_p
     for prefix in ["/idp", ""] {
         let url = format!("http://127.0.0.1:{}{prefix}", provider.port);
         let mut visitor = Visitor { url, ..Visitor::stranger(&provider) };
-        provider.set_administrator(&admin(), "max", true).await.unwrap();
+        provider.admin.administrators.set(&admin(), "max", true).await.unwrap();
 
         assert_eq!(visitor.get("/admin").await.location(), "/idp/sign-in");
         let signed_in = visitor.sign_in("max", PASSWORD).await;

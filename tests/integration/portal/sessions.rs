@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
 use infocard::internals::crypto::{read_certificates, tls};
-use infocard::internals::provider::sessions::Stage;
+use infocard::internals::provider::issuance::Stage;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{NEW_PASSWORD, Visitor, at, path_of};
@@ -39,15 +39,15 @@ async fn signing_in_renews_the_cookie_and_signing_out_ends_it() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_session_ends_when_it_is_idle_or_old_and_is_then_cleaned_up() {
     let provider = TestProvider::builder().set("portal.session_seconds", 4000).start().await;
-    let secret = provider.sign_in("zoe", PASSWORD, at(after(0))).await.unwrap();
+    let secret = provider.sign_in.with_password("zoe", PASSWORD, at(after(0))).await.unwrap();
     let other_node = provider.another_node().await;
-    let holds = async |seconds| other_node.session(&secret, after(seconds)).await.unwrap().is_some();
+    let holds = async |seconds| other_node.sign_in.session(&secret, after(seconds)).await.unwrap().is_some();
 
     assert!(!holds(1801).await);
     assert!(holds(1500).await && holds(3000).await);
     assert!(!holds(4001).await);
-    assert_eq!(provider.clean_up(after(3000)).await.unwrap(), 0);
-    assert_eq!(provider.clean_up(after(4001)).await.unwrap(), 1);
+    assert_eq!(provider.cleanup.run(after(3000)).await.unwrap(), 0);
+    assert_eq!(provider.cleanup.run(after(4001)).await.unwrap(), 1);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -55,17 +55,17 @@ async fn a_reset_a_disabling_and_a_loss_of_rights_each_end_the_session_for_good(
     let provider = TestProvider::start().await;
 
     let mut visitor = Visitor::user(&provider, "zoe").await;
-    provider.reset_password(&admin(), "zoe", PASSWORD).await.unwrap();
+    provider.admin.users.reset_password(&admin(), "zoe", PASSWORD).await.unwrap();
     assert!(!visitor.is_signed_in().await);
 
     let mut visitor = Visitor::user(&provider, "zoe").await;
-    provider.set_disabled(&admin(), "zoe", true).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "zoe", true).await.unwrap();
     Visitor::stranger(&provider).sign_in("zoe", PASSWORD).await.assert_refused("user name or the password is wrong");
-    provider.set_disabled(&admin(), "zoe", false).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "zoe", false).await.unwrap();
     assert!(!visitor.is_signed_in().await);
 
     let mut boss = Visitor::administrator(&provider).await;
-    provider.set_administrator(&admin(), "max", false).await.unwrap();
+    provider.admin.administrators.set(&admin(), "max", false).await.unwrap();
     assert!(!boss.is_signed_in().await);
 }
 
@@ -96,7 +96,7 @@ async fn a_recovery_link_survives_a_scanner_works_once_and_expires() {
 
     assert_eq!(visitor.get(path_of(&provider, &earlier)).await.status, 404);
     assert_eq!(Visitor::stranger(&provider).get(path).await.status, 200);
-    assert_has(error_of(provider.invited(path.split_once('=').unwrap().1, after(3601)).await), "expired");
+    assert_has(error_of(provider.invitations.find(path.split_once('=').unwrap().1, after(3601)).await), "expired");
     assert_eq!(visitor.post(path, "accept", &[]).await.location(), "/admin");
 
     assert_has(visitor.get("/admin").await.text, "You have no password yet");
@@ -160,19 +160,21 @@ async fn the_setting_demands_a_code_after_a_password_and_after_a_recovery_link()
 async fn neither_enrolling_nor_a_code_makes_a_session_last_longer() {
     needs!("oathtool");
     let provider = TestProvider::builder().set("portal.session_seconds", 1000).start().await;
-    provider.set_administrator(&admin(), "max", true).await.unwrap();
+    provider.admin.administrators.set(&admin(), "max", true).await.unwrap();
     let sign_in = async || {
-        let secret = provider.sign_in("max", PASSWORD, at(after(0))).await.unwrap();
-        provider.session(&secret, after(0)).await.unwrap().unwrap()
+        let secret = provider.sign_in.with_password("max", PASSWORD, at(after(0))).await.unwrap();
+        provider.sign_in.session(&secret, after(0)).await.unwrap().unwrap()
     };
-    let holds = async |secret: &str, seconds| provider.session(secret, after(seconds)).await.unwrap().is_some();
+    let holds = async |secret: &str, seconds| provider.sign_in.session(secret, after(seconds)).await.unwrap().is_some();
 
     let first = sign_in().await;
-    let key = provider.authenticator_offer(&first).await.unwrap().key;
+    let key = provider.admin.own_account.authenticator_offer(&first).await.unwrap().key;
     let typed = code(&provider, &key, after(300));
-    let enrolled = provider.enrol_authenticator(&first, PASSWORD, &typed, at(after(300))).await.unwrap();
+    let enrolled =
+        provider.admin.own_account.enrol_authenticator(&first, PASSWORD, &typed, at(after(300))).await.unwrap();
     let second = sign_in().await;
-    let checked = provider.enter_code(&second, &code(&provider, &key, after(600)), at(after(600))).await.unwrap();
+    let checked =
+        provider.sign_in.with_code(&second, &code(&provider, &key, after(600)), at(after(600))).await.unwrap();
 
     for secret in [enrolled, checked] {
         assert!(holds(&secret, 700).await && !holds(&secret, 1001).await);
@@ -180,32 +182,35 @@ async fn neither_enrolling_nor_a_code_makes_a_session_last_longer() {
 }
 
 async fn codes_work_once_and_count_apart_from_passwords(provider: TestProvider) {
-    provider.set_administrator(&admin(), "max", true).await.unwrap();
+    provider.admin.administrators.set(&admin(), "max", true).await.unwrap();
     let now = after(0);
     let sign_in = async || {
-        let secret = provider.sign_in("max", PASSWORD, at(now)).await.unwrap();
-        provider.session(&secret, now).await.unwrap().unwrap()
+        let secret = provider.sign_in.with_password("max", PASSWORD, at(now)).await.unwrap();
+        provider.sign_in.session(&secret, now).await.unwrap().unwrap()
     };
     let first = sign_in().await;
-    let key = provider.authenticator_offer(&first).await.unwrap().key;
+    let key = provider.admin.own_account.authenticator_offer(&first).await.unwrap().key;
     let [present, next, late] =
         [0, 30, 60].map(|seconds| code(&provider, &key, now + SignedDuration::from_secs(seconds)));
-    provider.enrol_authenticator(&first, PASSWORD, &present, at(now)).await.unwrap();
+    provider.admin.own_account.enrol_authenticator(&first, PASSWORD, &present, at(now)).await.unwrap();
     let (one, other) = (sign_in().await, sign_in().await);
     assert_eq!(one.stage, Stage::NeedsCode);
 
-    assert_has(error_of(provider.enter_code(&one, &present, at(now)).await), "used before");
-    assert_has(error_of(provider.enter_code(&one, &late, at(now)).await), "wrong");
+    assert_has(error_of(provider.sign_in.with_code(&one, &present, at(now)).await), "used before");
+    assert_has(error_of(provider.sign_in.with_code(&one, &late, at(now)).await), "wrong");
     let other_node = provider.another_node().await;
-    let raced = tokio::join!(provider.enter_code(&one, &next, at(now)), other_node.enter_code(&other, &next, at(now)));
+    let raced = tokio::join!(
+        provider.sign_in.with_code(&one, &next, at(now)),
+        other_node.sign_in.with_code(&other, &next, at(now))
+    );
     assert_ne!(raced.0.is_ok(), raced.1.is_ok());
 
     let (soon, third) = (at(now + SignedDuration::from_secs(60)), sign_in().await);
     for _ in 0..3 {
-        provider.enter_code(&third, "guess", soon).await.unwrap_err();
+        provider.sign_in.with_code(&third, "guess", soon).await.unwrap_err();
     }
-    assert_has(error_of(provider.enter_code(&third, &late, soon).await), "too many wrong codes");
-    provider.sign_in("max", PASSWORD, soon).await.unwrap();
+    assert_has(error_of(provider.sign_in.with_code(&third, &late, soon).await), "too many wrong codes");
+    provider.sign_in.with_password("max", PASSWORD, soon).await.unwrap();
     provider.request(&provider.card_for("max").await).by("max").send().await.assert_issued();
 }
 

@@ -44,7 +44,7 @@ async fn link(visitor: &mut Visitor, token: &str) -> super::Seen {
 async fn every_failure_gets_one_answer_and_an_audit_row_on_pages_in_the_api_and_from_the_command() {
     let provider = TestProvider::builder().set("limits.account_failures", 100).start().await;
     let mut zoe = Visitor::user(&provider, "zoe").await;
-    let secret = provider.add_api_token(&admin(), "hr", false, None).await.unwrap().1;
+    let secret = provider.admin.api_tokens.add(&admin(), "hr", false, None).await.unwrap().1;
     let mut answers = BTreeSet::new();
 
     for token in bad_tokens(&provider).await {

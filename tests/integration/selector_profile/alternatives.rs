@@ -94,7 +94,8 @@ async fn a_providers_policy_may_offer_the_cards_credential_as_a_later_alternativ
     let provider = TestProvider::start().await;
     let selector = provider.selector();
     let mut card = provider.import(&selector, "default", &[]).await;
-    let wsdl = provider.wsdl(WsdlOf::One(route("2005/password/transport")), SoapVersion::V12).await.unwrap().to_xml();
+    let wsdl =
+        provider.metadata.wsdl(WsdlOf::One(route("2005/password/transport")), SoapVersion::V12).await.unwrap().to_xml();
     let start = between(&wsdl, "<wsp:ExactlyOne", ">");
     let first = format!("{start}<wsp:All {NAMESPACES}>{}{}</wsp:All>", transport(), endorsing("<sp:X509Token/>"));
     let metadata = Site::https(|_| Router::new().route("/", soap(replaced(&wsdl, start, &first))));

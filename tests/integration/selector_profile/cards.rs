@@ -13,7 +13,8 @@ use crate::support::{TestProvider, assert_has, between, error_of, keys, parse, r
 
 /// Asks the provider on the message binding, with this certificate in the card, and with or without one in the WSDL.
 async fn ask(provider: &TestProvider, in_card: Option<&Certificate>, in_wsdl: bool) -> Result<(), String> {
-    let wsdl = provider.wsdl(WsdlOf::One(route("2005/password/message")), SoapVersion::V12).await.unwrap().to_xml();
+    let wsdl =
+        provider.metadata.wsdl(WsdlOf::One(route("2005/password/message")), SoapVersion::V12).await.unwrap().to_xml();
     let without = replaced(&wsdl, between(&wsdl, "<wsid:Identity", "</wsid:Identity>"), "");
     let metadata = Site::https(|_| Router::new().route("/", soap(if in_wsdl { wsdl } else { without })));
     let mut card = provider.card("zoe", "default", &["password/message"]).await;
@@ -50,8 +51,12 @@ async fn a_self_issued_credential_is_encrypted_to_the_certificate_in_the_card() 
     let selector = provider.selector();
     provider.enrol(&selector).await;
     let mut card = provider.import(&selector, "default", &["self-issued/transport"]).await;
-    let wsdl =
-        provider.wsdl(WsdlOf::One(route("2005/self-issued/transport")), SoapVersion::V12).await.unwrap().to_xml();
+    let wsdl = provider
+        .metadata
+        .wsdl(WsdlOf::One(route("2005/self-issued/transport")), SoapVersion::V12)
+        .await
+        .unwrap()
+        .to_xml();
     let wsdl = replaced(&wsdl, between(&wsdl, "<wsid:Identity", "</wsid:Identity>"), "");
     let recorder = Site::https(|url| Router::new().route("/mex", soap(wsdl.replace(&provider.url, url))));
     let endpoint = &mut card.document.card.services[0].endpoint;

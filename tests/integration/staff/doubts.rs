@@ -59,7 +59,10 @@ async fn a_state_with_any_sign_of_a_status_is_read_or_named_and_a_real_one_is_no
     }
     for cells in ["NE|NE|IA", "NE", "ON|ON", "Alta.", "Baja California|Baja California Sur", "Rhode Island|13"] {
         assert_eq!(provider.disabled_by("State", cells, &[]).await.1, "", "{cells}");
-        assert_eq!(provider.user("a").await.unwrap().standard_claim("stateorprovince"), cells.split('|').next());
+        assert_eq!(
+            provider.admin.users.get("a").await.unwrap().standard_claim("stateorprovince"),
+            cells.split('|').next()
+        );
     }
     assert_eq!(provider.disabled_by("Estado", "Baja California|Jalisco", &[]).await.1, "");
     assert_has(provider.disabled_by("Estado", "A|B", &[]).await.1, UNREAD);
@@ -247,7 +250,7 @@ async fn a_heading_and_a_claim_may_both_hold_an_equals_sign() {
     provider.cli("user import staff.csv --column 'Status (0=active)=status' --column 'Grade (1=top)=urn:x:a=b'").ok();
 
     assert_eq!(provider.statuses().await, ["a active", "b disabled"]);
-    assert_eq!(provider.user("b").await.unwrap().claims["urn:x:a=b"], ["2"]);
+    assert_eq!(provider.admin.users.get("b").await.unwrap().claims["urn:x:a=b"], ["2"]);
 }
 
 #[tokio::test(flavor = "multi_thread")]

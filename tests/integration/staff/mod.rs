@@ -79,13 +79,13 @@ async fn a_clean_list_gives_its_users_and_can_be_repeated() {
     let provider = TestProvider::start().await;
     provider.import_list(CLEAN).await;
 
-    let anna = provider.user("anna").await.unwrap();
+    let anna = provider.admin.users.get("anna").await.unwrap();
     let values = ["givenname", "surname", "postalcode", "dateofbirth"].map(|name| anna.standard_claim(name).unwrap());
     assert_eq!(values, ["Zoë", "Müller, Jr.", "01067", "1985-03-24"]);
     assert_eq!(json!(anna.groups), json!(["emea", "sales"]));
     let again = provider.import_list(CLEAN).await;
     assert_eq!((again.added, again.changed, again.unchanged), (0, 0, 2));
-    assert_eq!(provider.user("anna").await.unwrap().id, anna.id);
+    assert_eq!(provider.admin.users.get("anna").await.unwrap().id, anna.id);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -173,7 +173,7 @@ async fn another_code_page_is_asked_for_and_not_guessed() {
             .import_list_with(&file, ImportOptions { encoding: Some(label.into()), ..Default::default() })
             .await
             .unwrap();
-        assert_eq!(provider.user("anna").await.unwrap().standard_claim("surname"), Some(name));
+        assert_eq!(provider.admin.users.get("anna").await.unwrap().standard_claim("surname"), Some(name));
     }
     assert_has(
         &provider.import_list(b"username,surname\nanna,M\xFCller").await.notes[0],
@@ -191,12 +191,12 @@ async fn a_date_that_reads_two_ways_needs_the_option() {
     assert_has(&message, "line 2, column \"dob\": \"01/02/1990\" is 1990-02-01 if");
     assert_has(&message, "--date-order dmy");
     provider.cli("user import staff.csv --date-order mdy").ok();
-    assert_eq!(provider.user("anna").await.unwrap().standard_claim("dateofbirth"), Some("1990-01-02"));
+    assert_eq!(provider.admin.users.get("anna").await.unwrap().standard_claim("dateofbirth"), Some("1990-01-02"));
     provider
         .import_list_with(file, ImportOptions { date_order: Some(DateOrder::DayFirst), ..Default::default() })
         .await
         .unwrap();
-    assert_eq!(provider.user("anna").await.unwrap().standard_claim("dateofbirth"), Some("1990-02-01"));
+    assert_eq!(provider.admin.users.get("anna").await.unwrap().standard_claim("dateofbirth"), Some("1990-02-01"));
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -270,7 +270,7 @@ async fn a_heading_can_be_given_a_meaning() {
     assert_has(provider.cli("user import staff.csv --column Login=username").refused(), "no column \"Login\"");
     provider.cli("user import staff.csv --column email=username --column Dept=groups --column Status=ignore").ok();
 
-    let anna = provider.user("anna@example.com").await.unwrap();
+    let anna = provider.admin.users.get("anna@example.com").await.unwrap();
     assert_eq!(json!([anna.standard_claim("emailaddress"), anna.groups]), json!(["anna@example.com", ["sales"]]));
 }
 
@@ -281,11 +281,13 @@ async fn an_export_runs_no_formula_and_imports_back_to_the_same_users() {
     provider.cli("user add =cmd --claim mobilephone=+4930 --claim urn:example:role=a --claim urn:example:role=@b --group a,b;c").ok();
     provider.set_claim("zoe", "streetaddress", &["1 \"High\" St\n=2+2;-3"]).await;
     provider.set_claim("zoe", "surname", &["'t Hooft", "'=x", "NULL"]).await;
-    provider.set_disabled(&admin(), "max", true).await.unwrap();
-    provider.add_to_group(&admin(), "cn=a,ou=b", &["max".into()]).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "max", true).await.unwrap();
+    provider.admin.groups.add_members(&admin(), "cn=a,ou=b", &["max".into()]).await.unwrap();
     let mark = Some(VerificationMethod::read("drivers-license").unwrap());
     provider
-        .edit_user(&admin(), "anna", |user, catalog| user.set_verified(catalog, "dateofbirth", mark))
+        .admin
+        .users
+        .edit(&admin(), "anna", |user, catalog| user.set_verified(catalog, "dateofbirth", mark))
         .await
         .unwrap();
 
@@ -307,26 +309,26 @@ async fn a_long_list_is_stored_in_postgres_and_reports_its_progress() {
     let (file, mut steps) = (format!("username,groups\n{rows}"), Vec::new());
 
     let note = |step: infocard::internals::provider::admin::staff::Progress| steps.push((step.done, step.total));
-    provider.import_users(&admin(), file.clone().into(), &ImportOptions::default(), note).await.unwrap();
+    provider.admin.staff.import(&admin(), file.clone().into(), &ImportOptions::default(), note).await.unwrap();
 
     assert_eq!(steps, [(1024, 1500), (1500, 1500)]);
     let staff = UserFilter { group: Some("staff".into()), ..Default::default() };
-    assert_eq!(provider.count_users(&staff).await.unwrap(), 1500);
+    assert_eq!(provider.admin.users.count(&staff).await.unwrap(), 1500);
     assert_eq!(provider.import_list(file).await.unchanged, 1500);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn an_import_enables_whom_an_import_disabled_but_not_whom_an_administrator_did() {
     let provider = TestProvider::start().await;
-    let disabled = async |name| provider.user(name).await.unwrap().disabled;
-    provider.set_disabled(&admin(), "max", true).await.unwrap();
+    let disabled = async |name| provider.admin.users.get(name).await.unwrap().disabled;
+    provider.admin.users.set_disabled(&admin(), "max", true).await.unwrap();
     provider.import_list("username,status\nzoe,Terminated\nmax,Terminated\n").await;
 
     let report = provider.import_list("username,status\nzoe,Active\nmax,Active\n").await;
 
     assert_eq!((disabled("zoe").await, disabled("max").await), (false, true));
     assert_has(&report.notes[0], "disabled by an administrator until one enables them: max.");
-    provider.set_disabled(&admin(), "max", false).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "max", false).await.unwrap();
     provider.import_list("username,status\nmax,Terminated\n").await;
     provider.import_list("username,status\nmax,Active\n").await;
     assert!(!disabled("max").await);
@@ -355,7 +357,7 @@ async fn a_distinguished_name_gives_the_group_of_its_first_cn() {
         (r"a, b; CN=Sales\, EMEA, OU=Groups", json!(["a", "b", "sales, emea"])),
     ] {
         provider.import_list(format!("username,groups\nanna,\"{cell}\"\n")).await;
-        assert_eq!(json!(provider.user("anna").await.unwrap().groups), groups);
+        assert_eq!(json!(provider.admin.users.get("anna").await.unwrap().groups), groups);
     }
     assert_has(&provider.import_list("username,groups\nanna,\"OU=a,DC=x\"\n").await.problems[0], "has no CN");
 }
@@ -370,7 +372,7 @@ async fn placeholders_and_totals_do_not_become_values_or_users() {
     let expected = ["1753-01-01 is more than 125 years ago", "is in the future", "looks like a total"];
     problems(&report).iter().zip(expected).for_each(|(problem, cause)| assert_has(problem, cause));
     provider.import_list("username,surname,dob,gender\nanna,NULL,NULL,Prefer not to say\n").await;
-    assert_eq!(json!(provider.user("anna").await.unwrap().claims), json!({claim("gender"): ["0"]}));
+    assert_eq!(json!(provider.admin.users.get("anna").await.unwrap().claims), json!({claim("gender"): ["0"]}));
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -379,5 +381,8 @@ async fn the_stricter_of_two_status_columns_wins() {
 
     provider.import_list("username,Status,Employment Status\nzoe,Active,On Leave\nmax,Active,Employed\n").await;
 
-    assert!(provider.user("zoe").await.unwrap().disabled && !provider.user("max").await.unwrap().disabled);
+    assert!(
+        provider.admin.users.get("zoe").await.unwrap().disabled
+            && !provider.admin.users.get("max").await.unwrap().disabled
+    );
 }

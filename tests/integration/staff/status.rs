@@ -177,7 +177,8 @@ async fn a_column_that_looks_like_a_status_is_never_ignored_in_silence() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_column_headed_state_is_a_status_only_if_it_holds_statuses() {
     let provider = TestProvider::start().await;
-    let state = async || provider.user("a").await.unwrap().standard_claim("stateorprovince").map(str::to_owned);
+    let state =
+        async || provider.admin.users.get("a").await.unwrap().standard_claim("stateorprovince").map(str::to_owned);
 
     assert_eq!(provider.disabled_by("State", "active|blocked", &[]).await.0, [false, true]);
     assert_eq!(state().await, None);
@@ -188,10 +189,10 @@ async fn a_column_headed_state_is_a_status_only_if_it_holds_statuses() {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_command_and_the_api_preview_who_will_be_disabled_with_the_warnings() {
     let provider = TestProvider::start().await;
-    provider.set_disabled(&admin(), "max", true).await.unwrap();
+    provider.admin.users.set_disabled(&admin(), "max", true).await.unwrap();
     let (file, before) = ("username,Blocked,Payroll status\nzoe,yes,T\nmax,no,A\nanna,no,A\n", provider.staff().await);
     provider.folder.write("staff.csv", file);
-    let token = provider.add_api_token(&admin(), "hr", false, None).await.unwrap().1;
+    let token = provider.admin.api_tokens.add(&admin(), "hr", false, None).await.unwrap().1;
 
     let said = provider.cli("user import staff.csv --dry-run").err;
     let request = provider.http().post(format!("{}/api/v1/staff-list?dry_run=true", provider.url));

@@ -19,7 +19,7 @@ async fn decorated_and_foreign_headings_are_understood() {
     ] {
         provider.clear_staff().await;
         provider.import_list(format!("{header}\nanna,Anna,Alt,anna@example.com,555\n")).await;
-        let anna = provider.user("anna").await.unwrap();
+        let anna = provider.admin.users.get("anna").await.unwrap();
         let values = ["givenname", "surname", "emailaddress", "mobilephone"].map(|name| anna.standard_claim(name));
         assert_eq!(values, ["Anna", "Alt", "anna@example.com", "555"].map(Some), "{header}");
     }
@@ -84,7 +84,7 @@ async fn csvdes_hexadecimal_and_joined_values_are_taken_apart() {
 
     provider.import_list_with(file, ImportOptions { columns, ..Default::default() }).await.unwrap();
 
-    let user = provider.user("jö").await.unwrap();
+    let user = provider.admin.users.get("jö").await.unwrap();
     let values = ["otherphone", "emailaddress", "streetaddress"].map(|name| &user.claims[&claim(name)]);
     assert_eq!(json!(values), json!([["1", "2"], ["a@x.example", "b@x.example"], ["Weg 1\nHof; links"]]));
     assert_eq!(json!(user.groups), json!(["köln", "sales, emea"]));
@@ -95,7 +95,7 @@ async fn csvdes_hexadecimal_and_joined_values_are_taken_apart() {
 async fn our_own_export_is_taken_at_its_word() {
     let provider = TestProvider::start().await;
     provider.set_claim("zoe", "surname", &["X'41'", "Who?", "\\N", "(null)", "---"]).await;
-    provider.add_user(&admin(), "Example: one", None, |_, _| Ok(())).await.unwrap();
+    provider.admin.users.add(&admin(), "Example: one", None, |_, _| Ok(())).await.unwrap();
 
     let report = provider.import_list(provider.cli("user export").ok()).await;
 
@@ -126,7 +126,7 @@ async fn dos_code_pages_are_known_by_their_usual_names() {
     ] {
         let options = ImportOptions { encoding: Some(label.into()), ..Default::default() };
         provider.import_list_with([b"username,surname\nanna,", bytes].concat(), options).await.unwrap();
-        assert_eq!(provider.user("anna").await.unwrap().standard_claim("surname"), Some(name));
+        assert_eq!(provider.admin.users.get("anna").await.unwrap().standard_claim("surname"), Some(name));
     }
 }
 
@@ -138,7 +138,7 @@ async fn a_column_settles_its_date_order_only_if_its_dates_agree() {
         let rows: String = others.iter().zip('b'..).map(|(date, name)| format!("{name},{date}\n")).collect();
         let report = provider.import_list(format!("username,{heading}\na,01/02/1990\n{rows}")).await;
         assert_eq!(report.applied, !report.needs_date_order);
-        provider.user("a").await.ok().map(|user| user.standard_claim("dateofbirth").unwrap().to_owned())
+        provider.admin.users.get("a").await.ok().map(|user| user.standard_claim("dateofbirth").unwrap().to_owned())
     };
 
     assert_eq!(born("DOB", &["24/03/1985", "00/00/0000", "n/a"]).await.unwrap(), "1990-02-01");

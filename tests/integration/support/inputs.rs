@@ -19,7 +19,7 @@ impl TestProvider {
         let builder = Self::builder().set("endpoints.adfs_addresses", true);
         let provider = builder.set("endpoints.aliases", "https://localhost:8443").start().await;
         provider.cli("user add ann --claim givenname=Ann --claim emailaddress=ann@example.com --password-stdin").ok();
-        provider.reset_password(&admin(), "ann", "Winter&Spring7").await.unwrap();
+        provider.admin.users.reset_password(&admin(), "ann", "Winter&Spring7").await.unwrap();
         provider.cli(&format!("rp add {APP} --cardless --claim givenname")).ok();
         let crm = input_path("crm.crt");
         provider.cli(&format!("rp add https://crm.example.com/ --cardless --claim givenname --certificate {crm}")).ok();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use infocard::Verifier;
 use infocard::internals::crypto::{Certificate, Identity, read_certificates, tls};
 use infocard::internals::protocol::card::{Card, SignedCard};
-use infocard::internals::provider::admin::RelyingParty;
+use infocard::internals::provider::model::RelyingParty;
 use infocard::internals::provider::model::{AuditEntry, AuditFilter, CardOrder, LinkedCredential, Order, Template};
 use infocard::internals::provider::operations::home::{self, Plan};
 use infocard::internals::provider::{Actor, Consent, Provider, Settings};
@@ -90,12 +90,12 @@ impl Builder {
                 ("emailaddress", format!("{name}@example.com")),
             ];
             let actor = admin();
-            let added = provider.add_user(&actor, name, Some(PASSWORD), |user, catalog| {
+            let added = provider.admin.users.add(&actor, name, Some(PASSWORD), |user, catalog| {
                 claims.iter().try_for_each(|(claim, value)| user.set_claim(catalog, claim, &[value]))
             });
             added.await.unwrap();
         }
-        provider.tls().unwrap();
+        provider.keys.tls().unwrap();
         let (stop, stopped) = oneshot::channel();
         let serving = provider.clone();
         // On a thread of its own, so that a test may block on another program that calls it.

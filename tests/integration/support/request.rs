@@ -14,8 +14,8 @@ use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::trust::{KeyType, TokenRequest, TokenResponse};
 use infocard::internals::protocol::wss::{self, Call, ClientCredential};
 use infocard::internals::provider::Provider;
-use infocard::internals::provider::issuance::Incoming;
 use infocard::internals::provider::model::{AuditFilter, Order};
+use infocard::internals::server::token_service::{self, Incoming};
 use infocard::internals::xml::Element;
 use jiff::Timestamp;
 
@@ -178,10 +178,10 @@ pub struct Reply {
 
 impl Reply {
     pub async fn of(provider: &Provider, route: Route, incoming: &Incoming<'_>) -> Self {
-        let answer = provider.answer(route, incoming).await;
+        let answer = token_service::answer(provider, route, incoming).await;
         let content = parse(&answer.xml).children().last().unwrap().only_child().unwrap().detached();
         let filter = AuditFilter { text: Some(answer.reference), ..AuditFilter::default() };
-        let entry = provider.audit(&filter, Order::OldestFirst, None, 1).await.unwrap().pop();
+        let entry = provider.admin.audit.entries(&filter, Order::OldestFirst, None, 1).await.unwrap().pop();
         let key = provider.config().await.unwrap().keys.signing.key.public().clone();
         Self {
             fault: ReceivedFault::read(&content),

@@ -42,7 +42,7 @@ async fn linked(provider: TestProvider) -> TestProvider {
     provider.register_cardless().await;
     provider.link_certificate("zoe", &ZOE).await;
     let card = LinkedCredential::SelfIssued { ppid: ZOES_PPID.into(), key: keys::key("own").public().fingerprint() };
-    provider.link(&admin(), "zoe", card, None).await.unwrap();
+    provider.admin.links.add(&admin(), "zoe", card, None).await.unwrap();
     provider
 }
 

@@ -67,7 +67,7 @@ async fn repeats_end_ten_seconds_after_the_first_however_many_came() {
     {
         request.now = first + SignedDuration::from_millis(millis);
         if millis == 60_000 {
-            provider.clean_up(request.now).await.unwrap();
+            provider.cleanup.run(request.now).await.unwrap();
         }
         assert_eq!(
             request.post(&with_id(&envelope, &format!("urn:{millis}"))).await.is_issued(),

@@ -54,7 +54,7 @@ async fn a_request_is_remembered_for_as_long_as_its_timestamp_is_fresh() {
     request.post(&envelope).await.assert_issued();
 
     request.now = created + SignedDuration::from_mins(9);
-    provider.clean_up(request.now).await.unwrap();
+    provider.cleanup.run(request.now).await.unwrap();
 
     request.post(&envelope).await.assert_refused("InvalidSecurity", "replay");
 }
@@ -88,11 +88,11 @@ fn a_web_service_remembers_a_request_for_as_long_as_its_timestamp_is_fresh() {
 async fn the_portal_remembers_a_token_for_as_long_as_it_is_in_date() {
     let provider = provider().await;
     let (assertion, mut visit) = (bearer(&provider.url), visit());
-    provider.sign_in_with_card(token(&assertion).as_bytes(), visit).await.unwrap();
+    provider.sign_in.with_card(token(&assertion).as_bytes(), visit).await.unwrap();
 
     visit.now = assertion.expires + SignedDuration::from_mins(4);
-    provider.clean_up(visit.now).await.unwrap();
+    provider.cleanup.run(visit.now).await.unwrap();
 
-    assert_has(error_of(provider.sign_in_with_card(token(&assertion).as_bytes(), visit).await), "cannot sign you in");
+    assert_has(error_of(provider.sign_in.with_card(token(&assertion).as_bytes(), visit).await), "cannot sign you in");
     assert_has(last_cause(&provider).await, "used before");
 }

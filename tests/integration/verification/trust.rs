@@ -56,7 +56,7 @@ async fn a_trusted_issuers_token_is_no_self_issued_credential() {
     let provider = provider().await;
     let (uri, certificates) = ("urn:partner".to_owned(), vec![keys::person("own").certificate]);
     let issuer = Issuer { uri: uri.clone(), certificates, claims: Vec::new(), renames: Default::default() };
-    provider.add_issuer(&admin(), issuer).await.unwrap();
+    provider.admin.issuers.add(&admin(), issuer).await.unwrap();
     let request =
         || by_token(&provider, "transport", &Assertion { issuer: uri.clone(), ..with_public_key(&provider.url) });
 
@@ -70,7 +70,7 @@ async fn a_card_signs_in_to_the_portal_only_with_its_ppid_and_its_key_together()
     let sign_in = async |key: &str, ppid: &str| {
         let assertion = Assertion { claims: [(PPID.into(), vec![ppid.into()])].into(), ..bearer(&provider.url) };
         let token = assertion.sign(signer(&keys::key(key))).unwrap().to_xml();
-        provider.sign_in_with_card(token.as_bytes(), visit()).await
+        provider.sign_in.with_card(token.as_bytes(), visit()).await
     };
 
     sign_in("own", super::ZOES_PPID).await.unwrap();
@@ -83,13 +83,13 @@ async fn a_card_signs_in_to_the_portal_only_with_its_ppid_and_its_key_together()
 #[tokio::test(flavor = "multi_thread")]
 async fn the_portal_links_only_a_certificate_from_a_trusted_authority() {
     let provider = provider().await;
-    let secret = provider.sign_in("max", PASSWORD, visit()).await.unwrap();
-    let session = provider.session(&secret, visit().now).await.unwrap().unwrap();
-    let challenge = provider.certificate_challenge(&provider.config().await.unwrap(), &session);
+    let secret = provider.sign_in.with_password("max", PASSWORD, visit()).await.unwrap();
+    let session = provider.sign_in.session(&secret, visit().now).await.unwrap().unwrap();
+    let challenge = provider.admin.own_links.certificate_challenge(&provider.config().await.unwrap(), &session);
     let link = async |identity: Identity| {
         let signature = base64(identity.key.sign(Hash::Sha256, challenge.as_bytes()).unwrap());
         let evidence = ProofOfPossession::Certificate { file: identity.certificate.der(), signature: &signature };
-        provider.link_own(&session, PASSWORD, evidence, visit()).await
+        provider.admin.own_links.add(&session, PASSWORD, evidence, visit()).await
     };
     let foreign = keys::authority("other-ca").issue(keys::key("max"), &keys::subject("max", Purpose::Signing));
 

@@ -1,26 +1,35 @@
 //! Who may use the portal's administration.
 
+use std::sync::Arc;
+
 use infocard_protocol::later;
 use jiff::{SignedDuration, Timestamp};
 
-use crate::Provider;
 use crate::authentication::FailureKind;
+use crate::model::settings::Settings;
 use crate::model::{Actor, Administrator, Error, Invitation, Purpose, User, WrongCodes};
+use crate::store::{Changes, Store};
 
 const RECOVERY_TIME: SignedDuration = SignedDuration::from_hours(1);
 
-impl Provider {
-    pub async fn administrator(&self, user: &User) -> Result<Option<Administrator>, Error> {
+pub struct Administrators {
+    pub(super) settings: Arc<Settings>,
+    pub(super) store: Store,
+    pub(super) changes: Changes,
+}
+
+impl Administrators {
+    pub async fn get(&self, user: &User) -> Result<Option<Administrator>, Error> {
         self.store.connect().await?.administrator(&user.id).await
     }
 
-    pub async fn administrators(&self) -> Result<Vec<User>, Error> {
+    pub async fn list(&self) -> Result<Vec<User>, Error> {
         self.store.connect().await?.administrators().await
     }
 
     /// The user's sessions end, so that none gains rights which it did not begin with.
-    pub async fn set_administrator(&self, actor: &Actor, name: &str, is_one: bool) -> Result<User, Error> {
-        let mut change = self.begin(actor, if is_one { "admin.add" } else { "admin.remove" }).await?;
+    pub async fn set(&self, actor: &Actor, name: &str, is_one: bool) -> Result<User, Error> {
+        let mut change = self.changes.begin(actor, if is_one { "admin.add" } else { "admin.remove" }).await?;
         let user = change.user(name).await?;
         change.store.set_administrator(&user.id, is_one).await?;
         change.store.end_sessions_of(&user.id).await?;
@@ -30,23 +39,23 @@ impl Provider {
 
     /// Ends the user's sessions too.
     pub async fn remove_authenticator(&self, actor: &Actor, name: &str) -> Result<(), Error> {
-        let mut change = self.begin(actor, "admin.totp.remove").await?;
+        let mut change = self.changes.begin(actor, "admin.totp.remove").await?;
         let user = change.user(name).await?;
         change.store.remove_authenticator(&user.id).await?;
         change.store.end_sessions_of(&user.id).await?;
         change.commit(&user.name).await
     }
 
-    /// Makes the user if need be, makes it an enabled administrator, ends its sessions and earlier links,
-    /// and lifts its throttles. Gives a link that signs it in once, and the time at which that expires.
-    pub async fn recover_administrator(
+    /// Makes the user if need be, makes it an enabled administrator, ends its sessions and earlier invitations,
+    /// and lifts its throttles. Gives a URL that signs it in once, and the time at which that expires.
+    pub async fn recover(
         &self,
         actor: &Actor,
         name: &str,
         reset_totp: bool,
         now: Timestamp,
     ) -> Result<(String, Timestamp), Error> {
-        let mut change = self.begin(actor, "admin.recover").await?;
+        let mut change = self.changes.begin(actor, "admin.recover").await?;
         let mut user = change.store.user_named(name).await?.unwrap_or_else(|| User::new(name));
         user.set_disabled(false)?;
         user.check()?;
@@ -60,9 +69,16 @@ impl Provider {
         change.store.clear_failures(&FailureKind::Password.account_counter(&change.config, &user.name)).await?;
         change.store.set_wrong_codes(&user.id, WrongCodes::default()).await?;
         let expires = later(now, RECOVERY_TIME);
-        let (invitation, link) = Invitation::new(&self.settings, &user, Purpose::SignIn, expires)?;
+        let (invitation, url) = Invitation::new(&self.settings, &user, Purpose::SignIn, expires)?;
         change.store.add_bearer_secret(&invitation).await?;
         change.commit(&user.name).await?;
-        Ok((link, expires))
+        Ok((url, expires))
+    }
+
+    /// The administrators at whose codes someone has lately guessed until a pause, by name.
+    pub async fn code_alerts(&self, now: Timestamp) -> Result<Vec<(String, WrongCodes)>, Error> {
+        let mut alerts = self.store.connect().await?.code_alerts().await?;
+        alerts.retain(|(_, codes)| codes.is_recent(now));
+        Ok(alerts)
     }
 }

@@ -4,18 +4,9 @@ use std::io::Cursor;
 
 use infocard_protocol::xml::base64;
 
-use crate::Provider;
 use crate::model::Error;
 
-impl Provider {
-    /// Takes a PNG, JPEG or GIF, and gives a PNG in base64.
-    pub async fn card_image(&self, file: Vec<u8>) -> Result<String, Error> {
-        let (bytes, pixels) = (self.settings.limits.image_bytes, self.settings.limits.image_pixels);
-        tokio::task::spawn_blocking(move || scaled(&file, bytes, pixels)).await?
-    }
-}
-
-fn scaled(file: &[u8], bytes: usize, pixels: u32) -> Result<String, Error> {
+pub(super) fn scaled(file: &[u8], bytes: usize, pixels: u32) -> Result<String, Error> {
     let refuse = |cause: String| Error::invalid(format!("the image {cause}")).field("image");
     if file.len() > bytes {
         return Err(refuse(format!("is larger than {bytes} bytes (limits.image_bytes)")));

@@ -1,21 +1,22 @@
-//! Issues and refreshes cards.
+//! Issues, refreshes, lists and revokes cards.
 
-use infocard_protocol::card::{Card, CardCredential, Image, PrivacyNotice, TokenService};
-use infocard_protocol::endpoint::{CredentialKind, Route};
-use infocard_protocol::later;
-use infocard_protocol::xml::{parse_base64, quoted};
+use std::sync::Arc;
 
-use crate::Provider;
-use crate::model::settings::days;
-use crate::model::{
-    Actor, CardFile, CardOrder, Configuration, Error, IssuedCard, Link, LinkedCredential, Page, Template, User,
-    claim_type, clock, distinct,
-};
-use crate::store::Change;
+use super::card_writer::{CardWriter, no_card};
+use crate::model::settings::Settings;
+use crate::model::{Actor, CardFile, CardOrder, Configuration, Error, IssuedCard, Page, Template, User, clock};
+use crate::store::{Change, Changes, Store};
 
-impl Provider {
+#[derive(Clone)]
+pub struct Cards {
+    pub(super) settings: Arc<Settings>,
+    pub(super) store: Store,
+    pub(super) changes: Changes,
+}
+
+impl Cards {
     /// Makes a new card. `deliver` gets the file before the card is committed, so a failure there leaves nothing.
-    pub async fn issue_card(
+    pub async fn issue(
         &self,
         actor: &Actor,
         name: &str,
@@ -23,14 +24,14 @@ impl Provider {
         order: &CardOrder,
         deliver: impl FnOnce(&CardFile) -> Result<(), Error>,
     ) -> Result<CardFile, Error> {
-        let mut change = self.begin_keeping_caches(actor, "card.issue").await?;
+        let mut change = self.changes.begin_keeping_caches(actor, "card.issue").await?;
         let (user, config) = (change.user(name).await?, change.config.clone());
         let template = config.template(template)?;
         change.allow_self_service(&[&user.id], &template.id).await?;
         self.issue_in(change, &user, template, order, deliver).await
     }
 
-    pub(crate) async fn issue_in(
+    pub(super) async fn issue_in(
         &self,
         mut change: Change,
         user: &User,
@@ -39,9 +40,9 @@ impl Provider {
         deliver: impl FnOnce(&CardFile) -> Result<(), Error>,
     ) -> Result<CardFile, Error> {
         let links = change.store.links_of(&user.id).await?;
-        let card = self.new_card(&change.config, user, &links, template, order)?;
+        let card = self.writer(&change.config).new_card(user, &links, template, order)?;
         change.end_invitations(&[&user.id], &card.template_id).await?;
-        let file = self.sign_card(&change.config, card, user, &links)?;
+        let file = self.writer(&change.config).sign(card, user, &links)?;
         change.store.save_cards(std::slice::from_ref(&file.card)).await?;
         deliver(&file)?;
         change.commit(&file.card.id).await?;
@@ -49,8 +50,8 @@ impl Provider {
     }
 
     /// The same card at its template's present version, with a new expiry.
-    pub async fn refresh_card(&self, actor: &Actor, id: &str) -> Result<CardFile, Error> {
-        let mut change = self.begin_keeping_caches(actor, "card.refresh").await?;
+    pub async fn refresh(&self, actor: &Actor, id: &str) -> Result<CardFile, Error> {
+        let mut change = self.changes.begin_keeping_caches(actor, "card.refresh").await?;
         let card = change.store.card(id).await?.ok_or_else(|| no_card(id))?;
         if card.revoked.is_some() {
             return Err(Error::conflict("the card is revoked")
@@ -59,14 +60,14 @@ impl Provider {
         let user = change.store.user_with_id(&card.user_id).await?.ok_or_else(|| no_card(id))?;
         change.about(&user);
         let links = change.store.links_of(&user.id).await?;
-        let file = self.sign_card(&change.config, card, &user, &links)?;
+        let file = self.writer(&change.config).sign(card, &user, &links)?;
         change.store.save_cards(std::slice::from_ref(&file.card)).await?;
         change.commit(id).await?;
         Ok(file)
     }
 
     /// Each card with its user's name, the newest first.
-    pub async fn cards(
+    pub async fn list(
         &self,
         user: Option<&User>,
         template: Option<&Template>,
@@ -79,170 +80,58 @@ impl Provider {
             .await
     }
 
-    /// The record of a new card, if every endpoint that is ordered can work for this user.
-    pub(crate) fn new_card(
+    /// Those that are not revoked.
+    pub async fn count(&self, template: Option<&Template>) -> Result<u64, Error> {
+        self.store.connect().await?.count_cards(template.map(|one| one.id.as_str())).await
+    }
+
+    /// As many as [`Self::list`] has in all.
+    pub async fn count_issued(&self, user: Option<&User>, template: Option<&Template>) -> Result<u64, Error> {
+        let (user, template) = (user.map(|one| one.id.as_str()), template.map(|one| one.id.as_str()));
+        self.store.connect().await?.count_issued(user, template).await
+    }
+
+    /// As an administrator, so the user cannot replace the card by self-service.
+    pub async fn revoke(&self, actor: &Actor, id: &str) -> Result<IssuedCard, Error> {
+        self.revoke_as(actor, id, true).await
+    }
+
+    pub(super) async fn revoke_as(
         &self,
-        config: &Configuration,
-        user: &User,
-        links: &[Link],
-        template: &Template,
-        order: &CardOrder,
+        actor: &Actor,
+        id: &str,
+        bars_self_service: bool,
     ) -> Result<IssuedCard, Error> {
-        check_holder(user, template)?;
-        let choices =
-            if order.credentials.is_empty() { &[CredentialKind::Password.into()][..] } else { &order.credentials };
-        let versions = if order.trust_versions.is_empty() { &template.trust_versions } else { &order.trust_versions };
-        let endpoints = distinct(choices.iter().flat_map(|choice| {
-            versions.iter().map(|trust| Route { trust: *trust, credential: choice.kind, binding: choice.binding })
-        }));
-        for route in &endpoints {
-            let context = format!("cannot issue a {} card to {}", route.credential, user.name);
-            self.services(config, *route, user, links, template)
-                .map_err(|error| error.within(&context).field("credentials"))?;
+        let mut change = self.changes.begin(actor, "card.revoke").await?;
+        let mut card = change.store.card(id).await?.ok_or_else(|| no_card(id))?;
+        if let Some(user) = change.store.user_with_id(&card.user_id).await? {
+            change.about(&user);
         }
-        let (id, issued) = (uuid::Uuid::now_v7().urn().to_string(), clock::now());
-        let expires = template.valid_days.map(|count| later(issued, days(count)));
-        Ok(IssuedCard {
-            id,
-            user_id: user.id.clone(),
-            template_id: template.id.clone(),
-            links: named_links(&endpoints, links),
-            claims: Some(template.claims.clone()),
-            endpoints,
-            issued,
-            expires,
-            revoked: None,
-            uncollected: false,
-            bars_self_service: false,
-        })
+        card.revoked.get_or_insert_with(clock::now);
+        card.bars_self_service |= bars_self_service;
+        change.store.save_cards(std::slice::from_ref(&card)).await?;
+        change.commit(id).await?;
+        Ok(card)
     }
 
-    /// Lists those of the card's endpoints that still work.
-    pub(crate) fn sign_card(
-        &self,
-        config: &Configuration,
-        mut record: IssuedCard,
-        user: &User,
-        links: &[Link],
-    ) -> Result<CardFile, Error> {
-        let template = config.template_with_id(&record.template_id).ok_or_else(|| no_card(&record.id))?;
-        check_holder(user, template)?;
-        let (services, errors): (Vec<_>, Vec<_>) = record
-            .endpoints
-            .iter()
-            .map(|route| self.services(config, *route, user, links, template))
-            .partition(Result::is_ok);
-        if let (true, Some(Err(error))) = (services.is_empty(), errors.into_iter().next()) {
-            return Err(error.within("none of the card's endpoints works any more"));
+    /// Lets a user take cards of a template in the portal again. Gives the revoked cards that barred it.
+    pub async fn allow(&self, actor: &Actor, name: &str, template: &str) -> Result<Vec<IssuedCard>, Error> {
+        let mut change = self.changes.begin_keeping_caches(actor, "card.allow").await?;
+        let (user, config) = (change.user(name).await?, change.config.clone());
+        let template = config.template(template)?;
+        let cards = change.allow_self_service(&[&user.id], &template.id).await?;
+        if cards.is_empty() {
+            return Err(Error::conflict(format!(
+                "there is nothing to allow: no revocation keeps {} from taking a card of the template {}",
+                user.name, template.name
+            ))
+            .hint(format!("see the cards with: infocard card list --user {}", user.name)));
         }
-        let now = clock::now();
-        record.uncollected = false;
-        record.links = named_links(&record.endpoints, links);
-        record.claims = Some(template.claims.clone());
-        record.expires = template.valid_days.map(|count| later(now, days(count)));
-        let card = Card {
-            language: template.language.clone(),
-            id: record.id.clone(),
-            version: template.version,
-            name: Some(template.title.clone().unwrap_or_else(|| self.settings.organization.clone())),
-            image: template
-                .image
-                .as_deref()
-                .and_then(parse_base64)
-                .map(|bytes| Image { media_type: "image/png".into(), bytes }),
-            issuer: self.settings.issuer.clone(),
-            issued: now,
-            expires: record.expires,
-            services: services.into_iter().flatten().flatten().collect(),
-            token_types: template.token_types.iter().map(|kind| kind.uri().to_owned()).collect(),
-            claims: template
-                .claims
-                .iter()
-                .map(|uri| claim_type(uri, &config.catalog, Some(template), &template.language))
-                .collect(),
-            applies_to: template.applies_to,
-            privacy: Some(PrivacyNotice {
-                url: self.settings.address("/privacy"),
-                version: Some(self.settings.privacy.version()),
-            }),
-        };
-        Ok(CardFile { crd: card.sign(&config.keys.signing, template.signature)?, card: record })
+        change.commit(&template.name).await?;
+        Ok(cards)
     }
 
-    /// A card's entries for one endpoint: one for each linked certificate or self-issued card, the newest first.
-    fn services(
-        &self,
-        config: &Configuration,
-        route: Route,
-        user: &User,
-        links: &[Link],
-        template: &Template,
-    ) -> Result<Vec<TokenService>, Error> {
-        if !template.credentials.contains(&route.credential) {
-            return Err(Error::invalid(format!("the template {} does not allow that credential", template.name)));
-        }
-        self.endpoint(config, route)?;
-        let mut links: Vec<_> = links.iter().filter(|link| link.credential.kind() == route.credential).collect();
-        links.sort_by_key(|link| std::cmp::Reverse(link.created));
-        let unlinked = |what: &str, flag: &str| {
-            Error::invalid(format!("no {what} is linked"))
-                .hint(format!("link one with: infocard user link {} {flag}", user.name))
-        };
-        let descriptors = match route.credential {
-            CredentialKind::Password => {
-                let hint = format!("Enter your password for {}", self.settings.organization);
-                vec![(Some(hint), CardCredential::Password { user: Some(user.name.clone()) })]
-            }
-            CredentialKind::Kerberos if links.is_empty() && self.settings.kerberos.realms.is_empty() => {
-                return Err(unlinked("principal", "--principal NAME@REALM"));
-            }
-            CredentialKind::Kerberos => vec![(None, CardCredential::Kerberos)],
-            CredentialKind::Certificate if links.is_empty() => {
-                return Err(unlinked("certificate", "--certificate FILE"));
-            }
-            _ if links.is_empty() => return Err(unlinked("self-issued card", "--self-issued TOKEN_FILE")),
-            _ => links.into_iter().filter_map(descriptor).collect(),
-        };
-        let endpoint = self.reference(route);
-        Ok(descriptors
-            .into_iter()
-            .map(|(hint, credential)| TokenService { endpoint: endpoint.clone(), hint, credential })
-            .collect())
+    pub(super) fn writer<'a>(&'a self, config: &'a Configuration) -> CardWriter<'a> {
+        CardWriter { settings: &self.settings, config }
     }
-}
-
-fn named_links(endpoints: &[Route], links: &[Link]) -> Vec<String> {
-    let listed = |link: &&Link| endpoints.iter().any(|route| route.credential == link.credential.kind());
-    links.iter().filter(listed).map(|link| link.credential.identifier()).collect()
-}
-
-fn descriptor(link: &Link) -> Option<(Option<String>, CardCredential)> {
-    match &link.credential {
-        LinkedCredential::Certificate { certificate } => Some((
-            Some(format!("Use your certificate {}", link.credential.label())),
-            CardCredential::Certificate { thumbprint: Some(certificate.thumbprint().into()) },
-        )),
-        LinkedCredential::SelfIssued { ppid, .. } => {
-            Some((None, CardCredential::SelfIssued { ppid: parse_base64(ppid)? }))
-        }
-        LinkedCredential::Kerberos { .. } => None,
-    }
-}
-
-fn check_holder(user: &User, template: &Template) -> Result<(), Error> {
-    if user.disabled {
-        return Err(Error::conflict(format!("{} is disabled", user.name))
-            .hint(format!("first run: infocard user enable {}", user.name)));
-    }
-    if !user.is_among(&template.groups) {
-        return Err(Error::conflict(format!(
-            "{} is in none of the groups of the template {}",
-            user.name, template.name
-        )));
-    }
-    Ok(())
-}
-
-pub(crate) fn no_card(id: &str) -> Error {
-    Error::not_found(format!("there is no card {}", quoted(id))).hint("see them all with: infocard card list")
 }

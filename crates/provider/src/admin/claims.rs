@@ -3,12 +3,16 @@
 use infocard_protocol::claims;
 use infocard_protocol::xml::quoted;
 
-use crate::Provider;
 use crate::model::{Actor, ClaimDefinition, Error, checked_name, checked_uri};
+use crate::store::Changes;
 
-impl Provider {
-    pub async fn add_claim(&self, actor: &Actor, mut claim: ClaimDefinition) -> Result<ClaimDefinition, Error> {
-        let mut change = self.begin(actor, "claim.add").await?;
+pub struct ClaimTypes {
+    pub(super) changes: Changes,
+}
+
+impl ClaimTypes {
+    pub async fn add(&self, actor: &Actor, mut claim: ClaimDefinition) -> Result<ClaimDefinition, Error> {
+        let mut change = self.changes.begin(actor, "claim.add").await?;
         claim.name = checked_name(&claim.name, "a claim's name")?.to_lowercase();
         claim.uri = checked_uri(&claims::canonical(&claim.uri))?;
         claim.tag = checked_name(&claim.tag, "a display tag").map_err(|error| error.field("tag"))?;
@@ -35,8 +39,8 @@ impl Provider {
     }
 
     /// Values and templates that use the claim keep it, under its URI.
-    pub async fn remove_claim(&self, actor: &Actor, claim: &str) -> Result<(), Error> {
-        let mut change = self.begin(actor, "claim.remove").await?;
+    pub async fn remove(&self, actor: &Actor, claim: &str) -> Result<(), Error> {
+        let mut change = self.changes.begin(actor, "claim.remove").await?;
         let uri = change.config.catalog.resolve(claim)?;
         let own = change.config.catalog.own.iter().find(|one| one.uri == uri).cloned();
         let own = own.ok_or_else(|| Error::not_found(format!("{} is not one of your own claims", quoted(claim))))?;

@@ -1,17 +1,19 @@
 //! Issues cards to one user or to many, and gets them on their way.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::named;
 use infocard_protocol::xml::quoted;
 use jiff::Timestamp;
 
-use crate::Provider;
+use super::card_writer::CardWriter;
+use crate::model::settings::Settings;
 use crate::model::{
     Actor, CardOrder, CardStatus, Error, ErrorKind, Invitation, IssuedCard, Link, Mail, Page, User, UserFilter,
 };
-use crate::store::Change;
+use crate::store::{Change, Changes};
 
 /// Signed files are held in memory until they are handed over.
 const MOST_FILES: usize = 10_000;
@@ -31,7 +33,7 @@ pub struct Batch {
     pub template: String,
     pub order: CardOrder,
     pub delivery: Delivery,
-    /// Leaves out those who have an active card of the template or a link to one, so that a batch can be repeated.
+    /// Leaves out those who have an active card of the template or an invitation to one, so that a batch can be repeated.
     /// A batch for many then also leaves out those whose card an administrator revoked.
     pub skip_holders: bool,
 }
@@ -76,17 +78,22 @@ struct EarlierCards {
     barred: HashSet<String>,
     /// By user id. Such a card is sent again, in place of a second one.
     uncollected: HashMap<String, IssuedCard>,
-    /// The ids of the cards that have a live link or a queued mail.
+    /// The ids of the cards that have a live invitation or a queued mail.
     invited: HashSet<String>,
 }
 
-impl Provider {
+pub struct Distribution {
+    pub(super) settings: Arc<Settings>,
+    pub(super) changes: Changes,
+}
+
+impl Distribution {
     /// One change for all the cards. A user who cannot have one is skipped; if all are, that is an error.
     pub async fn distribute(&self, actor: &Actor, batch: &Batch, now: Timestamp) -> Result<Outcome, Error> {
         if batch.delivery == Delivery::Mail && self.settings.smtp.host.is_none() {
             return Err(Error::invalid("no mail can be sent until smtp.host and smtp.from are set").field("delivery"));
         }
-        let mut change = self.begin(actor, "card.distribute").await?;
+        let mut change = self.changes.begin(actor, "card.distribute").await?;
         let (planned, skipped) = self.plan(&mut change, batch, now).await?;
         let cards: Vec<_> = planned.iter().map(|one| one.card.clone()).collect();
         let (user_ids, template_id): (Vec<_>, _) = (
@@ -106,7 +113,9 @@ impl Provider {
         for Planned { user, links, card } in planned {
             let delivered = match sent.next() {
                 Some(delivered) => delivered,
-                None => Delivered::File(self.sign_card(&config, card.clone(), &user, &links)?.crd),
+                None => Delivered::File(
+                    CardWriter { settings: &self.settings, config: &config }.sign(card.clone(), &user, &links)?.crd,
+                ),
             };
             issued.push(Receipt { user, card, delivered });
             tokio::task::yield_now().await;
@@ -129,7 +138,12 @@ impl Provider {
         for user in users {
             let links = if needs_links { change.store.links_of(&user.id).await? } else { Vec::new() };
             let card = earlier.check(&user, batch).and_then(|()| {
-                let card = self.new_card(&config, &user, &links, template, &batch.order)?;
+                let card = CardWriter { settings: &self.settings, config: &config }.new_card(
+                    &user,
+                    &links,
+                    template,
+                    &batch.order,
+                )?;
                 check_delivery(&user, &card, batch.delivery)?;
                 let id = earlier.uncollected.get(&user.id).unwrap_or(&card).id.clone();
                 Ok(IssuedCard { id, uncollected: batch.delivery != Delivery::Download, ..card })
@@ -154,7 +168,7 @@ impl Provider {
         }
     }
 
-    /// Stores a link or a mail for each card. Files need neither.
+    /// Stores an invitation or a mail for each card. Files need neither.
     async fn deliver(
         &self,
         change: &mut Change,
@@ -165,13 +179,13 @@ impl Provider {
         match delivery {
             Delivery::Download => Ok(Vec::new()),
             Delivery::Invitation => {
-                let mut links = Vec::new();
+                let mut delivered = Vec::new();
                 for Planned { user, card, .. } in planned {
                     let (invitation, url) = Invitation::to_card(&self.settings, user, &card.id, now)?;
                     change.store.add_bearer_secret(&invitation).await?;
-                    links.push(Delivered::Invitation { url, expires: invitation.expires });
+                    delivered.push(Delivered::Invitation { url, expires: invitation.expires });
                 }
-                Ok(links)
+                Ok(delivered)
             }
             Delivery::Mail => {
                 let mails = planned.iter().map(|one| Mail::new(&one.user, &one.card)).collect::<Result<Vec<_>, _>>()?;
@@ -195,8 +209,9 @@ impl EarlierCards {
             }
         }
         let ids: Vec<_> = earlier.uncollected.keys().map(String::as_str).collect();
-        let (mails, links) = (change.store.waiting_mails_of(&ids).await?, change.store.invitations_of(&ids).await?);
-        let live = links.iter().filter(|link| link.expires > now).filter_map(|link| link.card_id().map(String::from));
+        let (mails, invitations) =
+            (change.store.waiting_mails_of(&ids).await?, change.store.invitations_of(&ids).await?);
+        let live = invitations.iter().filter(|one| one.expires > now).filter_map(|one| one.card_id().map(String::from));
         earlier.invited = live.chain(mails.into_iter().map(|mail| mail.card_id)).collect();
         Ok(earlier)
     }

@@ -1,14 +1,22 @@
 //! Adds, edits and removes trusted issuers.
 
+use std::sync::Arc;
+
 use infocard_protocol::claims;
 
-use crate::Provider;
+use crate::model::settings::Settings;
 use crate::model::{Actor, Catalog, Error, Issuer, ValueType, checked_renames, checked_uri, distinct};
+use crate::store::Changes;
 
-impl Provider {
-    pub async fn add_issuer(&self, actor: &Actor, issuer: Issuer) -> Result<Issuer, Error> {
-        let mut change = self.begin(actor, "issuer.add").await?;
-        let issuer = self.checked_issuer(issuer, &change.config.catalog)?;
+pub struct Issuers {
+    pub(super) settings: Arc<Settings>,
+    pub(super) changes: Changes,
+}
+
+impl Issuers {
+    pub async fn add(&self, actor: &Actor, issuer: Issuer) -> Result<Issuer, Error> {
+        let mut change = self.changes.begin(actor, "issuer.add").await?;
+        let issuer = self.checked(issuer, &change.config.catalog)?;
         if change.config.issuer(&issuer.uri).is_ok() {
             return Err(Error::conflict(format!("there already is an issuer {}", issuer.uri))
                 .hint("change it with: infocard issuer set"));
@@ -18,26 +26,26 @@ impl Provider {
         Ok(issuer)
     }
 
-    pub async fn edit_issuer(&self, actor: &Actor, uri: &str, edit: impl FnOnce(&mut Issuer)) -> Result<Issuer, Error> {
-        let mut change = self.begin(actor, "issuer.set").await?;
+    pub async fn edit(&self, actor: &Actor, uri: &str, edit: impl FnOnce(&mut Issuer)) -> Result<Issuer, Error> {
+        let mut change = self.changes.begin(actor, "issuer.set").await?;
         let before = change.config.issuer(uri)?.clone();
         let mut issuer = before.clone();
         edit(&mut issuer);
-        let issuer = self.checked_issuer(Issuer { uri: uri.into(), ..issuer }, &change.config.catalog)?;
+        let issuer = self.checked(Issuer { uri: uri.into(), ..issuer }, &change.config.catalog)?;
         change.compare(&before, &issuer);
         change.store.save_record(&issuer).await?;
         change.commit(uri).await?;
         Ok(issuer)
     }
 
-    pub async fn remove_issuer(&self, actor: &Actor, uri: &str) -> Result<(), Error> {
-        let mut change = self.begin(actor, "issuer.remove").await?;
+    pub async fn remove(&self, actor: &Actor, uri: &str) -> Result<(), Error> {
+        let mut change = self.changes.begin(actor, "issuer.remove").await?;
         let issuer = change.config.issuer(uri)?.clone();
         change.store.remove_record(&issuer).await?;
         change.commit(uri).await
     }
 
-    fn checked_issuer(&self, issuer: Issuer, catalog: &Catalog) -> Result<Issuer, Error> {
+    fn checked(&self, issuer: Issuer, catalog: &Catalog) -> Result<Issuer, Error> {
         let uri = checked_uri(&issuer.uri)?;
         if claims::is_self_issuer(&uri) || uri == self.settings.issuer {
             return Err(Error::invalid("an issuer must be another provider").field("uri"));
@@ -46,7 +54,7 @@ impl Provider {
             return Err(Error::invalid("an issuer needs a signing certificate").field("certificates"));
         }
         for certificate in &issuer.certificates {
-            self.limits.keys.check(certificate.key()?)?;
+            self.settings.protocol_limits().keys.check(certificate.key()?)?;
         }
         let mut claims = catalog.resolve_all(&issuer.claims)?;
         // Its PPID always names the subject, and we make our own from it.

@@ -1,24 +1,28 @@
-//! Rotates and imports the signing and encryption keys.
+//! Rotates and imports the signing and encryption keys, and renews the TLS certificate.
+
+use std::sync::Arc;
 
 use infocard_protocol::crypto::{Authority, Certificate, Identity, KeySizes, PrivateKey, Purpose, Subject};
 use infocard_protocol::endpoint::CredentialKind;
-use infocard_protocol::later;
 use infocard_protocol::site::{Rules, Site};
-use jiff::Timestamp;
 
-use crate::Provider;
-use crate::keys::self_test;
-use crate::model::settings::days;
-use crate::model::{
-    Actor, CERTIFICATE_DAYS, Configuration, Consent, Error, KEY_BITS, KeyState, KeyUse, StoredKey, clock,
-};
-use crate::store::Change;
+use crate::keys::{ServerKeys, TLS_DAYS, Vault, names_of, self_test};
+use crate::model::settings::{Settings, host_in};
+use crate::model::{Actor, CERTIFICATE_DAYS, Consent, Error, KEY_BITS, KeyState, KeyUse, StoredKey, clock, distinct};
+use crate::store::{Change, Changes, draft_beside};
 
-impl Provider {
+pub struct Keys {
+    pub(super) settings: Arc<Settings>,
+    pub(super) changes: Changes,
+    pub(super) vault: Arc<Vault>,
+    pub(super) server_keys: Arc<ServerKeys>,
+}
+
+impl Keys {
     /// Makes the next key under the provider's own root, with the names of the active one.
-    pub async fn rotate_key(&self, actor: &Actor, purpose: KeyUse, consent: Consent) -> Result<StoredKey, Error> {
+    pub async fn rotate(&self, actor: &Actor, purpose: KeyUse, consent: Consent) -> Result<StoredKey, Error> {
         let key = tokio::task::spawn_blocking(|| PrivateKey::generate(KEY_BITS)).await??;
-        let change = self.begin(actor, "key.rotate").await?;
+        let change = self.changes.begin(actor, "key.rotate").await?;
         let keys = &change.config.keys;
         let (root, active) = (keys.get(KeyUse::Authority, KeyState::Active)?, keys.get(purpose, KeyState::Active)?);
         let mut consequences = Vec::new();
@@ -42,19 +46,19 @@ impl Provider {
             from: clock::now(),
             days: CERTIFICATE_DAYS,
         };
-        let identity = Authority(root.open(&self.master_key, &self.hsm)?).issue(key, &subject)?;
-        self.install_key(change, &identity, purpose, KeyState::Next, consequences, consent).await
+        let identity = Authority(self.vault.open_key(root)?).issue(key, &subject)?;
+        self.install(change, &identity, purpose, KeyState::Next, consequences, consent).await
     }
 
     /// The key in the HSM that belongs to the end certificate of a chain.
     pub fn identity_in_hsm(&self, certificates: &[Certificate]) -> Result<Identity, Error> {
         let mut issuers = Certificate::leaf_of(certificates)?.chain_in(certificates);
         let certificate = issuers.remove(0);
-        Ok(Identity { key: PrivateKey::in_hsm(self.hsm.clone(), certificate.key()?.clone()), certificate, issuers })
+        Ok(Identity { key: self.vault.key_in_hsm(&certificate)?, certificate, issuers })
     }
 
     /// Takes an operator's own key as the next or as the active one.
-    pub async fn import_key(
+    pub async fn import(
         &self,
         actor: &Actor,
         identity: &Identity,
@@ -69,21 +73,21 @@ impl Provider {
         if purpose == KeyUse::Signing && !identity.certificate.may_sign() {
             return Err(Error::invalid("the certificate may not sign: its key usage lacks digitalSignature"));
         }
-        let change = self.begin(actor, "key.import").await?;
-        self.install_key(change, identity, purpose, state, Vec::new(), consent).await
+        let change = self.changes.begin(actor, "key.import").await?;
+        self.install(change, identity, purpose, state, Vec::new(), consent).await
     }
 
-    pub async fn activate_key(&self, actor: &Actor, purpose: KeyUse) -> Result<StoredKey, Error> {
-        let change = self.begin(actor, "key.activate").await?;
-        let identity = change.config.keys.get(purpose, KeyState::Next)?.open(&self.master_key, &self.hsm)?;
+    pub async fn activate(&self, actor: &Actor, purpose: KeyUse) -> Result<StoredKey, Error> {
+        let change = self.changes.begin(actor, "key.activate").await?;
+        let identity = self.vault.open_key(change.config.keys.get(purpose, KeyState::Next)?)?;
         if !identity.certificate.in_date(clock::now()) {
             return Err(Error::invalid("the next certificate has expired, or is not yet valid"));
         }
-        self.install_key(change, &identity, purpose, KeyState::Active, Vec::new(), Consent::Given).await
+        self.install(change, &identity, purpose, KeyState::Active, Vec::new(), Consent::Given).await
     }
 
     /// One consent covers all consequences, so they are told together.
-    async fn install_key(
+    async fn install(
         &self,
         mut change: Change,
         identity: &Identity,
@@ -136,33 +140,44 @@ impl Provider {
         for old in config.keys.all.iter().filter(|old| old.purpose == purpose) {
             if old.state == KeyState::Active && state == KeyState::Active {
                 change.store.save_record(&StoredKey { state: KeyState::Retired, since: now, ..old.clone() }).await?;
-            } else if old.state == state || !self.is_in_use(old, now) {
+            } else if old.state == state || !old.is_in_use(&self.settings, now) {
                 change.store.remove_record(old).await?;
             }
         }
-        let key = StoredKey::new(identity, purpose, state, &self.master_key)?;
+        let key = self.vault.seal_key(identity, purpose, state)?;
         change.store.save_record(&key).await?;
         change.commit(&format!("{purpose} {}", key.id)).await?;
         Ok(key)
     }
 
-    /// False for a key that was retired longer ago than the grace period.
-    pub fn is_in_use(&self, key: &StoredKey, now: Timestamp) -> bool {
-        key.state != KeyState::Retired || self.within_grace(key.since, now)
-    }
-
-    fn within_grace(&self, retired: Timestamp, now: Timestamp) -> bool {
-        now < later(retired, days(self.settings.keys.grace_days))
-    }
-
-    /// The keys to which a client may have encrypted, the likeliest first.
-    pub(crate) fn decryption_keys(&self, config: &Configuration, now: Timestamp) -> Vec<PrivateKey> {
-        let tls = self.settings.message.use_tls_key.then(|| self.tls().ok()?.rsa.clone()).flatten();
-        let own = config
-            .keys
-            .decryption
-            .iter()
-            .filter(|(_, retired)| retired.is_none_or(|retired| self.within_grace(retired, now)));
-        tls.into_iter().chain(own.map(|(key, _)| key.clone())).collect()
+    /// Has the provider's own root certify the same key again, for `url` and its aliases.
+    pub async fn renew_tls(&self, actor: &Actor) -> Result<Certificate, Error> {
+        let (old, files) = (self.server_keys.tls()?, &self.settings.tls);
+        let change = self.changes.begin(actor, "key.renew-tls").await?;
+        let root = self.vault.open_key(change.config.keys.get(KeyUse::Authority, KeyState::Active)?)?;
+        let is_ours = |one: &&Certificate| one.issuer() == root.certificate.subject();
+        let (Some(old), Some(key)) = (old.chain.first().filter(is_ours), old.rsa.clone()) else {
+            return Err(Error::file(&files.certificate, "the certificate is from another authority")
+                .hint("get a new one from there; the server reads the new files by itself"));
+        };
+        if files.certificate == files.key {
+            return Err(Error::file(&files.key, "the file holds the key too, which would be lost")
+                .hint("give tls.certificate a file of its own"));
+        }
+        let subject = Subject {
+            common_name: &host_in(&self.settings.url),
+            organization: old.subject().get("O"),
+            hosts: &distinct(self.settings.urls().flat_map(|url| names_of(&host_in(url)))),
+            purpose: Purpose::Server,
+            from: clock::now(),
+            days: TLS_DAYS,
+        };
+        let renewed = Authority(root).issue(key, &subject)?;
+        let failed = |cause: std::io::Error| Error::file(&files.certificate, cause.kind());
+        let (path, pem) = (files.certificate.canonicalize().map_err(failed)?, renewed.chain().map(Certificate::to_pem));
+        let draft = draft_beside(&path, &pem.collect::<String>()).map_err(failed)?;
+        change.commit(&renewed.certificate.fingerprint()).await?;
+        draft.persist(&path).map_err(|cause| failed(cause.error))?;
+        Ok(renewed.certificate)
     }
 }

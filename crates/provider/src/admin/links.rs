@@ -1,18 +1,30 @@
 //! Links credentials to users, and unlinks them.
 
+use std::sync::Arc;
+
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::xml::quoted;
+use jiff::Timestamp;
 
-use crate::Provider;
-use crate::authentication::check_purposes;
+use crate::authentication::{PostedTokens, Sender, check_purposes};
+use crate::model::settings::Settings;
 use crate::model::{Actor, Error, Link, LinkedCredential, User, clock};
+use crate::store::{Changes, Store};
 
-impl Provider {
-    pub async fn links(&self, user: &User) -> Result<Vec<Link>, Error> {
+#[derive(Clone)]
+pub struct Links {
+    pub(super) settings: Arc<Settings>,
+    pub(super) store: Store,
+    pub(super) changes: Changes,
+    pub(super) posted_tokens: Arc<PostedTokens>,
+}
+
+impl Links {
+    pub async fn of(&self, user: &User) -> Result<Vec<Link>, Error> {
         self.store.connect().await?.links_of(&user.id).await
     }
 
-    pub async fn link(
+    pub async fn add(
         &self,
         actor: &Actor,
         name: &str,
@@ -20,7 +32,7 @@ impl Provider {
         vouched_by: Option<CredentialKind>,
     ) -> Result<Link, Error> {
         self.check_linkable(&credential)?;
-        let mut change = self.begin(actor, "user.link").await?;
+        let mut change = self.changes.begin(actor, "user.link").await?;
         let user = change.user(name).await?;
         if change.store.links_with_key(credential.key()).await?.iter().any(|other| other.user_id != user.id) {
             return Err(Error::conflict("this credential's key is linked to another user"));
@@ -43,8 +55,8 @@ impl Provider {
     }
 
     /// `which` is a link's identifier or its label.
-    pub async fn unlink(&self, actor: &Actor, name: &str, which: &str) -> Result<Link, Error> {
-        let mut change = self.begin(actor, "user.unlink").await?;
+    pub async fn remove(&self, actor: &Actor, name: &str, which: &str) -> Result<Link, Error> {
+        let mut change = self.changes.begin(actor, "user.unlink").await?;
         let user = change.user(name).await?;
         let links = change.store.links_of(&user.id).await?;
         let link =
@@ -61,7 +73,7 @@ impl Provider {
     fn check_linkable(&self, credential: &LinkedCredential) -> Result<(), Error> {
         match credential {
             LinkedCredential::Certificate { certificate } => {
-                self.limits.keys.check(certificate.key()?)?;
+                self.settings.protocol_limits().keys.check(certificate.key()?)?;
                 check_purposes(certificate)
             }
             LinkedCredential::Kerberos { principal } => {
@@ -75,5 +87,16 @@ impl Provider {
             }
             LinkedCredential::SelfIssued { .. } => Ok(()),
         }
+    }
+
+    /// What a current self-issued token for this provider would link.
+    pub async fn read_enrolment(&self, actor: &Actor, token: &[u8], now: Timestamp) -> Result<LinkedCredential, Error> {
+        let token = self.posted_tokens.verify(token, Sender::Administrator(actor), now).await??;
+        let credential = LinkedCredential::of_token(&token)?;
+        // Any other token may be posted again, for example to remove the link.
+        if token.one_use_key().is_some() {
+            self.posted_tokens.use_up(&token).await?;
+        }
+        Ok(credential)
     }
 }

@@ -1,5 +1,6 @@
-//! Sends the queued mails. A mail's link is made as it is sent, so the queue holds no secret.
+//! Sends the queued mails. A mail's invitation is made as it is sent, so the queue holds no secret.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use infocard_protocol::crypto::read_certificates;
@@ -11,10 +12,9 @@ use lettre::transport::smtp::client::{Certificate, Tls, TlsParameters};
 use lettre::transport::smtp::extension::ClientId;
 use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 
-use crate::Provider;
-use crate::model::settings::SmtpSecurity;
+use crate::model::settings::{Settings, SmtpSecurity};
 use crate::model::{Actor, Error, Invitation, Mail, Page, User, clock};
-use crate::store::watched;
+use crate::store::{Changes, Store, watched};
 
 const SENDING_TIME: Duration = Duration::from_secs(60);
 /// Well above the time to send. A mail whose node has died is due again after it.
@@ -31,15 +31,21 @@ pub struct MailQueue {
     pub given_up: (u64, Vec<Mail>),
 }
 
-impl Provider {
-    pub async fn mail_queue(&self, page: Page) -> Result<MailQueue, Error> {
+pub struct Mailer {
+    pub(super) settings: Arc<Settings>,
+    pub(super) store: Store,
+    pub(super) changes: Changes,
+}
+
+impl Mailer {
+    pub async fn queue(&self, page: Page) -> Result<MailQueue, Error> {
         let mut store = self.store.connect().await?;
         Ok(MailQueue { waiting: store.mails(false, page).await?, given_up: store.mails(true, page).await? })
     }
 
     /// Queues the mails that were given up again, or else drops them.
-    pub async fn settle_given_up_mails(&self, actor: &Actor, retry: bool, now: Timestamp) -> Result<u64, Error> {
-        let mut change = self.begin(actor, if retry { "mail.retry" } else { "mail.discard" }).await?;
+    pub async fn settle_given_up(&self, actor: &Actor, retry: bool, now: Timestamp) -> Result<u64, Error> {
+        let mut change = self.changes.begin(actor, if retry { "mail.retry" } else { "mail.discard" }).await?;
         let store = &mut change.store;
         let count = if retry { store.retry_given_up_mails(now).await? } else { store.remove_given_up_mails().await? };
         change.commit(&count.to_string()).await?;
@@ -47,20 +53,20 @@ impl Provider {
     }
 
     /// Never completes. A node without a mail server leaves the queue to the others.
-    pub async fn keep_sending_mail(&self) {
+    pub async fn keep_sending(&self) {
         if self.settings.smtp.host.is_none() {
             return std::future::pending().await;
         }
         loop {
             tokio::time::sleep(POLL_TIME).await;
-            if let Err(error) = self.send_due_mail(clock::now).await {
+            if let Err(error) = self.send_due(clock::now).await {
                 tracing::error!(cause = error.message, "cannot send mail");
             }
         }
     }
 
     /// Sends, over up to four connections, until nothing is due or the mail server fails. Gives the number sent.
-    pub async fn send_due_mail(&self, clock: impl Fn() -> Timestamp) -> Result<u64, Error> {
+    pub async fn send_due(&self, clock: impl Fn() -> Timestamp) -> Result<u64, Error> {
         let transport = tokio::sync::OnceCell::new();
         let sender = || async {
             let mut sent = 0;
@@ -91,18 +97,18 @@ impl Provider {
     ) -> Result<bool, Failure> {
         let transport = transport.as_ref().map_err(Error::clone)?;
         let card = self.store.connect().await?.card(&mail.card_id).await?.filter(|card| card.revoked.is_none());
-        // The directory is asked when the link is opened, so that mail does not wait for it.
+        // The directory is asked when the invitation is opened, so that mail does not wait for it.
         let user = self.store.connect().await?.user_with_id(&mail.user_id).await?.filter(|user| !user.disabled);
         let (Some(_), Some(user)) = (card, user) else { return Ok(false) };
-        let (invitation, link) = Invitation::to_card(&self.settings, &user, &mail.card_id, now)?;
-        let message = self.message(&user, &link, invitation.expires).map_err(Failure::for_good)?;
+        let (invitation, url) = Invitation::to_card(&self.settings, &user, &mail.card_id, now)?;
+        let message = self.message(&user, &url, invitation.expires).map_err(Failure::for_good)?;
         self.store.connect().await?.add_bearer_secret(&invitation).await?;
-        // An issue that replaced this mail meanwhile may have missed its link, which then goes to nobody.
+        // An issue that replaced this mail meanwhile may have missed this invitation, so remove it here.
         if !self.store.connect().await?.has_mail(&mail.id).await? {
             self.store.connect().await?.remove_bearer_secret(&invitation).await?;
             return Ok(false);
         }
-        // After a failure the link stays, since the mail may have gone out all the same.
+        // After a failure the invitation stays, since the mail may have gone out all the same.
         match tokio::time::timeout(SENDING_TIME, transport.send(message)).await {
             Ok(Ok(_)) => Ok(true),
             Ok(Err(cause)) => {
@@ -123,14 +129,14 @@ impl Provider {
     }
 
     /// Plain text, so that no name can become markup.
-    fn message(&self, user: &User, link: &str, expires: Timestamp) -> Result<Message, Error> {
+    fn message(&self, user: &User, url: &str, expires: Timestamp) -> Result<Message, Error> {
         let organization = &self.settings.organization;
         let greeted = user.standard_claim("givenname").unwrap_or(&user.name);
         let text = format!(
             "Hello {},\n\n\
              {organization} has issued you an Information Card, with which you sign in to sites and services. \
              Your user name is {}. Get the card here:\n\n\
-             {link}\n\n\
+             {url}\n\n\
              The link works once, until {} UTC. It is for you alone, so do not pass it on.\n",
             greeted.split_whitespace().collect::<Vec<_>>().join(" "),
             user.name,
@@ -177,7 +183,7 @@ impl Provider {
     }
 }
 
-/// A spam filter may quote the link, or a part of it, in its refusal, which is logged and shown.
+/// A spam filter may quote the URL, or a part of it, in its refusal, which is logged and shown.
 fn without_secrets(reply: &str) -> String {
     let runs = reply.as_bytes().chunk_by(|one, next| one.is_ascii_hexdigit() == next.is_ascii_hexdigit());
     let kept = runs.map(|run| if run.len() >= 16 && run.iter().all(u8::is_ascii_hexdigit) { b"..." } else { run });

@@ -7,9 +7,8 @@ use infocard_protocol::metadata::Entity;
 use infocard_protocol::xml::quoted;
 use jiff::Timestamp;
 
-use super::relying_parties::RelyingParty;
-use crate::Provider;
-use crate::model::{Actor, Catalog, Consent, Error, RelyingParties, clock};
+use super::relying_parties::RelyingParties;
+use crate::model::{Actor, Catalog, Consent, Error, Registrations, RelyingParty, clock};
 
 /// The directory attribute that each of the profile's claims is defined by: its name and its OID. SAML parties ask
 /// for it as `urn:oid:OID` or `urn:mace:dir:attribute-def:NAME`.
@@ -147,10 +146,10 @@ pub struct Imported {
     pub omissions: Vec<String>,
 }
 
-impl Provider {
+impl RelyingParties {
     /// Registers the party, or renews its addresses and certificate. An existing registration's claims stay:
     /// the party must not widen them itself.
-    pub async fn import_relying_party(
+    pub async fn import(
         &self,
         actor: &Actor,
         metadata: &PartyMetadata,
@@ -162,13 +161,18 @@ impl Provider {
             return Err(Error::invalid("the metadata has expired: its validUntil is past"));
         }
         if let Some(signer) = entity.signer.first().filter(|_| metadata.is_vouched_for) {
-            self.limits.keys.check(signer.key()?).map_err(|weak| Error::from(weak).field("signer"))?;
+            self.settings
+                .protocol_limits()
+                .keys
+                .check(signer.key()?)
+                .map_err(|weak| Error::from(weak).field("signer"))?;
         }
-        let change = self.begin(actor, "rp.import").await?;
+        let change = self.changes.begin(actor, "rp.import").await?;
         let before = change.config.relying_parties.exactly(&entity.id).cloned();
         let mut party = before.clone().unwrap_or_else(|| metadata.new_registration(&change.config.catalog));
         party.addresses = entity.addresses.clone();
-        party.certificate = metadata.best_certificate(self.limits.keys, now)?.cloned().or(party.certificate);
+        party.certificate =
+            metadata.best_certificate(self.settings.protocol_limits().keys, now)?.cloned().or(party.certificate);
         party.cardless |= cardless;
         let mut consequences = import_consequences(before.as_ref(), &party, &change.config.relying_parties);
         if party.certificate.is_none() && entity.has_unreadable_encryption_key {
@@ -177,17 +181,13 @@ impl Provider {
         if !consequences.is_empty() {
             consent.require(format!("{}, and it {}", metadata.origin(), consequences.join("; it ")))?;
         }
-        let party = self.save_relying_party(change, before, party, consent).await?;
+        let party = self.save(change, before, party, consent).await?;
         Ok(Imported { omissions: metadata.omissions(&party), party })
     }
 }
 
 /// What metadata would change about where tokens go, or who can read them.
-fn import_consequences(
-    before: Option<&RelyingParty>,
-    after: &RelyingParty,
-    registered: &RelyingParties,
-) -> Vec<String> {
+fn import_consequences(before: Option<&RelyingParty>, after: &RelyingParty, registered: &Registrations) -> Vec<String> {
     let mut found = Vec::new();
     let is_known = |address: &&String| before.is_some_and(|before| before.audiences().any(|own| own == *address));
     // Only a web address vouches for others on its host. A URN vouches for none.

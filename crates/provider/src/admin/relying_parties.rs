@@ -1,67 +1,27 @@
 //! Adds, edits and removes relying parties.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
-use infocard_protocol::claims::Claims;
-use infocard_protocol::crypto::{Certificate, Cipher, Hash};
-use infocard_protocol::endpoint::CredentialKind;
-use infocard_protocol::saml::{NameIdFormat, TokenType};
-use serde::{Deserialize, Serialize};
-
-use crate::Provider;
-use crate::model::{Actor, Consent, Error, Terms};
-use crate::store::Change;
+use crate::model::settings::Settings;
+use crate::model::{Actor, Consent, Error, RelyingParty, Terms};
+use crate::store::{Change, Changes};
 
 const MOVES_PPIDS: &str =
     "this changes the sector from which PPIDs are made, so users get other PPIDs at this relying party";
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
-pub struct RelyingParty {
-    pub uri: String,
-    /// Further audiences that mean the same party.
-    pub addresses: Vec<String>,
-    /// Whether audiences below its addresses match too.
-    pub prefix: bool,
-    /// DER in base64.
-    #[schema(value_type = Option<String>)]
-    pub certificate: Option<Certificate>,
-    /// Whether a request that brings another certificate is refused.
-    pub pinned: bool,
-    /// Narrows what a card lists, and stands in for a card where there is none.
-    pub claims: Vec<String>,
-    /// From our claim's URI to the one that this party gets.
-    pub renames: BTreeMap<String, String>,
-    #[schema(value_type = BTreeMap<String, Vec<String>>)]
-    pub constants: Claims,
-    pub name_id: Option<NameIdFormat>,
-    /// The claim that fills the name identifier, in place of the format's usual source.
-    pub name_id_source: Option<String>,
-    pub token_type: Option<TokenType>,
-    pub lifetime_seconds: Option<u32>,
-    pub signature: Hash,
-    pub encryption: Cipher,
-    /// Who may get a token. Empty means everyone.
-    pub groups: BTreeSet<String>,
-    /// With what. Empty means any.
-    pub credentials: Vec<CredentialKind>,
-    pub cardless: bool,
-    /// What PPIDs are made from, in place of the audience's host.
-    pub sector: Option<String>,
+/// In these operations a claim may be given by its name or its URI.
+pub struct RelyingParties {
+    pub(super) settings: Arc<Settings>,
+    pub(super) changes: Changes,
 }
 
-/// In these operations a claim may be given by its name or its URI.
-impl Provider {
-    pub async fn add_relying_party(
-        &self,
-        actor: &Actor,
-        party: RelyingParty,
-        consent: Consent,
-    ) -> Result<RelyingParty, Error> {
-        let change = self.begin(actor, "rp.add").await?;
-        self.save_relying_party(change, None, party, consent).await
+impl RelyingParties {
+    pub async fn add(&self, actor: &Actor, party: RelyingParty, consent: Consent) -> Result<RelyingParty, Error> {
+        let change = self.changes.begin(actor, "rp.add").await?;
+        self.save(change, None, party, consent).await
     }
 
-    pub async fn edit_relying_party(
+    pub async fn edit(
         &self,
         actor: &Actor,
         uri: &str,
@@ -69,18 +29,18 @@ impl Provider {
         edit: impl FnOnce(&mut RelyingParty),
     ) -> Result<RelyingParty, Error> {
         let Terms { consent, if_match } = terms.into();
-        let change = self.begin(actor, "rp.set").await?;
+        let change = self.changes.begin(actor, "rp.set").await?;
         let before = change.config.relying_parties.get(uri)?.clone();
         if_match.check(&before)?;
         let mut party = before.clone();
         edit(&mut party);
         let party = RelyingParty { uri: before.uri.clone(), ..party };
-        self.save_relying_party(change, Some(before), party, consent).await
+        self.save(change, Some(before), party, consent).await
     }
 
-    pub async fn remove_relying_party(&self, actor: &Actor, uri: &str, terms: impl Into<Terms>) -> Result<(), Error> {
+    pub async fn remove(&self, actor: &Actor, uri: &str, terms: impl Into<Terms>) -> Result<(), Error> {
         let Terms { consent, if_match } = terms.into();
-        let mut change = self.begin(actor, "rp.remove").await?;
+        let mut change = self.changes.begin(actor, "rp.remove").await?;
         let party = change.config.relying_parties.get(uri)?.clone();
         if_match.check(&party)?;
         if party.sector.is_some() {
@@ -90,7 +50,7 @@ impl Provider {
         change.commit(&party.uri).await
     }
 
-    pub(crate) async fn save_relying_party(
+    pub(super) async fn save(
         &self,
         mut change: Change,
         before: Option<RelyingParty>,
@@ -106,7 +66,7 @@ impl Provider {
         {
             certificate
                 .key()
-                .and_then(|key| self.limits.keys.check(key))
+                .and_then(|key| self.settings.protocol_limits().keys.check(key))
                 .map_err(|cause| Error::from(cause).field("certificate"))?;
         }
         let registered = &change.config.relying_parties;

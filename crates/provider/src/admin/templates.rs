@@ -1,18 +1,26 @@
 //! Adds, edits and removes templates.
 
-use crate::Provider;
+use std::sync::Arc;
+
+use super::card_image::scaled;
+use crate::model::settings::Settings;
 use crate::model::{Actor, Error, Template, Terms, new_template_id};
-use crate::store::Change;
+use crate::store::{Change, Changes};
 
 /// In these operations a claim may be given by its name or its URI.
-impl Provider {
-    pub async fn add_template(&self, actor: &Actor, template: Template) -> Result<Template, Error> {
-        let change = self.begin(actor, "template.add").await?;
+pub struct Templates {
+    pub(super) settings: Arc<Settings>,
+    pub(super) changes: Changes,
+}
+
+impl Templates {
+    pub async fn add(&self, actor: &Actor, template: Template) -> Result<Template, Error> {
+        let change = self.changes.begin(actor, "template.add").await?;
         let template = Template { id: new_template_id(), version: 1, ..template }.checked(&change.config.catalog)?;
         save(change, template).await
     }
 
-    pub async fn edit_template(
+    pub async fn edit(
         &self,
         actor: &Actor,
         name: &str,
@@ -20,7 +28,7 @@ impl Provider {
         edit: impl FnOnce(&mut Template),
     ) -> Result<Template, Error> {
         let Terms { consent, if_match } = terms.into();
-        let mut change = self.begin(actor, "template.set").await?;
+        let mut change = self.changes.begin(actor, "template.set").await?;
         let before = change.config.template(name)?.clone();
         if_match.check(&before)?;
         let mut template = before.clone();
@@ -36,9 +44,9 @@ impl Provider {
         save(change, template).await
     }
 
-    pub async fn remove_template(&self, actor: &Actor, name: &str, terms: impl Into<Terms>) -> Result<(), Error> {
+    pub async fn remove(&self, actor: &Actor, name: &str, terms: impl Into<Terms>) -> Result<(), Error> {
         let Terms { consent, if_match } = terms.into();
-        let mut change = self.begin(actor, "template.remove").await?;
+        let mut change = self.changes.begin(actor, "template.remove").await?;
         let template = change.config.template(name)?.clone();
         if_match.check(&template)?;
         match change.store.count_cards(Some(&template.id)).await? {
@@ -50,6 +58,12 @@ impl Provider {
         change.store.remove_cards_of_template(&template.id).await?;
         change.store.remove_record(&template).await?;
         change.commit(&template.name).await
+    }
+
+    /// Takes a PNG, JPEG or GIF, and gives a PNG in base64.
+    pub async fn card_image(&self, file: Vec<u8>) -> Result<String, Error> {
+        let (bytes, pixels) = (self.settings.limits.image_bytes, self.settings.limits.image_pixels);
+        tokio::task::spawn_blocking(move || scaled(&file, bytes, pixels)).await?
     }
 }
 

@@ -1,32 +1,40 @@
 //! Adds, edits and removes users.
 
-use crate::Provider;
-use crate::authentication::FailureKind;
-use crate::model::{Actor, Catalog, Error, IfMatch, Page, User, UserFilter};
-use crate::store::Change;
+use std::sync::Arc;
 
-impl Provider {
-    pub async fn user(&self, name: &str) -> Result<User, Error> {
+use crate::authentication::{FailureKind, HashPool};
+use crate::model::{Actor, Catalog, Error, IfMatch, Page, User, UserFilter};
+use crate::store::{Change, Changes, Store};
+
+#[derive(Clone)]
+pub struct Users {
+    pub(super) store: Store,
+    pub(super) changes: Changes,
+    pub(super) hashing: Arc<HashPool>,
+}
+
+impl Users {
+    pub async fn get(&self, name: &str) -> Result<User, Error> {
         self.store.connect().await?.user_named(name).await?.ok_or_else(|| User::not_found(name))
     }
 
     /// The user that a filter names, if it names one. An unknown name is an error.
-    pub async fn user_if_named(&self, name: Option<&str>) -> Result<Option<User>, Error> {
+    pub async fn get_if_named(&self, name: Option<&str>) -> Result<Option<User>, Error> {
         let Some(name) = name else { return Ok(None) };
-        self.user(name).await.map(Some)
+        self.get(name).await.map(Some)
     }
 
     /// In order of name.
-    pub async fn users(&self, filter: &UserFilter, page: Page) -> Result<Vec<User>, Error> {
+    pub async fn list(&self, filter: &UserFilter, page: Page) -> Result<Vec<User>, Error> {
         self.store.connect().await?.users(filter, page).await
     }
 
-    pub async fn count_users(&self, filter: &UserFilter) -> Result<u64, Error> {
+    pub async fn count(&self, filter: &UserFilter) -> Result<u64, Error> {
         self.store.connect().await?.count_users(filter).await
     }
 
     /// `fill` sets the new user's claims and groups.
-    pub async fn add_user(
+    pub async fn add(
         &self,
         actor: &Actor,
         name: &str,
@@ -37,18 +45,18 @@ impl Provider {
         if let Some(password) = password {
             user.password = Some(self.hashing.hash(password).await?);
         }
-        let change = self.begin(actor, "user.add").await?;
+        let change = self.changes.begin(actor, "user.add").await?;
         fill(&mut user, &change.config.catalog)?;
         save(change, user).await
     }
 
-    pub async fn edit_user(
+    pub async fn edit(
         &self,
         actor: &Actor,
         name: &str,
         edit: impl FnOnce(&mut User, &Catalog) -> Result<(), Error>,
     ) -> Result<User, Error> {
-        let mut change = self.begin(actor, "user.set").await?;
+        let mut change = self.changes.begin(actor, "user.set").await?;
         let before = change.user(name).await?;
         let mut user = before.clone();
         edit(&mut user, &change.config.catalog)?;
@@ -58,7 +66,7 @@ impl Provider {
     }
 
     pub async fn set_disabled(&self, actor: &Actor, name: &str, disabled: bool) -> Result<User, Error> {
-        let mut change = self.begin(actor, if disabled { "user.disable" } else { "user.enable" }).await?;
+        let mut change = self.changes.begin(actor, if disabled { "user.disable" } else { "user.enable" }).await?;
         let mut user = change.user(name).await?;
         user.set_disabled(disabled)?;
         save(change, user).await
@@ -67,7 +75,7 @@ impl Provider {
     /// An administrator's reset. It lifts the account's throttles, of passwords and of codes.
     pub async fn reset_password(&self, actor: &Actor, name: &str, password: &str) -> Result<User, Error> {
         let password = Some(self.hashing.hash(password).await?);
-        let mut change = self.begin(actor, "user.passwd").await?;
+        let mut change = self.changes.begin(actor, "user.passwd").await?;
         let user = change.user(name).await?;
         user.check_password_is_ours()?;
         change.password_changed(&user).await?;
@@ -78,8 +86,8 @@ impl Provider {
     }
 
     /// The user's cards and links go too. A new user of the same name gets other PPIDs.
-    pub async fn remove_user(&self, actor: &Actor, name: &str, if_match: &IfMatch) -> Result<(), Error> {
-        let mut change = self.begin(actor, "user.remove").await?;
+    pub async fn remove(&self, actor: &Actor, name: &str, if_match: &IfMatch) -> Result<(), Error> {
+        let mut change = self.changes.begin(actor, "user.remove").await?;
         let user = change.user(name).await?;
         if_match.check(&user)?;
         user.check_removable()?;

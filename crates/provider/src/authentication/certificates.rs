@@ -7,10 +7,13 @@ use infocard_protocol::crypto::{Certificate, Crl, Revocations, TrustStore, read_
 use infocard_protocol::later;
 use jiff::{SignedDuration, Timestamp};
 
-use crate::Provider;
-use crate::model::Error;
+use super::links::by_link;
+use super::outcome::Authentication;
+use crate::model::settings::Settings;
+use crate::model::{Error, LinkedCredential, Refusal};
 use crate::store::Memo;
-use crate::store::watched::read;
+use crate::store::retry::Attempt;
+use crate::store::watched::{Watched, read};
 
 /// The content of `certificate.trust` and `certificate.crls`.
 pub struct Authorities {
@@ -23,10 +26,37 @@ pub struct Authorities {
     verified: Memo<std::ops::Range<Timestamp>>,
 }
 
-impl Provider {
+pub(crate) struct UserCertificates {
+    settings: Arc<Settings>,
+    authorities: Watched<Authorities>,
+}
+
+impl UserCertificates {
+    pub(super) fn new(settings: Arc<Settings>) -> Self {
+        Self { settings, authorities: Watched::default() }
+    }
+
+    pub(super) async fn authenticate(
+        &self,
+        certificate: &Certificate,
+        attempt: &mut Attempt<'_>,
+        now: Timestamp,
+    ) -> Result<Authentication, Refusal> {
+        let who =
+            by_link(LinkedCredential::Certificate { certificate: certificate.clone() }, attempt.view(), now).await?;
+        attempt.entry.audit.about(who.user());
+        self.check(certificate, now)?;
+        Ok(who)
+    }
+
+    /// Reads the authorities and the CRLs again at their next use.
+    pub fn reload(&self) {
+        self.authorities.forget();
+    }
+
     /// A refusal is an error of the kind `Invalid`. Without the file of authorities or the folder of
     /// CRLs, everyone is refused.
-    pub(crate) fn check_certificate(&self, certificate: &Certificate, now: Timestamp) -> Result<(), Error> {
+    pub fn check(&self, certificate: &Certificate, now: Timestamp) -> Result<(), Error> {
         check_purposes(certificate)?;
         let authorities = self.authorities()?;
         let fingerprint = certificate.fingerprint();
@@ -40,12 +70,12 @@ impl Provider {
         Ok(())
     }
 
-    pub(crate) fn authorities(&self) -> Result<Arc<Authorities>, Error> {
+    pub fn authorities(&self) -> Result<Arc<Authorities>, Error> {
         let settings = &self.settings.certificate;
         let trust = settings.trust.as_deref().ok_or_else(|| Error::invalid("certificate.trust is not set"))?;
         let lists = settings.crls.as_deref().map(files_in).transpose()?;
         let files: Vec<_> = lists.iter().flatten().map(PathBuf::as_path).chain([trust]).collect();
-        self.user_certificates.get(&files, || Authorities::read(trust, lists.as_deref()))
+        self.authorities.get(&files, || Authorities::read(trust, lists.as_deref()))
     }
 }
 

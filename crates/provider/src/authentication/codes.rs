@@ -2,32 +2,51 @@
 //!
 //! Only someone who has the password or a linked card gets this far, so no stranger can cause a pause.
 
+use std::sync::Arc;
+
 use infocard_protocol::later;
 use jiff::{SignedDuration, Timestamp};
 
-use super::throttle::{FailureKind, THROTTLED};
+use super::throttle::{FailureKind, THROTTLED, Throttles};
 use super::totp::{matching_step, wrong_code};
-use crate::Provider;
-use crate::model::{Error, RequestContext, WrongCodes};
-use crate::sessions::Session;
+use crate::keys::Vault;
+use crate::model::settings::Settings;
+use crate::model::{AuditEntry, Error, Event, RequestContext, Sealed, User, WrongCodes};
+use crate::store::{Journal, Store};
 
-impl Provider {
-    /// A right code is used up.
-    pub async fn check_code(&self, session: &Session, code: &str, context: RequestContext) -> Result<(), Error> {
-        let (user, limits, now) = (&session.user, &self.settings.limits, context.now);
-        let step = matching_step(&self.authenticator_secret(session)?, code, now);
-        let throttle = self.throttle(FailureKind::Code, context.address, now);
-        // Waiting here holds no database connection, as waiting for the row's lock would.
-        let _turn = self.passwords.turn_of(&user.id).await;
+pub(crate) struct Codes {
+    pub(super) settings: Arc<Settings>,
+    pub(super) store: Store,
+    pub(super) journal: Journal,
+    pub(super) vault: Arc<Vault>,
+    pub(super) throttles: Arc<Throttles>,
+}
+
+impl Codes {
+    /// `sealed` is the secret of the user's authenticator. A right code is used up.
+    pub async fn check(
+        &self,
+        user: &User,
+        sealed: Option<&Sealed>,
+        code: &str,
+        context: RequestContext,
+    ) -> Result<(), Error> {
+        let (limits, now) = (&self.settings.limits, context.now);
+        let sealed = sealed.ok_or_else(|| Error::conflict("you have no authenticator"))?;
+        let step = matching_step(&self.vault.unseal(&label(user), sealed)?, code, now);
+        let record = |cause| self.journal.append(AuditEntry::in_portal(Event::Refusal, Some(user), cause, context));
+        let throttle = self.throttles.of_address(FailureKind::Code, context.address, now);
+        // Wait for the turn here, since waiting for the row's lock would hold a database connection.
+        let _turn = self.throttles.turn_of(&user.id).await;
         if throttle.is_at_limit().await? {
-            self.record_turned_away(Some(user), "throttled: too many wrong codes from the address", context).await?;
+            record("throttled: too many wrong codes from the address").await?;
             return Err(Error::invalid(THROTTLED).field("code"));
         }
         let mut transaction = self.store.transaction().await?;
         let before = transaction.lock_wrong_codes(&user.id).await?;
         if let Some(until) = before.paused_until(limits).filter(|until| now < *until) {
             drop(transaction);
-            self.record_turned_away(Some(user), "throttled: too many wrong codes for the account", context).await?;
+            record("throttled: too many wrong codes for the account").await?;
             return Err(paused(until));
         }
         let is_right = match step {
@@ -44,22 +63,13 @@ impl Provider {
         if is_right {
             return Ok(());
         }
-        self.record_turned_away(Some(user), "the one-time code is wrong or used", context).await?;
+        record("the one-time code is wrong or used").await?;
         Err(wrong_code())
     }
 
-    /// The administrators at whose codes someone has lately guessed until a pause, by name.
-    pub async fn code_alerts(&self, now: Timestamp) -> Result<Vec<(String, WrongCodes)>, Error> {
-        let mut alerts = self.store.connect().await?.code_alerts().await?;
-        alerts.retain(|(_, codes)| codes.is_recent(now));
-        Ok(alerts)
-    }
-}
-
-impl Session {
-    /// The guesses at this user's codes that lately caused a pause.
-    pub fn code_alert(&self, now: &Timestamp) -> Option<WrongCodes> {
-        Some(self.administrator.as_ref()?.code_alert).filter(|codes| codes.is_recent(*now))
+    /// The secret of a new authenticator, as it is stored.
+    pub fn seal(&self, user: &User, secret: &[u8]) -> Result<Sealed, Error> {
+        self.vault.seal(&label(user), secret)
     }
 }
 
@@ -70,4 +80,8 @@ fn paused(until: Timestamp) -> Error {
         "there were too many wrong codes, so none is checked before {until}; \
          if they were not yours, someone else has your password or a linked card"
     ))
+}
+
+fn label(user: &User) -> String {
+    format!("authenticator {}", user.id)
 }

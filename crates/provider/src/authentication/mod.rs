@@ -1,18 +1,31 @@
 //! Finds out who is asking: one file for each credential, the second factor, and throttling.
 
-mod authenticator;
 mod certificates;
+mod checks;
 mod codes;
+mod credentials;
+mod forms;
 mod hashing;
+mod links;
+mod outcome;
 mod passwords;
 mod posted_tokens;
+mod principals;
+mod remembered;
 mod throttle;
+mod tokens;
 mod totp;
 
-pub use self::authenticator::Subject;
 pub use self::certificates::Authorities;
-pub(crate) use self::certificates::check_purposes;
+pub(crate) use self::certificates::{UserCertificates, check_purposes};
+pub(crate) use self::checks::Checks;
+pub(crate) use self::codes::Codes;
+pub use self::credentials::{Credential, Credentials};
+pub(crate) use self::forms::Forms;
 pub use self::hashing::HashPool;
-pub use self::passwords::{PasswordAttempt, PasswordVerdict, Passwords};
-pub(crate) use self::posted_tokens::{Refused, Sender};
-pub(crate) use self::throttle::{FailureKind, THROTTLED};
+pub use self::outcome::Authentication;
+pub(crate) use self::passwords::Passwords;
+pub(crate) use self::posted_tokens::{PostedTokens, Sender};
+pub(crate) use self::throttle::FailureKind;
+pub use self::totp::Offer;
+pub(crate) use self::totp::{matching_step, wrong_code};

@@ -1,15 +1,20 @@
 //! Self-issued tokens that come outside a SOAP message: to link a card, or to sign in with one.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
+use infocard_protocol as protocol;
 use infocard_protocol::crypto::sha256;
+use infocard_protocol::later;
 use infocard_protocol::saml::{SignedAssertion, Trust, ValidAssertion};
-use infocard_protocol::{self as protocol, later};
 use jiff::Timestamp;
 
-use super::throttle::{FailureKind, THROTTLED};
-use crate::Provider;
-use crate::model::{Actor, AuditEntry, Error, Event, LinkedCredential, User};
+use super::throttle::{FailureKind, THROTTLED, Throttles};
+use super::tokens::check_conditions;
+use crate::keys::ServerKeys;
+use crate::model::settings::{Settings, seconds};
+use crate::model::{Actor, AuditEntry, Error, Event, User};
+use crate::store::{Cache, Journal, Store};
 
 /// The one answer to a failure to unwrap, decrypt or verify. Whoever could tell those apart could decrypt
 /// anything that was encrypted to our keys.
@@ -39,22 +44,20 @@ impl From<Refused> for Error {
     }
 }
 
-impl Provider {
-    /// What a current self-issued token for this provider would link.
-    pub async fn read_enrolment(&self, actor: &Actor, token: &[u8], now: Timestamp) -> Result<LinkedCredential, Error> {
-        let token = self.verify_posted(token, Sender::Administrator(actor), now).await??;
-        let credential = LinkedCredential::of_token(&token)?;
-        // Any other may come again, as it does to undo the link.
-        if token.one_use_key().is_some() {
-            self.use_up(&token).await?;
-        }
-        Ok(credential)
-    }
+pub(crate) struct PostedTokens {
+    pub(super) settings: Arc<Settings>,
+    pub(super) store: Store,
+    pub(super) cache: Cache,
+    pub(super) journal: Journal,
+    pub(super) keys: Arc<ServerKeys>,
+    pub(super) throttles: Arc<Throttles>,
+}
 
-    /// The key is made of signed values only, so encrypting the token anew does not change it.
-    pub(crate) async fn use_up(&self, token: &ValidAssertion) -> Result<(), Error> {
+impl PostedTokens {
+    /// Refuses a token that was used before. Its replay key comes from signed values, so encrypting it anew is no help.
+    pub async fn use_up(&self, token: &ValidAssertion) -> Result<(), Error> {
         let key = sha256(&[b"portal token ", token.signer().fingerprint().as_bytes(), token.id.as_bytes()]);
-        let keep_until = later(token.last_end(), self.limits.clock_skew * 2);
+        let keep_until = later(token.last_end(), seconds(self.settings.limits.clock_skew_seconds) * 2);
         let keys: Vec<_> = [key].into_iter().chain(token.one_use_key()).collect();
         let claims = keys.iter().map(|key| (key.as_slice(), keep_until)).collect();
         if self.store.connect().await?.claim_replay_keys(claims).await?.len() < keys.len() {
@@ -64,24 +67,24 @@ impl Provider {
     }
 
     /// Checks a token that is plain or encrypted to one of our certificates. The outer error is our own failure.
-    pub(crate) async fn verify_posted(
+    pub async fn verify(
         &self,
         token: &[u8],
         sender: Sender<'_>,
         now: Timestamp,
     ) -> Result<Result<ValidAssertion, Refused>, Error> {
-        let (config, entry) = (self.config().await?, sender.audit_entry(now));
+        let (config, entry) = (self.cache.config().await?, sender.audit_entry(now));
         let record =
-            async |cause: String| self.journal.record(AuditEntry { cause: Some(cause), ..entry.clone() }.into()).await;
+            async |cause: String| self.journal.append(AuditEntry { cause: Some(cause), ..entry.clone() }).await;
         let account = entry.user.as_ref().or(entry.actor.as_ref());
         // A command has no address, and is not throttled: whoever can run it has our keys.
         let throttle = entry.address.map(|address| {
-            let by_address = self.throttle(FailureKind::Token, address, now);
+            let by_address = self.throttles.of_address(FailureKind::Token, address, now);
             account.into_iter().fold(by_address, |throttle, account| throttle.and_account(&config, account))
         });
         // One at a time for an account, or else for an address, so that a burst cannot outrun the count.
         let counter = throttle.as_ref().and_then(|throttle| throttle.counters.last());
-        let _turn = self.passwords.turn_of(counter.map_or("", |counter| &counter.name)).await;
+        let _turn = self.throttles.turn_of(counter.map_or("", |counter| &counter.name)).await;
         if let Some(throttle) = &throttle
             && throttle.is_at_limit().await?
         {
@@ -89,15 +92,16 @@ impl Provider {
             return Ok(Err(Refused::Throttled));
         }
 
-        let mut decryption = self.decryption_keys(&config, now);
-        decryption.extend(self.tls().ok().and_then(|tls| tls.rsa.clone()));
+        let mut decryption = self.keys.decryption_keys(&config, now);
+        decryption.extend(self.keys.tls().ok().and_then(|tls| tls.rsa.clone()));
         let trust = Trust { self_issued: true, decryption: &decryption, ..Trust::default() };
-        let signed = self.limits.parse(token).and_then(|token| SignedAssertion::verify(&token, trust, &self.limits));
+        let limits = self.settings.protocol_limits();
+        let signed = limits.parse(token).and_then(|token| SignedAssertion::verify(&token, trust, &limits));
         let unverified = matches!(signed, Err(protocol::Error::Check(_)));
         if let Some(throttle) = &throttle {
             throttle.count(unverified).await?;
         }
-        match signed.and_then(|token| self.check_token(token, now)) {
+        match signed.and_then(|token| check_conditions(token, &self.settings, now)) {
             Ok(token) => Ok(Ok(token)),
             Err(ours @ protocol::Error::Internal(_)) => Err(ours.into()),
             Err(error) => {

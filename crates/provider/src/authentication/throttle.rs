@@ -1,15 +1,16 @@
 //! Counts failed guesses by account and by client address, across all nodes.
 
+use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use infocard_protocol::crypto::Hash;
 use infocard_protocol::later;
 use jiff::Timestamp;
 
-use crate::Provider;
-use crate::model::settings::seconds;
+use crate::model::settings::{Settings, seconds};
 use crate::model::{Configuration, Error, name_key};
-use crate::store::{Connection, FailureCounter};
+use crate::store::{Connection, FailureCounter, Memo, Store};
 
 pub(crate) const THROTTLED: &str = "there were too many wrong attempts; wait a few minutes and try again";
 
@@ -24,21 +25,41 @@ pub(crate) enum FailureKind {
 
 /// The counters on which an attempt counts.
 pub(crate) struct Throttle<'a> {
-    provider: &'a Provider,
+    throttles: &'a Throttles,
     kind: FailureKind,
     pub counters: Vec<FailureCounter>,
     now: Timestamp,
 }
 
-impl Provider {
-    /// With the counter of the client's address.
-    pub(crate) fn throttle(&self, kind: FailureKind, address: IpAddr, now: Timestamp) -> Throttle<'_> {
+pub(crate) struct Throttles {
+    settings: Arc<Settings>,
+    store: Store,
+    /// The counters that were at their limit when this node last asked.
+    at_limit: Memo<()>,
+    turns: Vec<tokio::sync::Mutex<()>>,
+    turn_hasher: RandomState,
+}
+
+impl Throttles {
+    pub fn new(settings: Arc<Settings>, store: Store) -> Self {
+        let turns = (0..256).map(|_| tokio::sync::Mutex::new(())).collect();
+        Self { settings, store, at_limit: Memo::new(), turns, turn_hasher: RandomState::new() }
+    }
+
+    /// Lets one check at a time run for an account, so that a burst of guesses cannot outrun the count.
+    pub(crate) async fn turn_of(&self, account: &str) -> Option<tokio::sync::MutexGuard<'_, ()>> {
+        let at = self.turn_hasher.hash_one(name_key(account)) as usize % self.turns.len();
+        Some(self.turns.get(at)?.lock().await)
+    }
+
+    /// Starts with the counter of the client's address.
+    pub(crate) fn of_address(&self, kind: FailureKind, address: IpAddr, now: Timestamp) -> Throttle<'_> {
         // One subscriber has a whole /64.
         let network = match address.to_canonical() {
             IpAddr::V4(address) => address.to_string(),
             IpAddr::V6(address) => format!("{:x}", address.to_bits() >> 64),
         };
-        let throttle = Throttle { provider: self, kind, counters: Vec::with_capacity(2), now };
+        let throttle = Throttle { throttles: self, kind, counters: Vec::with_capacity(2), now };
         throttle.with(format!("{}address {network}", kind.prefix()), self.settings.limits.address_failures)
     }
 }
@@ -64,12 +85,12 @@ impl FailureKind {
 impl Throttle<'_> {
     pub fn and_account(self, config: &Configuration, account: &str) -> Self {
         let (name, limit) =
-            (self.kind.account_counter(config, account), self.provider.settings.limits.account_failures);
+            (self.kind.account_counter(config, account), self.throttles.settings.limits.account_failures);
         self.with(name, limit)
     }
 
     fn with(mut self, name: String, limit: u32) -> Self {
-        let since = later(self.now, -seconds(self.provider.settings.limits.failure_window_seconds));
+        let since = later(self.now, -seconds(self.throttles.settings.limits.failure_window_seconds));
         self.counters.push(FailureCounter { name, limit, since });
         self
     }
@@ -77,31 +98,31 @@ impl Throttle<'_> {
     /// Whether a counter has reached its limit, by the database.
     pub async fn is_at_limit(&self) -> Result<bool, Error> {
         let counters: Vec<_> = self.counters.iter().collect();
-        let closed = self.provider.store.connect().await?.counters_at_limit(&counters).await?;
+        let at_limit = self.throttles.store.connect().await?.counters_at_limit(&counters).await?;
         for FailureCounter { name, .. } in counters {
-            if closed.contains(name) {
-                self.provider.counters_at_limit.insert(name, ());
+            if at_limit.contains(name) {
+                self.throttles.at_limit.insert(name, ());
             } else {
-                self.provider.counters_at_limit.remove(name);
+                self.throttles.at_limit.remove(name);
             }
         }
-        Ok(!closed.is_empty())
+        Ok(!at_limit.is_empty())
     }
 
-    /// Whether a counter was at its limit when this node last asked. Another node may have closed one since.
+    /// Whether a counter was at its limit when this node last asked. Another node may have filled one since.
     pub fn was_at_limit(&self) -> bool {
-        self.counters.iter().any(|counter| self.provider.counters_at_limit.get(&counter.name).is_some())
+        self.counters.iter().any(|counter| self.throttles.at_limit.get(&counter.name).is_some())
     }
 
     /// [`Self::count_in`] a transaction of its own.
     pub async fn count(&self, failed: bool) -> Result<(), Error> {
-        let mut transaction = self.provider.store.transaction().await?;
+        let mut transaction = self.throttles.store.transaction().await?;
         self.count_in(&mut transaction, failed).await?;
         transaction.commit().await
     }
 
-    /// A right guess writes the same rows as a wrong one, and takes them back before the commit. So while
-    /// wrong guesses cannot be counted, the right one gets the same error as they do.
+    /// A right guess writes the same rows as a wrong one, and removes them before the commit. So if the database
+    /// cannot count a wrong guess, the right one fails in the same way, and nobody can guess for free.
     pub async fn count_in(&self, transaction: &mut Connection, failed: bool) -> Result<(), Error> {
         for FailureCounter { name, .. } in &self.counters {
             if failed {

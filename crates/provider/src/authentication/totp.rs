@@ -1,11 +1,9 @@
 //! Time-based one-time codes (RFC 6238) as authenticator apps make them: HMAC-SHA1, six digits, 30 seconds.
 
-use infocard_protocol::crypto::{self, Hash, Secret};
+use infocard_protocol::crypto::{self, Hash};
 use jiff::Timestamp;
 
-use crate::Provider;
-use crate::model::{Error, Event, RequestContext, Sealed};
-use crate::sessions::Session;
+use crate::model::Error;
 
 const STEP_SECONDS: i64 = 30;
 
@@ -17,66 +15,15 @@ pub struct Offer {
     pub uri: String,
 }
 
-impl Provider {
-    /// The same for as long as the session lasts, so that a mistyped code needs no new scan.
-    pub async fn authenticator_offer(&self, session: &Session) -> Result<Offer, Error> {
-        let key = base32(&self.offered_secret(session).await?);
+impl Offer {
+    pub(crate) fn new(secret: &[u8], organization: &str, user_name: &str) -> Self {
+        let key = base32(secret);
         let escaped = |text: &str| url::form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
         // A QR code holds little, and the names only label the entry in the app.
         let label = |text: &str| escaped(&text.chars().take(40).collect::<String>()).replace('+', "%20");
-        let (issuer, name) = (label(&self.settings.organization), label(&session.user.name));
-        Ok(Offer { uri: format!("otpauth://totp/{issuer}:{name}?secret={key}&issuer={issuer}"), key })
+        let (issuer, name) = (label(organization), label(user_name));
+        Self { uri: format!("otpauth://totp/{issuer}:{name}?secret={key}&issuer={issuer}"), key }
     }
-
-    /// Ends the administrator's sessions, and gives the secret of a new one. After a recovery link it needs no password.
-    pub async fn enrol_authenticator(
-        &self,
-        session: &Session,
-        password: &str,
-        code: &str,
-        context: RequestContext,
-    ) -> Result<String, Error> {
-        let (secret, user) = (self.offered_secret(session).await?, &session.user);
-        let step = matching_step(&secret, code, context.now).ok_or_else(wrong_code)?;
-        if !session.is_recovery() {
-            self.confirm_password(session, password, context).await.map_err(|error| error.field("password"))?;
-        }
-        let mut change = self.begin(&session.actor(context), "admin.totp.add").await?;
-        change.about(user);
-        let sealed = Sealed::new(&self.master_key, &label(session), &secret)?;
-        if !change.store.add_authenticator(&user.id, &sealed, step).await? {
-            return Err(Error::conflict("only an administrator without an authenticator can add one"));
-        }
-        change.store.end_sessions_of(&user.id).await?;
-        change.commit(&user.name).await?;
-        self.continue_with_code(session, context.now).await
-    }
-
-    /// The second step of a sign-in. Gives the secret of the session that replaces this one.
-    pub async fn enter_code(&self, session: &Session, code: &str, context: RequestContext) -> Result<String, Error> {
-        self.check_code(session, code, context).await?;
-        if !self.store.connect().await?.remove_bearer_secret(&session.stored).await? {
-            return Err(Error::conflict("the session has ended; sign in again"));
-        }
-        self.record_in_portal(Event::SignIn, Some(&session.user), "with a one-time code", context).await?;
-        self.continue_with_code(session, context.now).await
-    }
-
-    pub(crate) fn authenticator_secret(&self, session: &Session) -> Result<Secret, Error> {
-        let sealed = session.administrator.as_ref().and_then(|one| one.authenticator.as_ref());
-        sealed.ok_or_else(|| Error::conflict("you have no authenticator"))?.open(&self.master_key, &label(session))
-    }
-
-    async fn offered_secret(&self, session: &Session) -> Result<Secret, Error> {
-        let parts = [b"authenticator ", session.stored.digest.as_bytes()];
-        let mut secret = Secret::new(Hash::Sha256.hmac(&self.config().await?.hashing_secret, &parts));
-        secret.truncate(20);
-        Ok(secret)
-    }
-}
-
-fn label(session: &Session) -> String {
-    format!("authenticator {}", session.user.id)
 }
 
 pub(crate) fn wrong_code() -> Error {

@@ -6,9 +6,11 @@
 mod client;
 mod entry;
 mod people;
+mod plan;
+mod server;
 mod sync;
 mod users;
 
 pub(crate) use self::entry::parts_of;
-pub use self::sync::SyncReport;
-pub(crate) use self::users::Directory;
+pub use self::plan::SyncReport;
+pub use self::users::Directory;

@@ -10,7 +10,7 @@ use uuid::Uuid;
 
 use super::client::Search;
 use super::entry::{Entry, STATE_ATTRIBUTES, group_name, id_in_filter};
-use super::users::Directory;
+use super::server::Server;
 use crate::model::{Catalog, Error, Origin, Standing, User, checked_groups, distinct, name_key, user_id};
 
 /// What the directory says about one person.
@@ -34,7 +34,7 @@ pub(super) struct Found {
 
 /// A look into the directory at one time.
 pub(super) struct Lookup<'a> {
-    pub directory: &'a Directory,
+    pub server: &'a Server,
     pub catalog: &'a Catalog,
     pub now: Timestamp,
 }
@@ -46,14 +46,14 @@ impl Lookup<'_> {
         if name.trim().is_empty() || name.len() > 512 {
             return Ok(None);
         }
-        let condition = format!("({}={})", self.directory.settings.name_attribute(), ldap_escape(name.trim()));
+        let condition = format!("({}={})", self.server.settings.name_attribute(), ldap_escape(name.trim()));
         let mut people = self.find(&condition).await?.people;
         people.retain(|person| name_key(&person.name) == name_key(name));
         Ok(people.pop().filter(|_| people.is_empty()))
     }
 
     pub async fn with_id(&self, id: Uuid) -> Result<Option<Person>, Error> {
-        let settings = &self.directory.settings;
+        let settings = &self.server.settings;
         let condition = format!("({}={})", settings.id_attribute(), id_in_filter(id, settings.schema));
         Ok(self.find(&condition).await?.people.into_iter().find(|person| person.id == id))
     }
@@ -63,14 +63,14 @@ impl Lookup<'_> {
     }
 
     async fn find(&self, condition: &str) -> Result<Found, Error> {
-        let settings = &self.directory.settings;
+        let settings = &self.server.settings;
         let mapping = self.mapping()?;
         let mut attributes = vec![settings.id_attribute(), settings.name_attribute(), "memberOf"];
         attributes.extend(STATE_ATTRIBUTES.into_iter().chain(mapping.iter().filter_map(|(_, attribute)| *attribute)));
         let filter = &format!("(&{}{condition})", settings.filter());
         let search = Search { base: &settings.base, filter, attributes: &attributes, paged: condition.is_empty() };
         let mut found = Found::default();
-        for entry in self.directory.client.search(&search).await? {
+        for entry in self.server.client.search(&search).await? {
             match self.person(&entry) {
                 Ok(mut person) => {
                     person.groups = self.groups(&entry, &person.name).await?;
@@ -85,7 +85,7 @@ impl Lookup<'_> {
 
     /// Each claim's URI with its attribute. The claim with none takes the groups.
     fn mapping(&self) -> Result<Vec<(String, Option<&str>)>, Error> {
-        let settings = &self.directory.settings;
+        let settings = &self.server.settings;
         let mapped = settings.claims.iter().map(|(claim, attribute)| (claim, Some(attribute.as_str())));
         let resolved =
             mapped.chain(settings.group_claim.iter().map(|claim| (claim, None))).map(|(claim, attribute)| {
@@ -99,7 +99,7 @@ impl Lookup<'_> {
     }
 
     fn person(&self, entry: &Entry) -> Result<Person, Error> {
-        let settings = &self.directory.settings;
+        let settings = &self.server.settings;
         let lacks =
             |attribute: &str| Error::invalid(format!("it has no {attribute} that the service account may read"));
         let (id_attribute, name_attribute) = (settings.id_attribute(), settings.name_attribute());
@@ -118,7 +118,7 @@ impl Lookup<'_> {
     }
 
     async fn groups(&self, entry: &Entry, name: &str) -> Result<BTreeSet<String>, Error> {
-        let settings = &self.directory.settings;
+        let settings = &self.server.settings;
         let dns: Vec<String> = match &settings.group_filter {
             None => entry.texts("memberOf").map(str::to_owned).collect(),
             Some(filter) => {
@@ -128,7 +128,7 @@ impl Lookup<'_> {
                 // RFC 4511 4.5.1.8: "1.1" asks for no attributes.
                 let search =
                     Search { base, filter: &parts.join(&ldap_escape(&entry.dn)), attributes: &["1.1"], paged: false };
-                self.directory.client.search(&search).await?.into_iter().map(|group| group.dn).collect()
+                self.server.client.search(&search).await?.into_iter().map(|group| group.dn).collect()
             }
         };
         let names = dns.iter().filter_map(|dn| group_name(dn, &settings.group_base));

@@ -1,60 +1,33 @@
 //! Brings our users in line with the directory.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::time::Duration;
 
 use infocard_protocol::xml::quoted;
 use jiff::Timestamp;
-use serde::Serialize;
 
-use super::people::{Found, Lookup, Person};
-use crate::Provider;
-use crate::model::{Actor, Consent, Error, ID_PREFIX, User, name_key, user_id};
-use crate::store::{Change, Connection};
+use super::people::{Found, Lookup};
+use super::plan::{Plan, SyncReport};
+use super::users::Directory;
+use crate::model::{Actor, Consent, Error, name_key};
 
-#[derive(Clone, Debug, Default, Serialize, utoipa::ToSchema)]
-pub struct SyncReport {
-    pub added: usize,
-    pub changed: usize,
-    pub unchanged: usize,
-    /// Users who are no longer found there, and are disabled from now on.
-    pub missing: usize,
-    /// The directory's users who were enabled before.
-    pub enabled_before: usize,
-    /// Those of them who are disabled from now on, because they are missing or disabled there.
-    pub disabled: usize,
-    /// Entries and values that were left out, with the cause.
-    pub problems: Vec<String>,
-}
-
-/// The writes that make stored users agree with what the directory says.
-#[derive(Default)]
-pub(super) struct Plan {
-    /// Stored first, so that their names are free.
-    displaced: Vec<User>,
-    pub altered: Vec<User>,
-    /// By id: the displaced and the altered as they were, unless they are new.
-    before: HashMap<String, User>,
-    report: SyncReport,
-}
-
-impl Provider {
+impl Directory {
     /// Adds and updates every user of the directory, and disables those who have left it. Disabling most of them
     /// needs consent, since a wrong filter or a lost right to read looks just the same.
-    pub async fn sync_directory(
+    pub async fn sync(
         &self,
         actor: &Actor,
         dry_run: bool,
         consent: Consent,
         now: Timestamp,
     ) -> Result<SyncReport, Error> {
-        let config = self.config().await?;
-        let mut found = Lookup { directory: self.directory()?, catalog: &config.catalog, now }.everyone().await?;
+        let config = self.cache.config().await?;
+        let mut found = Lookup { server: self.server()?, catalog: &config.catalog, now }.everyone().await?;
         drop_namesakes(&mut found);
         // Most syncs change nothing, and need not take the write lock to find that out.
         let mut plan = Plan::for_everyone(&mut self.store.connect().await?, &found.people).await?;
         if !dry_run && !plan.altered.is_empty() {
-            let mut change = self.begin(actor, "directory.sync").await?;
+            let mut change = self.changes.begin(actor, "directory.sync").await?;
             plan = Plan::for_everyone(&mut change.store, &found.people).await?;
             plan.report.mass_disabling().map_or(Ok(()), |warning| consent.require(warning))?;
             plan.save(&mut change).await?;
@@ -66,19 +39,19 @@ impl Provider {
     }
 
     /// For `doctor`: what a sync would do, or why the directory cannot be read. None if there is no directory.
-    pub async fn check_directory(&self) -> Option<Result<SyncReport, Error>> {
-        self.directory.as_ref()?;
-        Some(self.sync_directory(&Actor::directory(), true, Consent::Ask, Timestamp::now()).await)
+    pub async fn check(&self) -> Option<Result<SyncReport, Error>> {
+        self.server.as_ref()?;
+        Some(self.sync(&Actor::directory(), true, Consent::Ask, Timestamp::now()).await)
     }
 
     /// Syncs now and then every `ldap.sync_minutes`. It ends at once if that is off.
     pub async fn keep_in_sync(&self) {
-        let minutes = self.settings.ldap.sync_minutes;
-        if self.directory.is_none() || minutes == 0 {
+        let minutes = self.server.as_ref().map_or(0, |server| server.settings.sync_minutes);
+        if minutes == 0 {
             return;
         }
         loop {
-            match self.sync_directory(&Actor::directory(), false, Consent::Ask, Timestamp::now()).await {
+            match self.sync(&Actor::directory(), false, Consent::Ask, Timestamp::now()).await {
                 Ok(report) => {
                     tracing::info!(problems = report.problems.len(), "synced the directory: {}", report.summary())
                 }
@@ -89,7 +62,7 @@ impl Provider {
     }
 }
 
-/// Nobody could tell which of two entries a name means.
+/// Leaves out entries that share a name, since a sign-in with that name could mean either.
 fn drop_namesakes(found: &mut Found) {
     let mut counts = HashMap::<String, usize>::new();
     for person in &found.people {
@@ -99,103 +72,4 @@ fn drop_namesakes(found: &mut Found) {
     found
         .problems
         .extend(namesakes.map(|one| format!("{} is left out: another entry has the same name", quoted(&one.dn))));
-}
-
-impl Plan {
-    async fn for_everyone(store: &mut Connection, people: &[Person]) -> Result<Self, Error> {
-        let known = store.users_with_id_prefix(ID_PREFIX).await?;
-        let mut plan = Self::new(store, &known, people).await?;
-        let is_newly_disabled =
-            |(before, user): &(Option<&User>, &User)| user.disabled && before.is_some_and(|old| !old.disabled);
-        plan.report.disabled = plan.with_before(&plan.altered).into_iter().filter(is_newly_disabled).count();
-        plan.report.enabled_before = known.iter().filter(|user| !user.disabled).count();
-        Ok(plan)
-    }
-
-    /// Those of `known` who are not among `people` are missing.
-    pub async fn new(store: &mut Connection, known: &[User], people: &[Person]) -> Result<Self, Error> {
-        let mut unseen: HashMap<_, _> = known.iter().map(|user| (user.id.as_str(), user)).collect();
-        let held: HashSet<_> = known.iter().map(|user| (&user.id, name_key(&user.name))).collect();
-        let newly_named = people.iter().map(|person| (user_id(person.id), name_key(&person.name)));
-        let wanted: Vec<_> =
-            newly_named.filter(|(id, key)| !held.contains(&(id, key.clone()))).map(|(_, key)| key).collect();
-        let holders = store.users_with_keys(&wanted).await?;
-        let holders: HashMap<_, _> = holders.iter().map(|user| (name_key(&user.name), user)).collect();
-        let mut plan = Self::default();
-        for person in people {
-            match holders.get(&name_key(&person.name)) {
-                // Or whoever can make an entry could take over a local user, such as an administrator.
-                Some(holder) if holder.directory.is_none() => {
-                    plan.report
-                        .problems
-                        .push(format!("{} is left out: a local user has that name", quoted(&person.dn)));
-                    continue;
-                }
-                Some(holder) => {
-                    plan.before.insert(holder.id.clone(), (*holder).clone());
-                    plan.displaced.push(holder.displaced());
-                }
-                None => {}
-            }
-            let before = unseen.remove(user_id(person.id).as_str());
-            plan.put(before, person.laid_over(before));
-        }
-        let displaced: HashMap<_, _> = plan.displaced.iter().map(|user| (&user.id, user)).collect();
-        for before in unseen.into_values() {
-            let user = displaced.get(&before.id).map_or_else(|| before.missing(), |user| (*user).clone());
-            plan.report.missing += usize::from(user.directory != before.directory);
-            if user != *before {
-                plan.before.insert(before.id.clone(), before.clone());
-                plan.altered.push(user);
-            }
-        }
-        Ok(plan)
-    }
-
-    fn put(&mut self, before: Option<&User>, user: User) {
-        match before {
-            Some(before) if *before == user => return self.report.unchanged += 1,
-            Some(_) => self.report.changed += 1,
-            None => self.report.added += 1,
-        }
-        self.before.extend(before.map(|before| (before.id.clone(), before.clone())));
-        self.altered.push(user);
-    }
-
-    fn with_before<'a>(&'a self, users: &'a [User]) -> Vec<(Option<&'a User>, &'a User)> {
-        users.iter().map(|user| (self.before.get(&user.id), user)).collect()
-    }
-
-    /// The audit rows of the altered users are left to the caller.
-    pub async fn save(&self, change: &mut Change) -> Result<(), Error> {
-        let altered: HashSet<_> = self.altered.iter().map(|user| &user.id).collect();
-        let mut only_displaced = self.with_before(&self.displaced);
-        only_displaced.retain(|(_, user)| !altered.contains(&user.id));
-        change.record_users(&only_displaced).await?;
-        for (before, user) in self.with_before(&self.altered) {
-            if before.is_some_and(|before| user.has_newer_password_than(before)) {
-                change.password_changed(user).await?;
-            }
-        }
-        change.store.save_users(&self.displaced).await?;
-        change.store.save_users(&self.altered).await
-    }
-}
-
-impl SyncReport {
-    /// A warning, if more than half of the directory's enabled users are disabled.
-    pub fn mass_disabling(&self) -> Option<String> {
-        let Self { disabled, enabled_before, .. } = self;
-        (disabled * 2 > *enabled_before).then(|| {
-            format!(
-                "a sync would disable {disabled} of the {enabled_before} enabled users who come from the directory; \
-                 check ldap.base, ldap.filter and what ldap.bind_dn may read"
-            )
-        })
-    }
-
-    pub fn summary(&self) -> String {
-        let Self { added, changed, unchanged, missing, .. } = self;
-        format!("{added} added, {changed} changed, {unchanged} unchanged, {missing} missing")
-    }
 }

@@ -3,56 +3,56 @@
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::SemaphorePermit;
 
-use super::client::Client;
 use super::people::{Lookup, Person};
-use super::sync::Plan;
-use crate::Provider;
-use crate::authentication::{PasswordAttempt, PasswordVerdict};
+use super::plan::Plan;
+use super::server::Server;
 use crate::model::settings::{self, Settings};
-use crate::model::{Actor, Error, ErrorKind, User, user_id};
-use crate::store::Memo;
+use crate::model::{Actor, Error, PasswordVerdict, User, user_id};
+use crate::store::{Cache, Changes, Storage, Store};
 
+/// How long we trust our copy of a user after the directory has confirmed it.
 const FRESH: SignedDuration = SignedDuration::from_secs(30);
-/// Requests that may wait for the directory. One that hangs must leave room for local users.
-const MOST_WAITING: usize = 64;
 
-pub(crate) struct Directory {
-    pub(super) settings: settings::Ldap,
-    pub(super) client: Client,
-    waiting: Semaphore,
-    /// By user id: the user as the directory last confirmed it, and when.
-    confirmed: Memo<(Arc<User>, Timestamp)>,
+pub struct Directory {
+    pub(super) store: Store,
+    pub(super) cache: Cache,
+    pub(super) changes: Changes,
+    /// None if no directory is set up.
+    pub(super) server: Option<Server>,
 }
 
 impl Directory {
-    pub fn new(settings: &Settings) -> Option<Self> {
-        let settings = Some(settings.ldap.clone()).filter(|ldap| !ldap.urls.is_empty())?;
-        let client = Client::new(&settings);
-        Some(Self { settings, client, waiting: Semaphore::new(MOST_WAITING), confirmed: Memo::new() })
+    pub(crate) fn new(settings: &Settings, storage: &Storage) -> Self {
+        let (store, cache, changes) = (storage.store.clone(), storage.cache.clone(), storage.changes.clone());
+        Self { store, cache, changes, server: Server::new(settings) }
     }
 
-    pub fn join_queue(&self) -> Result<SemaphorePermit<'_>, Error> {
-        self.waiting
-            .try_acquire()
-            .map_err(|_| Error::new(ErrorKind::Busy, "too many requests are waiting for the directory"))
+    /// A place among the requests that may wait for the directory.
+    pub(crate) fn join_queue(&self) -> Result<SemaphorePermit<'_>, Error> {
+        self.server()?.join_queue()
     }
-}
 
-impl Provider {
+    /// None if the user is gone or disabled, here or in the directory.
+    pub(crate) async fn enabled_user(&self, id: &str, now: Timestamp) -> Result<Option<User>, Error> {
+        let Some(user) = self.store.connect().await?.user_with_id(id).await? else { return Ok(None) };
+        let user = self.confirmed(user.into(), now).await?;
+        Ok((!user.disabled).then(|| Arc::unwrap_or_clone(user)))
+    }
+
     /// The user as the directory has it now, or had it a moment ago. A local user is handed back as it is.
     pub(crate) async fn confirmed(&self, user: Arc<User>, now: Timestamp) -> Result<Arc<User>, Error> {
         let Some(id) = user.entry_id() else { return Ok(user) };
-        let directory = self.directory().map_err(|error| Error::unavailable(error.message))?;
+        let server = self.server().map_err(|error| Error::unavailable(error.message))?;
         let is_fresh = |(known, at): &(Arc<User>, Timestamp)| *known == user && now.duration_since(*at).abs() < FRESH;
-        if directory.confirmed.get(&user.id).is_some_and(|confirmed| is_fresh(&confirmed)) {
+        if server.confirmed.get(&user.id).is_some_and(|confirmed| is_fresh(&confirmed)) {
             return Ok(user);
         }
         // Boxed, so that the usual way through a request does not carry the search's state.
         Box::pin(async {
-            let (_place, config) = (directory.join_queue()?, self.config().await?);
-            let lookup = Lookup { directory, catalog: &config.catalog, now };
+            let (_place, config) = (server.join_queue()?, self.cache.config().await?);
+            let lookup = Lookup { server, catalog: &config.catalog, now };
             let mut person = lookup.with_id(id).await?;
             if let Some(renamed) = person.as_ref().filter(|person| person.name != user.name) {
                 person = lookup.named(&renamed.name).await?.filter(|person| person.id == id);
@@ -63,50 +63,42 @@ impl Provider {
         .await
     }
 
-    /// The directory, if it and not our own row decides whom a name means. `stored` is our user of that name.
-    pub(crate) fn directory_for(&self, stored: Option<&User>) -> Option<&Directory> {
-        self.directory.as_ref().filter(|_| stored.is_none_or(|user| user.directory.is_some()))
+    /// Whether the directory, and not our own row, decides who has a name. `stored` is our user of that name.
+    pub(crate) fn decides_on(&self, stored: Option<&User>) -> bool {
+        self.server.is_some() && stored.is_none_or(|user| user.directory.is_some())
     }
 
-    /// Whom a name means now. It is never remembered, because the name may have gone to someone else.
-    pub(crate) async fn user_in(
-        &self,
-        directory: &Directory,
-        name: &str,
-        now: Timestamp,
-    ) -> Result<Option<Arc<User>>, Error> {
-        let view = self.view().await?;
-        let _place = directory.join_queue()?;
-        let Some(person) = Lookup { directory, catalog: &view.config.catalog, now }.named(name).await? else {
+    /// Who has this name in the directory now. The answer is not cached, because a name can go to someone else.
+    pub(crate) async fn user_named(&self, name: &str, now: Timestamp) -> Result<Option<Arc<User>>, Error> {
+        let (server, view) = (self.server()?, self.cache.current().await?);
+        let _place = server.join_queue()?;
+        let Some(person) = Lookup { server, catalog: &view.config.catalog, now }.named(name).await? else {
             return Ok(None);
         };
         self.store_person(&user_id(person.id), view.user(name).await?.as_ref(), Some(person), now).await
     }
 
-    /// Checks a password by a bind. The caller throttles, and looks at whether the user is disabled.
-    pub(crate) async fn check_by_bind(
+    /// Checks a password by a bind. The caller throttles.
+    pub(crate) async fn check_password(
         &self,
-        directory: &Directory,
         name: &str,
         stored: Option<Arc<User>>,
-        attempt: &PasswordAttempt<'_>,
+        password: &str,
+        now: Timestamp,
     ) -> Result<PasswordVerdict, Error> {
-        let config = self.config().await?;
-        let person = Lookup { directory, catalog: &config.catalog, now: attempt.now }.named(name).await?;
+        let (server, config) = (self.server()?, self.cache.config().await?);
+        let person = Lookup { server, catalog: &config.catalog, now }.named(name).await?;
         let known = stored.filter(|user| person.as_ref().is_none_or(|person| user_id(person.id) == user.id));
         let wrong = |cause| Ok(PasswordVerdict::Wrong { user: known.clone(), cause });
         let Some(person) = person else {
             // So that an unknown name takes as long as a wrong password.
-            directory
-                .client
-                .accepts(&format!("cn={},{}", uuid::Uuid::new_v4(), directory.settings.base), "decoy")
-                .await?;
+            server.client.accepts(&format!("cn={},{}", uuid::Uuid::new_v4(), server.settings.base), "decoy").await?;
             return wrong("there is no such user, here or in the directory");
         };
-        if !directory.client.accepts(&person.dn, attempt.password).await? {
+        if !server.client.accepts(&person.dn, password).await? {
             return wrong(if person.disabled { "the user is disabled" } else { "the directory refused the password" });
         }
-        match self.store_person(&user_id(person.id), known.as_ref(), Some(person), attempt.now).await? {
+        match self.store_person(&user_id(person.id), known.as_ref(), Some(person), now).await? {
             Some(user) if !user.disabled => Ok(PasswordVerdict::Right(user)),
             _ => wrong("the user is disabled"),
         }
@@ -126,14 +118,14 @@ impl Provider {
             Some(known) => Some(known.clone()),
             None => self.save_person(id, person).await?.map(Arc::new),
         };
-        if let (Some(user), Some(directory)) = (&user, &self.directory) {
-            directory.confirmed.insert(id, (user.clone(), now));
+        if let (Some(user), Some(server)) = (&user, &self.server) {
+            server.confirmed.insert(id, (user.clone(), now));
         }
         Ok(user)
     }
 
     async fn save_person(&self, id: &str, person: Option<Person>) -> Result<Option<User>, Error> {
-        let mut change = self.begin(&Actor::directory(), "directory.update").await?;
+        let mut change = self.changes.begin(&Actor::directory(), "directory.update").await?;
         let before = change.store.user_with_id(id).await?;
         let plan = Plan::new(&mut change.store, before.as_slice(), person.as_slice()).await?;
         let Some(user) = plan.altered.first() else { return Ok(before) };
@@ -144,15 +136,9 @@ impl Provider {
         Ok(Some(user.clone()))
     }
 
-    pub(super) fn directory(&self) -> Result<&Directory, Error> {
-        self.directory.as_ref().ok_or_else(|| {
+    pub(super) fn server(&self) -> Result<&Server, Error> {
+        self.server.as_ref().ok_or_else(|| {
             Error::conflict("no directory is set up").hint("set ldap.urls and ldap.base in infocard.toml")
         })
-    }
-}
-
-impl Actor {
-    pub(super) fn directory() -> Self {
-        Self { name: "directory".into(), address: None }
     }
 }

@@ -1,15 +1,17 @@
 //! Decides on, mints and records a token, in the same way for every protocol.
 
+mod card;
 mod decide;
-mod display;
-mod exchange;
+mod decision;
 mod mint;
+mod path;
 pub mod ppid;
-mod refusal;
 mod release;
-mod repeats;
+mod request;
 mod sign_in;
 
-pub use self::exchange::{Answer, Incoming};
-pub(crate) use self::exchange::{Basis, Exchange};
-pub use self::refusal::Refusal;
+pub use self::decision::Grant;
+pub use self::mint::Token;
+pub use self::path::Issuance;
+pub use self::request::{IssueRequest, ProofKey};
+pub use self::sign_in::{SignIn, Stage};

@@ -1,23 +1,16 @@
 //! Which claims go into a token, and with which values.
 
-use std::borrow::Cow;
-
 use infocard_protocol::claims::{self, Wanted};
-use infocard_protocol::endpoint::CredentialKind;
-use infocard_protocol::fault::{Subcode, claim_type};
 use infocard_protocol::new_id;
 use infocard_protocol::saml::{NameId, NameIdFormat, TokenType};
-use infocard_protocol::trust::TokenRequest;
 use infocard_protocol::xml::base64;
 use jiff::Timestamp;
 
-use super::decide::{check_party, token_type};
+use super::card::CardTerms;
 use super::ppid::{Sector, ppid};
-use super::refusal::Refusal;
-use crate::Provider;
-use crate::admin::RelyingParty;
-use crate::authentication::Subject;
-use crate::model::{Configuration, Error, Template, User, VerificationMethod, distinct};
+use crate::authentication::Authentication;
+use crate::model::settings::Assurance;
+use crate::model::{Configuration, Reason, Refusal, RelyingParty, VerificationMethod, distinct};
 
 #[derive(Debug, Default)]
 pub struct Released {
@@ -37,75 +30,20 @@ pub struct ReleasedClaim {
     pub values: Vec<String>,
 }
 
-/// What one card may give.
-pub struct CardTerms<'a> {
-    pub template: &'a Template,
-    /// Those that the card listed, and that its template still lists.
-    claims: Cow<'a, [String]>,
-}
-
-impl<'a> CardTerms<'a> {
-    pub fn new(template: &'a Template, listed: &[String]) -> Self {
-        if template.claims == listed {
-            return Self { template, claims: Cow::Borrowed(&template.claims) };
-        }
-        Self { template, claims: template.claims.iter().filter(|uri| listed.contains(uri)).cloned().collect() }
-    }
-
-    fn lists(&self, uri: &str) -> bool {
-        self.claims.iter().any(|listed| listed == uri)
-    }
-}
-
 /// Without a card, the registration's claims stand in for the card's.
-pub fn listed_claims<'a>(card: Option<&'a CardTerms<'_>>, party: Option<&'a RelyingParty>) -> &'a [String] {
+pub(super) fn listed_claims<'a>(card: Option<&'a CardTerms<'_>>, party: Option<&'a RelyingParty>) -> &'a [String] {
     card.map(|card| &*card.claims).or(party.map(|party| &*party.claims)).unwrap_or_default()
 }
 
-pub struct Release<'a> {
-    pub provider: &'a Provider,
+pub(super) struct Release<'a> {
+    pub assurance: &'a Assurance,
     pub config: &'a Configuration,
-    pub subject: &'a Subject,
+    pub who: &'a Authentication,
     pub card: Option<&'a CardTerms<'a>>,
     pub party: Option<&'a RelyingParty>,
     pub audience: Option<&'a str>,
     pub token_type: TokenType,
     pub now: Timestamp,
-}
-
-impl Provider {
-    /// What a request that names no claims would release to an audience, with a card of this template or with none.
-    pub fn preview(
-        &self,
-        config: &Configuration,
-        user: User,
-        template: Option<&Template>,
-        audience: &str,
-        now: Timestamp,
-    ) -> Result<Released, Error> {
-        if user.disabled {
-            return Err(Error::invalid("the user is disabled"));
-        }
-        if template.is_some_and(|template| !user.is_among(&template.groups)) {
-            return Err(Error::invalid("the user is in none of the groups that may use this card"));
-        }
-        let party = config.relying_parties.matching(audience);
-        let allowed = party
-            .map(|party| &party.credentials)
-            .filter(|kinds| !kinds.is_empty())
-            .or(template.map(|one| &one.credentials));
-        let credential = allowed.into_iter().flatten().copied().find(|kind| *kind != CredentialKind::IssuedToken);
-        let subject = &Subject::new(user.into(), credential.unwrap_or(CredentialKind::Password));
-        let release = || {
-            check_party(subject, template, party, || config.relying_parties.advice_for_cardless(audience))?;
-            let card = template.map(|template| CardTerms::new(template, &template.claims));
-            let (card, token_type) =
-                (card.as_ref(), token_type(&TokenRequest::default(), card.as_ref(), party, false)?);
-            Release { provider: self, config, subject, card, party, audience: Some(audience), token_type, now }
-                .claims(None, None)
-        };
-        release().map_err(|refusal| Error::invalid(refusal.cause))
-    }
 }
 
 impl Release<'_> {
@@ -140,7 +78,7 @@ impl Release<'_> {
         }
         let names: Vec<_> = failed.iter().take(8).map(|uri| infocard_protocol::xml::quoted(uri)).collect();
         let cause = format!("these required claims cannot be released: {}", names.join(", "));
-        Err(Refusal::told(Subcode::FailedRequiredClaims, cause).with_detail(failed.into_iter().map(claim_type)))
+        Err(Refusal::new(Reason::MissingClaims(failed.into_iter().map(String::from).collect()), cause))
     }
 
     fn everything(&self) -> Vec<Wanted> {
@@ -169,11 +107,11 @@ impl Release<'_> {
         matches!(self.config.catalog.built_in_name(uri), Some("verified-claims" | "verification-method"))
     }
 
-    /// None, if the subject has none.
+    /// Empty if the user has no value for the claim.
     fn values(&self, uri: &str, pseudonym: Option<&[u8]>, so_far: &Released) -> Vec<String> {
         let verified =
             || so_far.claims.iter().filter_map(|claim| Some((claim.uri.as_str(), self.verification(claim)?)));
-        let level = self.subject.credentials().map(|kind| self.provider.settings.assurance.of(kind)).min().unwrap_or(0);
+        let level = self.who.credentials().map(|kind| self.assurance.of(kind)).min().unwrap_or(0);
         let assured = |needed: u8| if level >= needed { vec!["true".to_owned()] } else { Vec::new() };
         match self.config.catalog.built_in_name(uri) {
             Some("privatepersonalidentifier") => self.ppid(pseudonym).into_iter().collect(),
@@ -184,7 +122,7 @@ impl Release<'_> {
             Some("icam-assurance-level-1") => assured(1),
             Some("icam-assurance-level-2") => assured(2),
             Some("icam-assurance-level-3") => assured(3),
-            _ => self.subject.user.claims.get(uri).cloned().unwrap_or_default(),
+            _ => self.who.user().claims.get(uri).cloned().unwrap_or_default(),
         }
     }
 
@@ -193,13 +131,13 @@ impl Release<'_> {
         let is_age = self.config.catalog.built_in_name(&claim.source).is_some_and(|name| name.starts_with("age-"));
         let is_constant = self.party.is_some_and(|party| party.constants.contains_key(&claim.uri));
         let source = if is_age { &claims::standard_uri("dateofbirth") } else { &claim.source };
-        self.subject.user.verified.get(source).filter(|_| !is_constant)
+        self.who.user().verified.get(source).filter(|_| !is_constant)
     }
 
     /// A tri-boolean, by the date in UTC. Someone born on 29 February comes of age on 1 March.
     fn is_at_least(&self, years: i16) -> &'static str {
         let today = jiff::tz::Offset::UTC.to_datetime(self.now).date();
-        match self.subject.user.standard_claim("dateofbirth").and_then(claims::parse_date) {
+        match self.who.user().standard_claim("dateofbirth").and_then(claims::parse_date) {
             Some(born)
                 if (born.year() + years, born.month(), born.day()) <= (today.year(), today.month(), today.day()) =>
             {
@@ -214,7 +152,7 @@ impl Release<'_> {
         let registered = self.party.and_then(|party| party.sector.clone()).map(Sector::Site);
         let sector =
             registered.or_else(|| self.audience.map(Sector::of_audience)).or(pseudonym.map(Sector::Pseudonym))?;
-        let user_id = Some(&self.subject.user.id).filter(|id| !id.is_empty())?;
+        let user_id = Some(&self.who.user().id).filter(|id| !id.is_empty())?;
         Some(base64(ppid(&self.config.ppid_secret, user_id, self.card.map_or("", |card| &card.template.id), &sector)))
     }
 
@@ -243,12 +181,12 @@ impl Release<'_> {
 
     /// A guest gets only names that we make, so that it can never pose as a local user or another issuer's.
     fn name(&self, format: NameIdFormat, pseudonym: Option<&[u8]>) -> Option<NameId> {
-        let user = &self.subject.user;
+        let user = self.who.user();
         let registered = self.party.filter(|party| party.name_id == Some(format));
         // A registration cannot add to what a card tells about its holder.
         let may_tell = |uri: &str| {
             let on_card = registered.is_none() || self.card.is_none_or(|card| card.lists(uri));
-            on_card && (uri == claims::PPID || !self.subject.is_guest())
+            on_card && (uri == claims::PPID || !self.who.is_guest())
         };
         let from_claim =
             |uri: &str| self.values(uri, pseudonym, &Released::default()).into_iter().next().filter(|_| may_tell(uri));

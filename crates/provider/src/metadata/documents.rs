@@ -1,8 +1,9 @@
-//! Which endpoints the provider offers, at which addresses, and the documents that describe them.
+//! The WSDL and the signed metadata.
+
+use std::sync::Arc;
 
 use infocard_protocol::claims::{self, Wanted};
-use infocard_protocol::crypto::{Certificate, kerberos};
-use infocard_protocol::endpoint::{Binding, CredentialKind, Endpoint, Extras, Route};
+use infocard_protocol::endpoint::{Binding, CredentialKind, Endpoint, Route};
 use infocard_protocol::metadata::ProviderMetadata;
 use infocard_protocol::policy::{self, IssuedToken, Names, Port};
 use infocard_protocol::reference::EndpointReference;
@@ -12,8 +13,10 @@ use infocard_protocol::trust::{KeyType, TokenRequest};
 use infocard_protocol::xml::Element;
 use jiff::Timestamp;
 
-use crate::Provider;
+use crate::keys::ServerKeys;
+use crate::model::settings::Settings;
 use crate::model::{Configuration, Error, KeyUse, claim_type, distinct};
+use crate::store::Cache;
 
 pub const COMMON_MEX: &str = "/sts/mex";
 pub const ADFS_MEX: &str = "/adfs/services/trust/mex";
@@ -21,7 +24,7 @@ pub const ADFS_MEX: &str = "/adfs/services/trust/mex";
 /// What WCF reads of a reply, unless it is told otherwise.
 pub(crate) const WCF_MOST_BYTES: usize = 65_536;
 
-pub(crate) struct FittedWsdl {
+pub struct FittedWsdl {
     pub wsdl: Element,
     /// The credentials whose message endpoints it does not describe.
     pub left_out: &'static [CredentialKind],
@@ -42,62 +45,15 @@ pub enum MetadataKind {
     Federation,
 }
 
-impl Provider {
-    /// The endpoint on a route, or why there is none.
-    pub fn endpoint(&self, config: &Configuration, route: Route) -> Result<Endpoint, Error> {
-        let settings = &self.settings;
-        let cause = match route.credential {
-            _ if settings.endpoints.is_disabled(route) => "is switched off in endpoints.disabled",
-            CredentialKind::Kerberos if !kerberos::AVAILABLE => "needs a build with the `kerberos` feature",
-            CredentialKind::Kerberos if settings.kerberos.keytab.is_none() => {
-                "is off until kerberos.keytab and kerberos.spn are set"
-            }
-            CredentialKind::Certificate if settings.certificate.trust.is_none() => {
-                "is off until certificate.trust is set"
-            }
-            CredentialKind::IssuedToken if config.issuers.is_empty() => "is off until an issuer is added",
-            _ => {
-                let signature_confirmation = settings.message.confirms_signatures_of(route.credential);
-                let extras = Extras { signature_confirmation, ..Extras::default() };
-                return Ok(Endpoint { route, suite: settings.endpoints.suite, extras });
-            }
-        };
-        Err(Error::invalid(format!("the endpoint {route} {cause}")))
-    }
+pub struct Metadata {
+    settings: Arc<Settings>,
+    cache: Cache,
+    keys: Arc<ServerKeys>,
+}
 
-    /// Where a route is served: its own path, then AD FS's if that is switched on.
-    pub fn paths(&self, route: Route) -> Vec<String> {
-        let adfs = match route.credential {
-            _ if !self.settings.endpoints.adfs_addresses || route.binding == Binding::Message => None,
-            CredentialKind::Password => Some("usernamemixed"),
-            CredentialKind::Certificate => Some("certificatemixed"),
-            CredentialKind::Kerberos => Some("kerberosmixed"),
-            _ => None,
-        };
-        [route.path()]
-            .into_iter()
-            .chain(adfs.map(|name| format!("/adfs/services/trust/{}/{name}", route.trust)))
-            .collect()
-    }
-
-    /// `url`, then its aliases.
-    pub(crate) fn urls(&self) -> impl Iterator<Item = &String> {
-        [&self.settings.url].into_iter().chain(&self.settings.endpoints.aliases)
-    }
-
-    /// Every `wsa:To` that means this route, the public address first.
-    pub(crate) fn addresses(&self, route: Route) -> Vec<String> {
-        let paths = self.paths(route);
-        let own = self.urls().flat_map(|url| paths.iter().map(move |path| [url.as_str(), path].concat()));
-        let mapped = self.settings.endpoints.mapped.iter().filter(|(target, _)| *target == route);
-        own.chain(mapped.map(|(_, address)| address.clone())).collect()
-    }
-
-    /// As a card has it. It holds no certificate, so that a rotation outdates no card.
-    pub(crate) fn reference(&self, route: Route) -> EndpointReference {
-        let address = self.settings.address(&route.path());
-        let spn = self.settings.kerberos.spn.clone().filter(|_| route.credential == CredentialKind::Kerberos);
-        EndpointReference { metadata: Some(format!("{address}/mex")), spn, ..EndpointReference::new(address) }
+impl Metadata {
+    pub(crate) fn new(settings: Arc<Settings>, cache: Cache, keys: Arc<ServerKeys>) -> Self {
+        Self { settings, cache, keys }
     }
 
     /// The WSDL of all endpoints, or of one. That has its aliases too, since older cards name those.
@@ -107,7 +63,7 @@ impl Provider {
 
     /// The WSDL for a WS-Transfer Get, whose reply WCF refuses if it is too long. Each message endpoint repeats the
     /// certificate, so with a large one the common WSDL leaves the least used of them to their own documents.
-    pub(crate) async fn wsdl_for_wcf(&self, of: WsdlOf, soap: SoapVersion) -> Result<FittedWsdl, Error> {
+    pub async fn wsdl_for_wcf(&self, of: WsdlOf, soap: SoapVersion) -> Result<FittedWsdl, Error> {
         use CredentialKind::{IssuedToken, SelfIssued};
         /// Room for the `RelatesTo` of a reply.
         const HEADER_BYTES: usize = 128;
@@ -128,17 +84,18 @@ impl Provider {
 
     /// Without the message endpoints of these credentials.
     async fn wsdl_without(&self, left_out: &[CredentialKind], of: WsdlOf, soap: SoapVersion) -> Result<Element, Error> {
-        let config = self.config().await?;
+        let config = self.cache.config().await?;
         let is_kept = |route: &Route| route.binding == Binding::Transport || !left_out.contains(&route.credential);
         let (endpoints, names) = match of {
-            WsdlOf::One(route) => {
-                (vec![self.endpoint(&config, route).map_err(|error| Error::not_found(error.message))?], Names::Own)
-            }
+            WsdlOf::One(route) => (
+                vec![self.settings.endpoint(&config, route).map_err(|error| Error::not_found(error.message))?],
+                Names::Own,
+            ),
             WsdlOf::All(names) => {
-                (Route::all().filter(is_kept).flat_map(|route| self.endpoint(&config, route)).collect(), names)
+                (Route::all().filter(is_kept).flat_map(|route| self.settings.endpoint(&config, route)).collect(), names)
             }
         };
-        let certificate = self.service_certificate(&config)?;
+        let certificate = self.keys.service_certificate(&config)?;
         let alone = matches!(of, WsdlOf::One(_));
         let port = |endpoint: Endpoint, url: &str| {
             let (route, address) = (endpoint.route, [url, &endpoint.route.path()].concat());
@@ -146,19 +103,20 @@ impl Provider {
             // WCF takes a published certificate to be the TLS certificate, so it stands only where it is needed.
             let publishes = route.needs_service_certificate() || (alone && issued_token.is_some());
             let chain = publishes.then(|| certificate.clone()).into_iter().collect();
-            let reference = EndpointReference { address, metadata: None, chain, ..self.reference(route) };
+            let reference = EndpointReference { address, metadata: None, chain, ..self.settings.reference_to(route) };
             let needs_card = alone && route.credential != CredentialKind::IssuedToken;
             Port { endpoint, soap, reference, issued_token, needs_card, privacy: None }
         };
-        let urls = || self.urls().take(if alone { usize::MAX } else { 1 });
+        let urls = || self.settings.urls().take(if alone { usize::MAX } else { 1 });
         let ports = endpoints.into_iter().flat_map(|endpoint| urls().map(move |url| port(endpoint, url)));
         Ok(policy::token_service(&ports.collect::<Vec<_>>(), names))
     }
 
     /// The signed document from which relying parties take our keys.
-    pub async fn metadata(&self, kind: MetadataKind, now: Timestamp) -> Result<Element, Error> {
-        let config = self.config().await?;
-        let signing = config.keys.all.iter().filter(|key| key.purpose == KeyUse::Signing && self.is_in_use(key, now));
+    pub async fn document(&self, kind: MetadataKind, now: Timestamp) -> Result<Element, Error> {
+        let config = self.cache.config().await?;
+        let signing =
+            config.keys.all.iter().filter(|key| key.purpose == KeyUse::Signing && key.is_in_use(&self.settings, now));
         let registered = config.relying_parties.all.iter().flat_map(|party| &party.claims);
         let claims = distinct(config.templates.iter().flat_map(|template| &template.claims).chain(registered));
         let metadata = ProviderMetadata {
@@ -166,11 +124,11 @@ impl Provider {
             signing: signing.map(|key| key.certificate.clone()).collect(),
             encryption: config.keys.encryption.clone(),
             endpoints: Route::all()
-                .filter(|route| self.endpoint(&config, *route).is_ok())
+                .filter(|route| self.settings.endpoint(&config, *route).is_ok())
                 // An endpoint's own WSDL demands a card, and the readers of this document have none.
                 .map(|route| EndpointReference {
                     metadata: Some(self.settings.address(COMMON_MEX)),
-                    ..self.reference(route)
+                    ..self.settings.reference_to(route)
                 })
                 .collect(),
             claims: claims.into_iter().map(|uri| claim_type(uri, &config.catalog, None, "en")).collect(),
@@ -179,12 +137,6 @@ impl Provider {
             MetadataKind::Saml => metadata.saml(&config.keys.signing)?,
             MetadataKind::Federation => metadata.federation(&config.keys.signing)?,
         })
-    }
-
-    /// The certificate to which clients encrypt.
-    fn service_certificate(&self, config: &Configuration) -> Result<Certificate, Error> {
-        let tls = self.settings.message.use_tls_key.then(|| self.tls()).transpose()?;
-        Ok(tls.and_then(|tls| tls.chain.first().cloned()).unwrap_or_else(|| config.keys.encryption.clone()))
     }
 }
 

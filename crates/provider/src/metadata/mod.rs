@@ -3,4 +3,4 @@
 mod documents;
 
 pub(crate) use self::documents::WCF_MOST_BYTES;
-pub use self::documents::{ADFS_MEX, COMMON_MEX, MetadataKind, WsdlOf};
+pub use self::documents::{ADFS_MEX, COMMON_MEX, Metadata, MetadataKind, WsdlOf};

@@ -12,6 +12,11 @@ pub struct Actor {
 }
 
 impl Actor {
+    /// For a change that copies what the directory says.
+    pub(crate) fn directory() -> Self {
+        Self { name: "directory".into(), address: None }
+    }
+
     /// Whoever runs a command on the machine.
     pub fn operator() -> Self {
         let account = ["SUDO_USER", "USER"].into_iter().find_map(|name| std::env::var(name).ok());

@@ -8,6 +8,7 @@ use infocard_protocol::trust::KeyType;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::actor::RequestContext;
 use super::user::User;
 
 named!(Event { Token = "token", Refusal = "refusal", Change = "change", SignIn = "sign-in" });
@@ -78,6 +79,24 @@ impl AuditEntry {
             target: None,
             changed: Vec::new(),
         }
+    }
+
+    /// A sign-in or a refusal on the portal's pages.
+    pub(crate) fn in_portal(event: Event, user: Option<&User>, cause: &str, context: RequestContext) -> Self {
+        let mut entry = Self {
+            address: Some(context.address),
+            endpoint: Some("portal".into()),
+            cause: Some(cause.into()),
+            ..Self::new(event, context.now)
+        };
+        user.inspect(|user| entry.about(user));
+        entry
+    }
+
+    /// Turns the entry of a token request into that of its refusal. `fault` is the front end's code for it.
+    pub fn refuse(&mut self, fault: String, cause: String) {
+        (self.event, self.fault, self.cause) = (Event::Refusal, Some(fault), Some(cause));
+        (self.token_type, self.proof, self.claims) = (None, None, Vec::new());
     }
 
     pub fn about(&mut self, user: &User) {

@@ -1,8 +1,6 @@
-//! Everything small that issuance needs, read from the database as a whole and ready for use.
+//! What administrators have configured, apart from users and cards. It is small, so it is read as a whole.
 
-use std::sync::Arc;
-
-use infocard_protocol::crypto::{Hsm, MasterKey, Secret};
+use infocard_protocol::crypto::Secret;
 use infocard_protocol::saml::TrustedIssuer;
 use infocard_protocol::xml::quoted;
 
@@ -12,41 +10,21 @@ use super::error::Error;
 use super::issuer::Issuer;
 use super::key::KeyRing;
 use super::names::name_key;
-use super::relying_party::RelyingParties;
-use super::secret::StoredSecret;
+use super::relying_party::Registrations;
 use super::template::Template;
-use crate::store::Records;
 
 pub struct Configuration {
     pub templates: Vec<Template>,
-    pub relying_parties: RelyingParties,
+    pub relying_parties: Registrations,
     pub issuers: Vec<Issuer>,
     pub catalog: Catalog,
     pub keys: KeyRing,
     pub(crate) api_tokens: Vec<StoredApiToken>,
-    pub(crate) trusted_issuers: Vec<TrustedIssuer>,
+    pub trusted_issuers: Vec<TrustedIssuer>,
     /// Every PPID follows from it, so it never changes.
     pub(crate) ppid_secret: Secret,
     /// For keyed hashes of things that are stored but must not be readable.
     pub(crate) hashing_secret: Secret,
-}
-
-impl Configuration {
-    pub(crate) fn read(records: &Records, master_key: &MasterKey, hsm: &Arc<Hsm>) -> Result<Self, Error> {
-        let secret = |name: &str| StoredSecret::open(records, name, master_key);
-        let issuers: Vec<Issuer> = records.of()?;
-        Ok(Self {
-            ppid_secret: secret(StoredSecret::PPID)?,
-            hashing_secret: secret(StoredSecret::HASHING)?,
-            api_tokens: records.of()?,
-            templates: records.of()?,
-            relying_parties: RelyingParties::new(records.of()?),
-            trusted_issuers: issuers.iter().map(Issuer::trusted).collect(),
-            issuers,
-            catalog: Catalog::new(records.of()?),
-            keys: KeyRing::open(records.of()?, master_key, hsm)?,
-        })
-    }
 }
 
 impl Configuration {
@@ -60,13 +38,16 @@ impl Configuration {
     pub fn template_with_id(&self, id: &str) -> Option<&Template> {
         self.templates.iter().find(|template| template.id == id)
     }
-}
 
-impl Configuration {
     pub fn issuer(&self, uri: &str) -> Result<&Issuer, Error> {
         self.issuers.iter().find(|issuer| issuer.uri == uri).ok_or_else(|| {
             Error::not_found(format!("there is no issuer {}", quoted(uri)))
                 .hint("see them all with: infocard issuer list")
         })
+    }
+
+    /// Whether both decrypt with the same keys and trust the same issuers.
+    pub fn has_same_keys_as(&self, other: &Self) -> bool {
+        self.keys.all == other.keys.all && self.issuers == other.issuers
     }
 }

@@ -13,7 +13,7 @@ use super::user::User;
 pub(crate) struct Invitation {
     pub(crate) digest: String,
     pub(crate) user_id: String,
-    /// The user's email address when the link was made. After a change, the link may be in a stranger's mailbox.
+    /// The user's email address when the invitation was made. After a change, it may be in a stranger's mailbox.
     address: Option<String>,
     pub(crate) purpose: Purpose,
     pub expires: Timestamp,
@@ -28,7 +28,7 @@ pub(crate) enum Purpose {
 }
 
 impl Invitation {
-    /// With its link, which cannot be had again.
+    /// With its URL, which cannot be had again.
     pub(crate) fn new(
         settings: &Settings,
         user: &User,

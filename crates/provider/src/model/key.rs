@@ -1,15 +1,13 @@
 //! The provider's signing and encryption keys. Each is first next, then active, then retired.
 
-use std::sync::Arc;
-
-use infocard_protocol::crypto::{Certificate, Hsm, Identity, MasterKey, PrivateKey};
+use infocard_protocol::crypto::{Certificate, Identity, PrivateKey};
 use infocard_protocol::named;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::clock;
 use super::error::Error;
 use super::secret::Sealed;
+use super::settings::Settings;
 
 pub(crate) const KEY_BITS: u32 = 2048;
 
@@ -28,7 +26,7 @@ named!(KeyUse {
 
 named!(KeyState { Active = "active", Next = "next", Retired = "retired" });
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct StoredKey {
     /// The certificate's fingerprint.
     pub id: String,
@@ -43,29 +41,13 @@ pub struct StoredKey {
 }
 
 impl StoredKey {
-    pub(crate) fn new(
-        identity: &Identity,
-        purpose: KeyUse,
-        state: KeyState,
-        master_key: &MasterKey,
-    ) -> Result<Self, Error> {
-        let id = identity.certificate.fingerprint();
-        let seal = || Sealed::new(master_key, &id, &identity.key.to_der()?);
-        let private_key = (!identity.key.is_in_hsm()).then(seal).transpose()?;
-        let (certificate, issuers) = (identity.certificate.clone(), identity.issuers.clone());
-        Ok(Self { id, purpose, state, since: clock::now(), certificate, issuers, private_key })
+    /// False for a key that was retired longer ago than the grace period.
+    pub fn is_in_use(&self, settings: &Settings, now: Timestamp) -> bool {
+        self.state != KeyState::Retired || settings.keys.is_in_grace(self.since, now)
     }
 
     pub fn is_in_hsm(&self) -> bool {
         self.private_key.is_none()
-    }
-
-    pub(crate) fn open(&self, master_key: &MasterKey, hsm: &Arc<Hsm>) -> Result<Identity, Error> {
-        let key = match &self.private_key {
-            Some(sealed) => PrivateKey::from_der(&sealed.open(master_key, &self.id)?)?,
-            None => PrivateKey::in_hsm(hsm.clone(), self.certificate.key()?.clone()),
-        };
-        Ok(Identity { key, certificate: self.certificate.clone(), issuers: self.issuers.clone() })
     }
 }
 
@@ -79,17 +61,21 @@ pub struct KeyRing {
 }
 
 impl KeyRing {
-    pub(crate) fn open(mut all: Vec<StoredKey>, master_key: &MasterKey, hsm: &Arc<Hsm>) -> Result<Self, Error> {
+    /// `open` gives a stored key's private half.
+    pub(crate) fn new(
+        mut all: Vec<StoredKey>,
+        open: impl Fn(&StoredKey) -> Result<Identity, Error>,
+    ) -> Result<Self, Error> {
         all.sort_by_key(|key| (key.purpose, key.state, std::cmp::Reverse(key.since)));
         let active = |purpose| {
             find(&all, purpose, KeyState::Active)
                 .ok_or_else(|| Error::unavailable(format!("there is no active {purpose} key")))
         };
         let decryption = all.iter().filter(|key| key.purpose == KeyUse::Encryption);
-        let decryption = decryption
-            .map(|key| Ok((key.open(master_key, hsm)?.key, (key.state == KeyState::Retired).then_some(key.since))));
+        let decryption =
+            decryption.map(|key| Ok((open(key)?.key, (key.state == KeyState::Retired).then_some(key.since))));
         Ok(Self {
-            signing: active(KeyUse::Signing)?.open(master_key, hsm)?,
+            signing: open(active(KeyUse::Signing)?)?,
             encryption: active(KeyUse::Encryption)?.certificate.clone(),
             decryption: decryption.collect::<Result<_, Error>>()?,
             all,

@@ -4,16 +4,51 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use infocard_protocol::address::{blurred, host_of, lies_under, normalise};
 use infocard_protocol::claims::Claims;
-use infocard_protocol::crypto::{Cipher, Hash};
-use infocard_protocol::saml::NameIdFormat;
+use infocard_protocol::crypto::{Certificate, Cipher, Hash};
+use infocard_protocol::endpoint::CredentialKind;
+use infocard_protocol::saml::{NameIdFormat, TokenType};
 use infocard_protocol::xml::quoted;
+use serde::{Deserialize, Serialize};
 
 use super::catalog::{Catalog, ValueType};
 use super::error::Error;
 use super::names::{checked_groups, checked_name, checked_uri, distinct};
-use crate::admin::RelyingParty;
 
-pub struct RelyingParties {
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct RelyingParty {
+    pub uri: String,
+    /// Further audiences that mean the same party.
+    pub addresses: Vec<String>,
+    /// Whether audiences below its addresses match too.
+    pub prefix: bool,
+    /// DER in base64.
+    #[schema(value_type = Option<String>)]
+    pub certificate: Option<Certificate>,
+    /// Whether a request that brings another certificate is refused.
+    pub pinned: bool,
+    /// Narrows what a card lists, and stands in for a card where there is none.
+    pub claims: Vec<String>,
+    /// From our claim's URI to the one that this party gets.
+    pub renames: BTreeMap<String, String>,
+    #[schema(value_type = BTreeMap<String, Vec<String>>)]
+    pub constants: Claims,
+    pub name_id: Option<NameIdFormat>,
+    /// The claim that fills the name identifier, in place of the format's usual source.
+    pub name_id_source: Option<String>,
+    pub token_type: Option<TokenType>,
+    pub lifetime_seconds: Option<u32>,
+    pub signature: Hash,
+    pub encryption: Cipher,
+    /// Who may get a token. Empty means everyone.
+    pub groups: BTreeSet<String>,
+    /// With what. Empty means any.
+    pub credentials: Vec<CredentialKind>,
+    pub cardless: bool,
+    /// What PPIDs are made from, in place of the audience's host.
+    pub sector: Option<String>,
+}
+
+pub struct Registrations {
     pub all: Vec<RelyingParty>,
     /// From each address in normal form to its place in `all`.
     places: HashMap<String, usize>,
@@ -21,7 +56,7 @@ pub struct RelyingParties {
     blurred_places: HashMap<String, usize>,
 }
 
-impl RelyingParties {
+impl Registrations {
     pub(crate) fn new(all: Vec<RelyingParty>) -> Self {
         let places = |form: fn(&str) -> String| {
             all.iter().enumerate().flat_map(|(at, party)| party.audiences().map(move |one| (form(one), at))).collect()

@@ -13,7 +13,7 @@ pub(crate) struct StoredSession {
     #[serde(rename = "way")]
     pub method: SignInMethod,
     pub code_checked: bool,
-    /// Of the password's hash at sign-in, so that a sign-in which races with a reset loses.
+    /// The version of the password at sign-in. If a reset races with the sign-in, the session is void.
     pub(crate) password: String,
     pub(crate) started: Timestamp,
     pub(crate) expires: Timestamp,

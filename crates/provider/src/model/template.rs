@@ -15,7 +15,7 @@ use super::names::{checked_groups, checked_name, distinct};
 
 pub const DEFAULT_TEMPLATE: &str = "default";
 /// The language of the catalog.
-pub(crate) const ENGLISH: &str = "en";
+pub const ENGLISH: &str = "en";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Template {
@@ -117,7 +117,7 @@ impl Template {
     }
 
     /// Its own display tag for a claim, in that language or a wider one.
-    pub(crate) fn tag(&self, claim: &str, language: &str) -> Option<&String> {
+    pub fn tag(&self, claim: &str, language: &str) -> Option<&String> {
         ranges(language).find_map(|range| self.tags.get(range)?.get(claim))
     }
 }
@@ -127,12 +127,12 @@ fn ranges(language: &str) -> impl Iterator<Item = &str> {
     std::iter::successors(Some(language), |range| range.rsplit_once('-').map(|(shorter, _)| shorter))
 }
 
-pub(crate) fn is_english(language: &str) -> bool {
+pub fn is_english(language: &str) -> bool {
     ranges(language).any(|range| range == ENGLISH)
 }
 
 /// A claim with its display tag in a language, or else the catalog's. Descriptions are in English only.
-pub(crate) fn claim_type(uri: &str, catalog: &Catalog, template: Option<&Template>, language: &str) -> ClaimType {
+pub fn claim_type(uri: &str, catalog: &Catalog, template: Option<&Template>, language: &str) -> ClaimType {
     let own = template.and_then(|template| template.tag(uri, language));
     let description = catalog.get(uri).map(|definition| definition.description.clone());
     ClaimType {

@@ -1,6 +1,7 @@
 //! Users: their names, claims, groups and passwords.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use infocard_protocol::claims::{self, Claims};
 use infocard_protocol::xml::quoted;
@@ -158,4 +159,17 @@ impl User {
 pub struct Group {
     pub name: String,
     pub members: u64,
+}
+
+/// The outcome of a password's check.
+pub(crate) enum PasswordVerdict {
+    Right(Arc<User>),
+    /// The cause is for the log: the client must not learn it.
+    Wrong {
+        user: Option<Arc<User>>,
+        cause: &'static str,
+    },
+    Throttled {
+        user: Option<Arc<User>>,
+    },
 }

@@ -5,9 +5,9 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::error::{Consent, Error, ErrorKind};
+use super::relying_party::RelyingParty;
 use super::template::Template;
 use super::user::User;
-use crate::admin::RelyingParty;
 
 const RECORD_DIGITS: usize = 32;
 const FIELD_DIGITS: usize = 4;

@@ -1,14 +1,15 @@
 //! Removes what has expired. Any number of nodes may do so at once.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use infocard_protocol::later;
 use jiff::Timestamp;
 
-use crate::Provider;
-use crate::model::settings::{days, seconds};
+use crate::authentication::Passwords;
+use crate::model::settings::{Settings, days, seconds};
 use crate::model::{Error, clock};
-use crate::store::Connection;
+use crate::store::{Connection, Store};
 
 const INTERVAL: Duration = Duration::from_secs(60);
 /// Few enough rows that a token's commit hardly waits for the lock.
@@ -22,11 +23,17 @@ enum Expiring {
     Audit,
 }
 
-impl Provider {
+pub struct Cleanup {
+    pub(super) settings: Arc<Settings>,
+    pub(super) store: Store,
+    pub(super) passwords: Arc<Passwords>,
+}
+
+impl Cleanup {
     /// Never completes.
-    pub async fn keep_clean(&self) {
+    pub async fn keep_running(&self) {
         loop {
-            match self.clean_up(clock::now()).await {
+            match self.run(clock::now()).await {
                 Ok(rows) => tracing::debug!(rows, "cleaned up"),
                 Err(error) => tracing::warn!(cause = error.message, "cannot remove expired rows"),
             }
@@ -35,8 +42,8 @@ impl Provider {
     }
 
     /// Gives the number of rows that went.
-    pub async fn clean_up(&self, now: Timestamp) -> Result<u64, Error> {
-        self.passwords.forget_lapsed(now);
+    pub async fn run(&self, now: Timestamp) -> Result<u64, Error> {
+        self.passwords.forget_expired(now);
         let mut total = 0;
         for kind in [Expiring::ReplayKeys, Expiring::Failures, Expiring::SessionsAndInvitations, Expiring::Audit] {
             loop {

@@ -10,9 +10,9 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::backup::sqlite_files;
-use super::home::{MASTER_KEY, ROOT_CERTIFICATE};
-use crate::Provider;
-use crate::keys::{TlsIdentity, self_test};
+use super::home::ROOT_CERTIFICATE;
+use super::provider::Provider;
+use crate::keys::{MASTER_KEY, TlsIdentity, self_test};
 use crate::metadata::{WCF_MOST_BYTES, WsdlOf};
 use crate::model::settings::{FILE_NAME, Settings, days, host_in};
 use crate::model::{Error, KeyState, KeyUse, WARNING_DAYS};
@@ -120,7 +120,7 @@ impl Report {
             watched::read(&settings.home.join(ROOT_CERTIFICATE)).ok().and_then(|file| read_certificates(&file).ok());
         let brought = chain.iter().filter(|one| one.issuer() == one.subject()).cloned();
         let roots: Vec<_> = tls::system_roots().into_iter().chain(own.into_iter().flatten()).chain(brought).collect();
-        if !roots.iter().any(|root| chain.iter().any(|link| link.issuer() == root.subject())) {
+        if !roots.iter().any(|root| chain.iter().any(|one| one.issuer() == root.subject())) {
             let message =
                 format!("an intermediate is missing: {} is neither in the file nor a known root", top.issuer());
             let mend = format!("append that authority's certificate to {}", settings.tls.certificate.display());
@@ -132,11 +132,11 @@ impl Report {
     }
 
     fn keys(&mut self, provider: &Provider) {
-        let view = provider.last_view();
+        let view = provider.cache.last_known();
         for purpose in [KeyUse::Signing, KeyUse::Encryption] {
             let subject = purpose.name();
             let tried = view.config.keys.get(purpose, KeyState::Active).and_then(|key| {
-                self_test(&key.open(&provider.master_key, &provider.hsm)?.key, purpose)?;
+                self_test(&provider.vault.open_key(key)?.key, purpose)?;
                 Ok(key)
             });
             if let Some(key) = self.passes(subject, tried, "check the [pkcs11] settings, or import another key") {
@@ -150,7 +150,9 @@ impl Report {
         let settings = &provider.settings.certificate;
         let Some(trust) = &settings.trust else { return };
         let mend = "correct certificate.trust and certificate.crls";
-        let Some(authorities) = self.passes("authorities", provider.authorities(), mend) else { return };
+        let Some(authorities) = self.passes("authorities", provider.files.certificates.authorities(), mend) else {
+            return;
+        };
         self.fine("authorities", format!("{} is readable", trust.display()));
         let mend = "fetch the authority's current CRL into certificate.crls";
         if settings.crls.is_none() {
@@ -176,7 +178,7 @@ impl Report {
     }
 
     fn keytab(&mut self, provider: &Provider) {
-        let Some(acceptor) = provider.acceptor() else { return };
+        let Some(acceptor) = provider.credentials.acceptor() else { return };
         let checked = acceptor.check().map_err(|cause| Error::file(&acceptor.keytab, cause));
         let mend = format!("export the keys of {} into the keytab, or correct kerberos.spn", acceptor.principal);
         if self.passes("keytab", checked, &mend).is_some() {
@@ -185,7 +187,7 @@ impl Report {
     }
 
     async fn directory(&mut self, provider: &Provider) {
-        let Some(trial) = provider.check_directory().await else { return };
+        let Some(trial) = provider.directory.check().await else { return };
         let Some(sync) = self.passes("directory", trial, "correct the [ldap] settings") else { return };
         match sync.added + sync.changed + sync.unchanged {
             0 => {
@@ -214,7 +216,7 @@ impl Report {
     async fn metadata(&mut self, provider: &Provider) {
         let names = if provider.settings.endpoints.adfs_addresses { Names::AdFs } else { Names::Own };
         // It fails only for want of the TLS certificate, which has a finding of its own.
-        let Ok(fitted) = provider.wsdl_for_wcf(WsdlOf::All(names), SoapVersion::V12).await else { return };
+        let Ok(fitted) = provider.metadata.wsdl_for_wcf(WsdlOf::All(names), SoapVersion::V12).await else { return };
         let left_out = fitted.left_out.iter().map(|credential| format!("*/{credential}/message"));
         let message = match (fitted.bytes, left_out.collect::<Vec<_>>().join(" and ")) {
             (bytes, _) if bytes > WCF_MOST_BYTES => {
@@ -231,7 +233,7 @@ impl Report {
     }
 
     fn privacy(&mut self, provider: &Provider) {
-        self.passes("privacy", provider.privacy_notice(), "correct privacy.notice");
+        self.passes("privacy", provider.settings.privacy.read_notice(), "correct privacy.notice");
         if provider.settings.privacy.given_version == 0 {
             let message = "privacy.version is 0, but a notice's version is at least 1, so cards and pages say 1";
             self.add(Level::Warning, "privacy", message, "set it to 1, and raise it when the notice changes");

@@ -4,17 +4,15 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use infocard_protocol::crypto::{self, Authority, Certificate, Identity, MasterKey, PrivateKey, Purpose, Subject};
-use infocard_protocol::xml::{base64, decode_unicode, parse_base64};
+use infocard_protocol::xml::base64;
 
-use crate::keys::{TLS_DAYS, names_of};
+use crate::keys::{MASTER_KEY, TLS_DAYS, Vault, names_of};
 use crate::model::settings::{FILE_NAME, REFERENCE, Settings, host_in, public_url};
 use crate::model::{
-    CERTIFICATE_DAYS, DEFAULT_TEMPLATE, Error, KEY_BITS, KeyState, KeyUse, StoredKey, StoredSecret, Template,
-    checked_name, clock,
+    CERTIFICATE_DAYS, DEFAULT_TEMPLATE, Error, KEY_BITS, KeyState, KeyUse, StoredSecret, Template, checked_name, clock,
 };
-use crate::store::{NewFiles, Store, watched};
+use crate::store::{NewFiles, Store};
 
-pub const MASTER_KEY: &str = "certs/master.key";
 pub const ROOT_CERTIFICATE: &str = "certs/ca.crt";
 
 #[derive(Clone, Debug, Default)]
@@ -72,9 +70,10 @@ pub async fn init(
         files.write(&file, b"", 0o600)?;
     }
 
+    let vault = Vault::open(&settings)?;
     let store = Store::open(&settings.database, home).await?;
     let keys = [(KeyUse::Authority, root), (KeyUse::Signing, signing), (KeyUse::Encryption, encryption)];
-    let filled = fill(&store, &MasterKey::new(&master)?, &keys).await;
+    let filled = fill(&store, &vault, &keys).await;
     store.close().await;
     filled?;
     files.keep();
@@ -124,7 +123,7 @@ fn certify(keys: FirstKeys, host: &str, organization: Option<&str>) -> Result<[I
     Ok([root.0, tls, signing, encryption])
 }
 
-async fn fill(store: &Store, master_key: &MasterKey, keys: &[(KeyUse, Identity)]) -> Result<(), Error> {
+async fn fill(store: &Store, vault: &Vault, keys: &[(KeyUse, Identity)]) -> Result<(), Error> {
     let mut transaction = store.transaction().await?;
     transaction.replace_revision().await?;
     if !transaction.records().await?.of::<StoredSecret>()?.is_empty() {
@@ -132,21 +131,11 @@ async fn fill(store: &Store, master_key: &MasterKey, keys: &[(KeyUse, Identity)]
             .hint("for another node of it, copy infocard.toml and certs/ from the first"));
     }
     for name in [StoredSecret::PPID, StoredSecret::HASHING] {
-        transaction.save_record(&StoredSecret::generate(name, master_key)?).await?;
+        transaction.save_record(&vault.generate_secret(name)?).await?;
     }
     for (purpose, identity) in keys {
-        transaction.save_record(&StoredKey::new(identity, *purpose, KeyState::Active, master_key)?).await?;
+        transaction.save_record(&vault.seal_key(identity, *purpose, KeyState::Active)?).await?;
     }
     transaction.save_record(&Template::new(DEFAULT_TEMPLATE)).await?;
     transaction.commit().await
-}
-
-pub(crate) fn read_master_key(home: &Path) -> Result<MasterKey, Error> {
-    let path = home.join(MASTER_KEY);
-    let file = zeroize::Zeroizing::new(watched::read(&path)?);
-    let key = decode_unicode(&file).and_then(|text| parse_base64(&text)).map(crypto::Secret::new);
-    key.and_then(|key| MasterKey::new(&key).ok()).ok_or_else(|| {
-        Error::file(&path, "the file is damaged: it should hold 32 bytes in base64")
-            .hint("copy it from a node that works, or from a backup")
-    })
 }

@@ -5,8 +5,10 @@ mod card_history;
 mod cleanup;
 pub mod doctor;
 mod files;
+mod health;
 pub mod home;
 mod metrics;
+mod provider;
 
-pub(crate) use self::card_history::fill_in;
 pub use self::metrics::{Meter, Metrics};
+pub use self::provider::Provider;

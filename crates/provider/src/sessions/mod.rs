@@ -3,5 +3,7 @@
 mod invitations;
 mod session;
 
-pub use self::invitations::ValidInvitation;
-pub use self::session::{Session, Stage};
+pub(crate) use self::invitations::no_invitation;
+pub use self::invitations::{Invitations, ValidInvitation};
+pub use self::session::Session;
+pub(crate) use self::session::Sessions;

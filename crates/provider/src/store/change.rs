@@ -1,11 +1,13 @@
 //! An administrative change: one transaction that holds the write lock and ends with its audit row.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
+use super::cache::Cache;
 use super::connection::Connection;
+use super::pool::Store;
 use super::records::Revision;
-use crate::Provider;
-use crate::model::{Actor, AuditEntry, Configuration, Error, Event, User, distinct};
+use crate::model::{Actor, AuditEntry, Configuration, Error, Event, IssuedCard, User, distinct};
 
 const ENTRIES_AT_ONCE: usize = 1024;
 
@@ -17,7 +19,14 @@ pub(crate) struct Change {
     entry: AuditEntry,
 }
 
-impl Provider {
+/// Begins changes.
+#[derive(Clone)]
+pub(crate) struct Changes {
+    pub(super) store: Store,
+    pub(super) cache: Cache,
+}
+
+impl Changes {
     /// `action` is such as `user.add`.
     pub(crate) async fn begin(&self, actor: &Actor, action: &str) -> Result<Change, Error> {
         let mut store = self.store.transaction().await?;
@@ -26,7 +35,7 @@ impl Provider {
     }
 
     /// For a change that only adds a card or downloads one, so that the nodes keep what they remember.
-    /// [`View::card`](super::view::View::card) says why that is safe.
+    /// `View::card` says why that is safe.
     pub(crate) async fn begin_keeping_caches(&self, actor: &Actor, action: &str) -> Result<Change, Error> {
         let mut store = self.store.transaction().await?;
         let revision = store.lock_revision().await?;
@@ -40,7 +49,7 @@ impl Provider {
         actor: &Actor,
         action: &str,
     ) -> Result<Change, Error> {
-        let config = self.config_at(revision, &mut store).await?;
+        let config = self.cache.config_at(revision, &mut store).await?;
         let entry = AuditEntry {
             actor: Some(actor.name.clone()),
             address: actor.address,
@@ -102,9 +111,7 @@ impl Change {
         self.store.append_audit(&[&self.entry]).await?;
         self.store.commit().await
     }
-}
 
-impl Change {
     /// Undoes the links that the user made, since whoever knew the old password could have made them. Every
     /// change of a password calls this, whoever makes it and wherever the password is kept.
     pub async fn password_changed(&mut self, user: &User) -> Result<(), Error> {
@@ -114,5 +121,27 @@ impl Change {
             self.store.append_audit(&[&AuditEntry { action: Some("user.unlink".into()), ..entry }]).await?;
         }
         self.store.set_code_alert(&user.id, Default::default()).await
+    }
+
+    /// Lets these users take cards of a template again. Gives the revoked cards that barred them.
+    pub async fn allow_self_service(&mut self, user_ids: &[&str], template_id: &str) -> Result<Vec<IssuedCard>, Error> {
+        let mut cards = self.store.cards_of(user_ids).await?;
+        cards.retain(|card| card.bars_self_service && card.template_id == template_id);
+        cards.iter_mut().for_each(|card| card.bars_self_service = false);
+        self.store.save_cards(&cards).await?;
+        Ok(cards)
+    }
+
+    /// Ends the invitations to these users' cards of a template, and the mails that would make further ones.
+    pub async fn end_invitations(&mut self, user_ids: &[&str], template_id: &str) -> Result<(), Error> {
+        let cards = self.store.cards_among(user_ids, template_id).await?;
+        let cards: HashSet<_> = cards.into_iter().map(|card| card.id).collect();
+        // Mails go first: a node that is sending one stores its invitation, and then checks that the mail is still there.
+        let mut mails = self.store.mails_of(user_ids).await?;
+        mails.retain(|mail| cards.contains(&mail.card_id));
+        self.store.remove_mails(&mails).await?;
+        let mut invitations = self.store.invitations_of(user_ids).await?;
+        invitations.retain(|invitation| invitation.card_id().is_some_and(|id| cards.contains(id)));
+        self.store.remove_invitations(&invitations).await
     }
 }

@@ -16,20 +16,22 @@ const MOST_IN_BATCH: usize = 64;
 /// How long a connection is kept for the next batch. The pool checks that it is alive only when it hands it out.
 const KEPT_FOR: Duration = Duration::from_millis(50);
 
-pub struct Journal(mpsc::Sender<Waiting>);
+#[derive(Clone)]
+pub(crate) struct Journal(mpsc::Sender<Waiting>);
 
 type Waiting = (JournalEntry, oneshot::Sender<Result<Recorded, Error>>);
 
+/// An audit row, and what is committed or checked together with it.
+#[derive(Clone)]
 pub struct JournalEntry {
-    pub entry: AuditEntry,
-    pub replay_keys: Vec<Vec<u8>>,
-    /// Further replay keys.
-    pub repeatable: Vec<Repeatable>,
-    pub keep_until: Timestamp,
-    /// The revision on which the outcome rests, if nobody has checked that it is current.
-    pub assumes: Option<Revision>,
-    /// The counters that must be under their limits, if nobody has checked that they are.
-    pub counters: Vec<FailureCounter>,
+    pub audit: AuditEntry,
+    pub(super) replay_keys: Vec<Vec<u8>>,
+    pub(super) repeatable: Vec<Repeatable>,
+    pub(super) keep_until: Timestamp,
+    /// The revision of the cached data that was used. The entry is committed only if that is still current.
+    pub(crate) assumes: Option<Revision>,
+    /// Failure counters that were not checked yet. The entry is committed only if they are under their limits.
+    pub(crate) counters: Vec<FailureCounter>,
 }
 
 /// A replay key that may come again for a short while, from whoever first sent it.
@@ -42,24 +44,31 @@ pub struct Repeatable {
 }
 
 impl From<AuditEntry> for JournalEntry {
-    fn from(entry: AuditEntry) -> Self {
+    fn from(audit: AuditEntry) -> Self {
         let (replay_keys, repeatable) = (Vec::new(), Vec::new());
-        Self { keep_until: entry.time, entry, replay_keys, repeatable, assumes: None, counters: Vec::new() }
+        Self { keep_until: audit.time, audit, replay_keys, repeatable, assumes: None, counters: Vec::new() }
     }
 }
 
 impl JournalEntry {
+    /// The entry is committed only if every key is new. All its keys are kept until the latest time that is given.
+    pub fn add_replay_keys(&mut self, keys: &[Vec<u8>], repeatable: &[Repeatable], keep_until: Timestamp) {
+        self.replay_keys.extend_from_slice(keys);
+        self.repeatable.extend_from_slice(repeatable);
+        self.keep_until = self.keep_until.max(keep_until);
+    }
+
     fn keys(&self) -> impl Iterator<Item = &Vec<u8>> {
         self.replay_keys.iter().chain(self.repeatable.iter().map(|one| &one.key))
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Recorded {
+pub(crate) enum Recorded {
     Durably,
     /// Its row was not written, because one of its keys is known.
     Replay,
-    /// Nothing was written, because the revision has changed or one of its counters is closed.
+    /// Nothing was written, because the revision has changed or one of its failure counters is at its limit.
     Outdated,
 }
 
@@ -70,10 +79,24 @@ impl Journal {
         Self(sender)
     }
 
-    pub async fn record(&self, journal_entry: JournalEntry) -> Result<Recorded, Error> {
+    /// Commits an audit row that depends on nothing else.
+    pub async fn append(&self, audit: AuditEntry) -> Result<(), Error> {
+        self.record(audit.into()).await.map(drop)
+    }
+
+    /// A refused request uses up its replay keys too. Otherwise it could be sent again at a time when it would pass.
+    pub async fn record_refusal(&self, entry: JournalEntry) -> Result<(), Error> {
+        let audit = entry.audit.clone();
+        match self.record(JournalEntry { assumes: None, counters: Vec::new(), ..entry }).await? {
+            Recorded::Replay => self.append(audit).await,
+            _ => Ok(()),
+        }
+    }
+
+    pub async fn record(&self, entry: JournalEntry) -> Result<Recorded, Error> {
         let (reply, answer) = oneshot::channel();
         let exchange = async {
-            self.0.send((journal_entry, reply)).await.ok()?;
+            self.0.send((entry, reply)).await.ok()?;
             answer.await.ok()
         };
         let outcome = tokio::time::timeout(DATABASE_TIMEOUT * 2, exchange).await.ok().flatten();
@@ -122,7 +145,7 @@ impl Writer {
         let assumed = batch.first().and_then(|first| first.assumes);
         let is_usual = batch.iter().all(|one| one.assumes == assumed && one.keys().next().is_none());
         if let Some(revision) = assumed.filter(|_| is_usual) {
-            let entries: Vec<_> = batch.iter().map(|one| &one.entry).collect();
+            let entries: Vec<_> = batch.iter().map(|one| &one.audit).collect();
             if connection.append_audit_at(revision, &counters_of(batch), &entries).await? {
                 self.kept = Some(connection);
                 return Ok(vec![Recorded::Durably; batch.len()]);
@@ -160,24 +183,24 @@ async fn commit_mixed(
         outcomes.push(if holds(one) { take_keys(&mut connection, one, &mut new).await? } else { Recorded::Outdated });
     }
     let entries = batch.iter().zip(&outcomes).filter(|(_, outcome)| **outcome == Recorded::Durably);
-    connection.append_audit(&entries.map(|(one, _)| &one.entry).collect::<Vec<_>>()).await?;
+    connection.append_audit(&entries.map(|(one, _)| &one.audit).collect::<Vec<_>>()).await?;
     connection.commit().await?;
     Ok(outcomes)
 }
 
-/// `new` has the keys that this transaction inserted, and that no earlier submission in it has taken.
+/// `new` has the keys that this transaction inserted, and that no earlier entry in it has taken.
 async fn take_keys(
     connection: &mut Connection,
-    journal_entry: &JournalEntry,
+    entry: &JournalEntry,
     new: &mut HashSet<Vec<u8>>,
 ) -> Result<Recorded, Error> {
-    if !journal_entry.replay_keys.iter().all(|key| new.remove(key)) {
+    if !entry.replay_keys.iter().all(|key| new.remove(key)) {
         return Ok(Recorded::Replay);
     }
-    for Repeatable { key, permit, until } in &journal_entry.repeatable {
+    for Repeatable { key, permit, until } in &entry.repeatable {
         if new.remove(key) {
             connection.claim_replay_keys(vec![(permit, *until)]).await?;
-        } else if connection.replay_key_expiry(permit).await?.is_none_or(|end| end < journal_entry.entry.time) {
+        } else if connection.replay_key_expiry(permit).await?.is_none_or(|end| end < entry.audit.time) {
             return Ok(Recorded::Replay);
         }
     }

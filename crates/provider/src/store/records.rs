@@ -6,8 +6,7 @@ use serde::de::DeserializeOwned;
 use sqlx::{Row, query};
 
 use super::connection::{Connection, Query, from_json, to_json};
-use crate::admin::RelyingParty;
-use crate::model::{ClaimDefinition, Error, Issuer, StoredApiToken, StoredKey, StoredSecret, Template};
+use crate::model::{ClaimDefinition, Error, Issuer, RelyingParty, StoredApiToken, StoredKey, StoredSecret, Template};
 
 /// A change replaces it if it could make untrue what a node remembers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

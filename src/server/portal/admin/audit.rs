@@ -82,7 +82,7 @@ async fn filter(page: &Visit) -> Result<AuditFilter, Error> {
         let time = query.given(name).map(|date| format!("{date}T00:00:00Z").parse::<Timestamp>()).transpose();
         time.map_err(|_| Error::invalid("write a date as 2026-01-31"))
     };
-    let user_id = page.provider.user_if_named(query.given("user").as_deref()).await?.map(|user| user.id);
+    let user_id = page.provider.admin.users.get_if_named(query.given("user").as_deref()).await?.map(|user| user.id);
     Ok(AuditFilter {
         event: query.choices("event")?.pop(),
         user_id,
@@ -97,7 +97,7 @@ async fn filter(page: &Visit) -> Result<AuditFilter, Error> {
 pub async fn export(page: &Visit) -> Reply {
     let start = (page.provider.clone(), filter(page).await?, None::<String>);
     let lines = stream::try_unfold(start, async |(provider, filter, after)| {
-        let entries = provider.audit(&filter, Order::OldestFirst, after.as_deref(), 1000).await?;
+        let entries = provider.admin.audit.entries(&filter, Order::OldestFirst, after.as_deref(), 1000).await?;
         let lines: String = entries.iter().map(line).collect();
         Ok::<_, Error>(entries.last().map(|last| (lines, (provider, filter, Some(last.id.clone())))))
     });

@@ -44,19 +44,19 @@ pub async fn list(page: &Visit) -> Reply {
 async fn selected(page: &Visit) -> Result<(Paging, Vec<CardRow>), Error> {
     let provider = &page.provider;
     let template = page.query.given("template").map(|name| page.config.template(&name)).transpose()?;
-    let user = provider.user_if_named(page.query.given("user").as_deref()).await?;
-    let paging = Paging::new(page, provider.count_issued(user.as_ref(), template).await?);
-    let cards = provider.cards(user.as_ref(), template, paging.page).await?;
+    let user = provider.admin.users.get_if_named(page.query.given("user").as_deref()).await?;
+    let paging = Paging::new(page, provider.admin.cards.count_issued(user.as_ref(), template).await?);
+    let cards = provider.admin.cards.list(user.as_ref(), template, paging.page).await?;
     Ok((paging, rows(page, cards)))
 }
 
 pub async fn act(page: &Visit) -> Reply {
     let (provider, actor, id) = (&page.provider, page.actor()?, page.posted.text("card"));
     match page.action() {
-        "download" => Ok(reply::card(page.posted.text("user"), provider.refresh_card(&actor, id).await?)),
-        "revoke" => provider.revoke_card(&actor, id).await.map(|_| page.done("revoked")),
+        "download" => Ok(reply::card(page.posted.text("user"), provider.admin.cards.refresh(&actor, id).await?)),
+        "revoke" => provider.admin.cards.revoke(&actor, id).await.map(|_| page.done("revoked")),
         "allow" => {
-            provider.allow_card(&actor, page.posted.text("user"), page.posted.text("template")).await?;
+            provider.admin.cards.allow(&actor, page.posted.text("user"), page.posted.text("template")).await?;
             Ok(page.done("allowed"))
         }
         _ => Err(page.unknown_action()),
@@ -71,7 +71,7 @@ struct Mail<'a> {
 }
 
 pub async fn mail(page: &Visit) -> Reply {
-    reply::html(&Mail { page, queue: page.provider.mail_queue(Page::first(paging::SIZE)).await? })
+    reply::html(&Mail { page, queue: page.provider.admin.mail.queue(Page::first(paging::SIZE)).await? })
 }
 
 pub async fn settle_mail(page: &Visit) -> Reply {
@@ -80,6 +80,6 @@ pub async fn settle_mail(page: &Visit) -> Reply {
         "discard" => (false, "removed"),
         _ => return Err(page.unknown_action()),
     };
-    page.provider.settle_given_up_mails(&page.actor()?, retry, page.context.now).await?;
+    page.provider.admin.mail.settle_given_up(&page.actor()?, retry, page.context.now).await?;
     Ok(page.done(notice))
 }

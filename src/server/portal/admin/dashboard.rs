@@ -41,16 +41,17 @@ struct Dashboard<'a> {
 pub async fn show(page: &Visit) -> Reply {
     let (provider, now, [usual, ..]) = (&page.provider, page.context.now, &RANGES);
     let range = RANGES.iter().find(|range| range.key == page.query.text("range")).unwrap_or(usual);
-    let activity = provider.activity(SignedDuration::from_hours(range.hours_a_bar), range.bars, now).await?;
+    let activity =
+        provider.admin.audit.activity(SignedDuration::from_hours(range.hours_a_bar), range.bars, now).await?;
     reply::html(&Dashboard {
         page,
-        users: provider.count_users(&UserFilter::default()).await?,
-        cards: provider.count_cards(None).await?,
+        users: provider.admin.users.count(&UserFilter::default()).await?,
+        cards: provider.admin.cards.count(None).await?,
         range,
         chart: Chart::new(&activity, range),
-        expiring: provider.expiring_certificates(&page.config, now),
-        code_alerts: provider.code_alerts(now).await?,
-        undelivered: provider.mail_queue(Page::first(0)).await?.given_up.0,
+        expiring: provider.admin.expiries.soon(&page.config, now),
+        code_alerts: provider.admin.administrators.code_alerts(now).await?,
+        undelivered: provider.admin.mail.queue(Page::first(0)).await?.given_up.0,
         lacks_password: !page.session()?.user.has_password(),
     })
 }

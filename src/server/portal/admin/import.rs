@@ -41,6 +41,6 @@ pub async fn act(page: &Visit) -> Reply {
         importer: Some(page.session()?.user.id.clone()),
     };
     let file = posted.required_file("file")?.to_vec();
-    let report = page.provider.import_users(&page.actor()?, file, &options, |_| {}).await?;
+    let report = page.provider.admin.staff.import(&page.actor()?, file, &options, |_| {}).await?;
     reply::html(&Import { page, report: Some(report) })
 }

@@ -36,7 +36,7 @@ struct Issue<'a> {
 pub async fn show(page: &Visit) -> Reply {
     let recipients = ["user", "group"].into_iter().find(|key| page.query.given(key).is_some()).unwrap_or("everyone");
     let (groups, has_mail) =
-        (page.provider.groups(None, Page::first(500)).await?, page.provider.settings.smtp.host.is_some());
+        (page.provider.admin.groups.list(None, Page::first(500)).await?, page.provider.settings.smtp.host.is_some());
     reply::html(&Issue { page, templates: template_options(page), groups, recipients, has_mail })
 }
 
@@ -49,7 +49,7 @@ struct Issued<'a> {
 
 pub async fn act(page: &Visit) -> Reply {
     let batch = batch(page)?;
-    let outcome = page.provider.distribute(&page.actor()?, &batch, page.context.now).await?;
+    let outcome = page.provider.admin.distribution.distribute(&page.actor()?, &batch, page.context.now).await?;
     match (&batch.recipients, batch.delivery, outcome.issued.as_slice()) {
         (Recipients::User(_), _, [Receipt { user, delivered: Delivered::File(crd), .. }]) => {
             Ok(reply::download(&format!("{}.crd", user.name), card::MEDIA_TYPE, crd.clone()))

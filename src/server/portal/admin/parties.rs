@@ -4,7 +4,8 @@ use askama::Template;
 use infocard_protocol::claims::Claims;
 use infocard_protocol::crypto::{Certificate, read_certificate};
 use infocard_provider::Error;
-use infocard_provider::admin::{PartyMetadata, RelyingParty};
+use infocard_provider::admin::PartyMetadata;
+use infocard_provider::model::RelyingParty;
 use infocard_provider::model::Versioned;
 
 use super::{Options, claim_options, uploaded_certificate};
@@ -40,7 +41,8 @@ pub async fn import(page: &Visit) -> Reply {
     let at_field = |error: Error| if error.field == Some("signer") { error } else { error.field("metadata") };
     let (entity, signer) = (page.posted.given("entity"), page.posted.given("signer"));
     let metadata = PartyMetadata::read(file, entity, signer.as_deref()).await.map_err(at_field)?;
-    let imported = page.provider.import_relying_party(&page.actor()?, &metadata, cardless, page.consent()).await;
+    let imported =
+        page.provider.admin.relying_parties.import(&page.actor()?, &metadata, cardless, page.consent()).await;
     let imported = imported.map_err(at_field)?;
     let notice = if imported.omissions.is_empty() { "saved" } else { "imported-partly" };
     Ok(page.done_at("/admin/relying-party", [("uri", &imported.party.uri)], notice))
@@ -77,14 +79,14 @@ pub async fn act(page: &Visit) -> Reply {
     match (page.action(), stored(page)?) {
         ("save", None) => {
             let party = edited(page, RelyingParty::new(page.posted.text("uri")))?;
-            provider.add_relying_party(actor, party, page.consent()).await?;
+            provider.admin.relying_parties.add(actor, party, page.consent()).await?;
         }
         ("save", Some(before)) => {
             let after = edited(page, before.clone())?;
-            provider.edit_relying_party(actor, &before.uri, page.terms(), |party| *party = after).await?;
+            provider.admin.relying_parties.edit(actor, &before.uri, page.terms(), |party| *party = after).await?;
         }
         ("remove", Some(party)) => {
-            provider.remove_relying_party(actor, &party.uri, page.terms()).await?;
+            provider.admin.relying_parties.remove(actor, &party.uri, page.terms()).await?;
             return Ok(page.done_at("/admin/relying-parties", [], "removed"));
         }
         _ => return Err(page.unknown_action()),

@@ -33,9 +33,9 @@ pub async fn show(page: &Visit) -> Reply {
 }
 
 async fn rows(page: &Visit, user: &str, audience: &str) -> Result<Vec<Row>, Error> {
-    let (config, user) = (&page.config, page.provider.user(user).await?);
+    let (config, user) = (&page.config, page.provider.admin.users.get(user).await?);
     let template = page.query.given("template").map(|name| config.template(&name)).transpose()?;
-    let released = page.provider.preview(config, user, template, audience, page.context.now)?;
+    let released = page.provider.issuance.preview(config, user, template, audience, page.context.now)?;
     let name_id = released.name_id.into_iter().map(|name| Row {
         tag: "Name identifier".into(),
         uri: name.format.unwrap_or_default(),

@@ -28,7 +28,11 @@ struct Templates<'a> {
 pub async fn list(page: &Visit) -> Reply {
     let mut templates = Vec::new();
     for template in &page.config.templates {
-        templates.push((template, Face::new(page, template, HOLDER), page.provider.count_cards(Some(template)).await?));
+        templates.push((
+            template,
+            Face::new(page, template, HOLDER),
+            page.provider.admin.cards.count(Some(template)).await?,
+        ));
     }
     reply::html(&Templates { page, templates })
 }
@@ -61,13 +65,13 @@ pub async fn show(page: &Visit) -> Reply {
 pub async fn act(page: &Visit) -> Reply {
     let (provider, actor) = (&page.provider, &page.actor()?);
     match (page.action(), stored(page)?) {
-        ("save", None) => drop(provider.add_template(actor, edited(page, Template::new("")).await?).await?),
+        ("save", None) => drop(provider.admin.templates.add(actor, edited(page, Template::new("")).await?).await?),
         ("save", Some(before)) => {
             let after = edited(page, before.clone()).await?;
-            provider.edit_template(actor, &before.name, page.terms(), |template| *template = after).await?;
+            provider.admin.templates.edit(actor, &before.name, page.terms(), |template| *template = after).await?;
         }
         ("remove", Some(template)) => {
-            provider.remove_template(actor, &template.name, page.terms()).await?;
+            provider.admin.templates.remove(actor, &template.name, page.terms()).await?;
             return Ok(page.done_at("/admin/templates", [], "removed"));
         }
         _ => return Err(page.unknown_action()),
@@ -104,5 +108,5 @@ fn in_order_of<T: PartialEq>(before: &[T], mut ticked: Vec<T>) -> Vec<T> {
 async fn uploaded_image(page: &Visit) -> Result<Option<String>, Error> {
     let pending = || parse_base64(&page.posted.given("pending_image")?);
     let Some(file) = page.posted.file("image").map(<[u8]>::to_vec).or_else(pending) else { return Ok(None) };
-    page.provider.card_image(file).await.map(Some)
+    page.provider.admin.templates.card_image(file).await.map(Some)
 }

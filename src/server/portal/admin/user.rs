@@ -30,9 +30,9 @@ struct ClaimFields {
 }
 
 pub async fn show(page: &Visit) -> Reply {
-    let (provider, user) = (&page.provider, &page.provider.user(page.query.text("name")).await?);
-    let (administrator, links) = (provider.administrator(user).await?, provider.links(user).await?);
-    let cards = cards::rows(page, provider.cards(Some(user), None, Page::ALL).await?);
+    let (provider, user) = (&page.provider, &page.provider.admin.users.get(page.query.text("name")).await?);
+    let (administrator, links) = (provider.admin.administrators.get(user).await?, provider.admin.links.of(user).await?);
+    let cards = cards::rows(page, provider.admin.cards.list(Some(user), None, Page::ALL).await?);
     let settable = page.config.catalog.all().filter(|one| one.value_type.is_settable());
     let addable = settable.map(|one| (one.uri.clone(), one.tag.clone())).collect();
     let (form, is_self) = (page.form("save"), user.id == page.session()?.user.id);
@@ -72,7 +72,7 @@ fn claim_fields(page: &Visit, form: &Form<'_>, user: &User, uri: &str) -> ClaimF
 
 pub async fn act(page: &Visit) -> Reply {
     let (Visit { provider, posted, .. }, actor) = (page, &page.actor()?);
-    let user = provider.user(page.query.text("name")).await?;
+    let user = provider.admin.users.get(page.query.text("name")).await?;
     let name = &user.name;
     match page.action() {
         "save" => {
@@ -80,12 +80,12 @@ pub async fn act(page: &Visit) -> Reply {
                 page.if_match().check(user)?;
                 edit(user, catalog, posted)
             };
-            let user = provider.edit_user(actor, name, edit).await?;
+            let user = provider.admin.users.edit(actor, name, edit).await?;
             Ok(page.done_at(page.path, [("name", &user.name)], "saved"))
         }
         "revoke" | "download" | "allow" => cards::act(page).await,
-        "link" => provider.link(actor, name, credential(page)?, None).await.map(|_| page.done("linked")),
-        "unlink" => provider.unlink(actor, name, posted.text("link")).await.map(|_| page.done("unlinked")),
+        "link" => provider.admin.links.add(actor, name, credential(page)?, None).await.map(|_| page.done("linked")),
+        "unlink" => provider.admin.links.remove(actor, name, posted.text("link")).await.map(|_| page.done("unlinked")),
         // These would lock the administrator out, or get round the checks of their own account page.
         _ if user.id == page.session()?.user.id => Err(Error::invalid("another administrator must do this for you")),
         action => change_access(page, &user, action).await,
@@ -97,16 +97,16 @@ async fn change_access(page: &Visit, user: &User, action: &str) -> Reply {
     match action {
         "password" => {
             let password = page.posted.text("password");
-            provider.check_chosen(user, password)?;
-            return provider.reset_password(actor, name, password).await.map(|_| page.done("password"));
+            provider.settings.portal.check_password(&user.name, password)?;
+            return provider.admin.users.reset_password(actor, name, password).await.map(|_| page.done("password"));
         }
         "remove" => {
-            provider.remove_user(actor, name, &page.if_match()).await?;
+            provider.admin.users.remove(actor, name, &page.if_match()).await?;
             return Ok(page.done_at("/admin/users", [], "removed"));
         }
-        "disable" | "enable" => drop(provider.set_disabled(actor, name, action == "disable").await?),
-        "promote" | "demote" => drop(provider.set_administrator(actor, name, action == "promote").await?),
-        "reset-totp" => provider.remove_authenticator(actor, name).await?,
+        "disable" | "enable" => drop(provider.admin.users.set_disabled(actor, name, action == "disable").await?),
+        "promote" | "demote" => drop(provider.admin.administrators.set(actor, name, action == "promote").await?),
+        "reset-totp" => provider.admin.administrators.remove_authenticator(actor, name).await?,
         _ => return Err(page.unknown_action()),
     }
     Ok(page.done("saved"))

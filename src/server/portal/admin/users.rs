@@ -27,13 +27,14 @@ fn filter(page: &Visit) -> UserFilter {
 
 pub async fn list(page: &Visit) -> Reply {
     let (provider, filter) = (&page.provider, filter(page));
-    let paging = Paging::new(page, provider.count_users(&filter).await?);
-    let (users, administrators) = (provider.users(&filter, paging.page).await?, provider.administrators().await?);
+    let paging = Paging::new(page, provider.admin.users.count(&filter).await?);
+    let (users, administrators) =
+        (provider.admin.users.list(&filter, paging.page).await?, provider.admin.administrators.list().await?);
     reply::html(&Users { page, users, administrators, paging })
 }
 
 pub async fn export(page: &Visit) -> Reply {
-    Ok(reply::csv("users.csv", &page.provider.export_users(&filter(page)).await?))
+    Ok(reply::csv("users.csv", &page.provider.admin.staff.export(&filter(page)).await?))
 }
 
 #[derive(Template)]
@@ -49,8 +50,8 @@ pub async fn new(page: &Visit) -> Reply {
 pub async fn add(page: &Visit) -> Reply {
     let (Visit { provider, posted, .. }, actor) = (page, page.actor()?);
     let (name, password) = (posted.text("name"), Some(posted.text("password")).filter(|text| !text.is_empty()));
-    password.map(|password| provider.check_chosen(&User::new(name), password)).transpose()?;
-    let adding = provider.add_user(&actor, name, password, |user, catalog| {
+    password.map(|password| provider.settings.portal.check_password(name, password)).transpose()?;
+    let adding = provider.admin.users.add(&actor, name, password, |user, catalog| {
         user.groups = posted.lines("groups");
         ["givenname", "surname", "emailaddress"].into_iter().try_for_each(|claim| {
             user.set_claim(catalog, claim, posted.given(claim).as_slice()).map_err(|error| error.field(claim))
@@ -70,12 +71,16 @@ struct Groups<'a> {
 
 pub async fn groups(page: &Visit) -> Reply {
     let search = page.query.given("search");
-    let paging = Paging::new(page, page.provider.count_groups(search.as_deref()).await?);
-    reply::html(&Groups { page, groups: page.provider.groups(search.as_deref(), paging.page).await?, paging })
+    let paging = Paging::new(page, page.provider.admin.groups.count(search.as_deref()).await?);
+    reply::html(&Groups {
+        page,
+        groups: page.provider.admin.groups.list(search.as_deref(), paging.page).await?,
+        paging,
+    })
 }
 
 pub async fn add_to_group(page: &Visit) -> Reply {
     let members: Vec<_> = page.posted.lines("members");
-    page.provider.add_to_group(&page.actor()?, page.posted.text("groups"), &members).await?;
+    page.provider.admin.groups.add_members(&page.actor()?, page.posted.text("groups"), &members).await?;
     Ok(page.done("saved"))
 }

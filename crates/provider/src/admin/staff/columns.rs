@@ -3,14 +3,16 @@
 use infocard_protocol::claims;
 use infocard_protocol::xml::quoted;
 
+use super::cells;
 use super::codes::Codes;
 use super::dates::{DateOrder, ShownOrders};
 use super::heading::Heading;
+use super::options::ImportOptions;
+use super::report::ColumnUse;
 use super::status::{self, Signal};
 use super::survey::Contents;
 use super::vocabulary::{HALF_NAMES, LOOSE_HEADINGS, MANY_VALUED};
 use super::words::folded;
-use super::{ColumnUse, ImportOptions, cells};
 use crate::model::{Catalog, Error};
 
 /// The rank of a meaning that the caller gave. Those that a heading has by itself rank from 1.

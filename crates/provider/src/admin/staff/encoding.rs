@@ -8,7 +8,7 @@ use oem_cp::code_table::{DECODING_TABLE_CP_MAP, DECODING_TABLE_CP850};
 use oem_cp::code_table_type::TableType;
 
 use super::notes::Notes;
-use super::unreadable;
+use super::report::unreadable;
 use super::words::folded;
 use crate::model::Error;
 

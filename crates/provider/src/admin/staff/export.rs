@@ -3,19 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::cells::{csv_line, join_list};
-use crate::Provider;
-use crate::model::{Catalog, Error, Page, User, UserFilter};
+use crate::model::{Catalog, User};
 
 const FIRST_HEADING: &str = "username";
 const LAST_HEADINGS: [&str; 3] = ["groups", "status", "verified"];
-
-impl Provider {
-    /// CSV with no byte-order mark. Passwords, links and cards are not in it.
-    pub async fn export_users(&self, filter: &UserFilter) -> Result<String, Error> {
-        let (users, config) = (self.users(filter, Page::ALL).await?, self.config().await?);
-        Ok(tokio::task::spawn_blocking(move || staff_list(&users, &config.catalog)).await?)
-    }
-}
 
 /// Whether an export could have written this header.
 pub(super) fn is_header(header: &[String]) -> bool {
@@ -23,7 +14,7 @@ pub(super) fn is_header(header: &[String]) -> bool {
         && header.last_chunk().is_some_and(|last: &[_; 3]| *last == LAST_HEADINGS)
 }
 
-fn staff_list(users: &[User], catalog: &Catalog) -> String {
+pub(super) fn staff_list(users: &[User], catalog: &Catalog) -> String {
     let columns = claim_columns(users, catalog);
     // An operator's own claim goes by its URI, which another provider reads without knowing the claim.
     let heading = |uri: &str| catalog.built_in_name(uri).unwrap_or(uri).to_owned();

@@ -1,6 +1,6 @@
 //! What one heading usually means, with or without the decorations that a system gives it.
 
-use super::DateOrder;
+use super::dates::DateOrder;
 use super::status::{self, Signal, Word};
 use super::vocabulary::{
     DATE_FILLERS, DATE_ORDERS, DECORATIONS, DISABLING_STEMS, DISABLING_WORDS, HEADINGS, NEGATIONS, OWNERS, PAUSE_ENDS,

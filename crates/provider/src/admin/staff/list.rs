@@ -7,14 +7,16 @@ use jiff::civil::Date;
 
 use super::clues::Clues;
 use super::columns::{Column, Headings};
+use super::doubts;
 use super::heading::Heading;
 use super::layout::{Layout, RowKind};
 use super::notes::Notes;
+use super::options::ImportOptions;
+use super::report::{ImportReport, RowProblem};
 use super::row::{Row, RowReader};
 use super::survey::Survey;
 use super::table::Table;
 use super::vocabulary::{LOOSE_HEADINGS, REGION_HEADINGS};
-use super::{ImportOptions, ImportReport, RowProblem, doubts};
 use crate::model::{Catalog, Error, name_key};
 
 pub(super) struct StaffList {

@@ -6,11 +6,12 @@ use jiff::civil::Date;
 use super::columns::{Column, Field};
 use super::layout::{self, Source};
 use super::notes::Notes;
+use super::report::{ImportReport, RowProblem};
 use super::status::{self, Status};
 use super::table::Cells;
 use super::vocabulary::GENDERS;
 use super::words::{folded, look_up};
-use super::{ImportReport, RowProblem, cells, dates, values};
+use super::{cells, dates, values};
 use crate::model::{Catalog, Error, User, ValueType, VerificationMethod, checked_groups};
 
 pub(super) struct Row {

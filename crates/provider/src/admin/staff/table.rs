@@ -3,8 +3,10 @@
 use super::columns::Headings;
 use super::delimited::Delimited;
 use super::notes::Notes;
+use super::options::ImportOptions;
+use super::report::unreadable;
 use super::workbook::Sheet;
-use super::{ImportOptions, cells, encoding, unreadable};
+use super::{cells, encoding};
 use crate::model::Error;
 
 pub(super) const MOST_COLUMNS: usize = 512;

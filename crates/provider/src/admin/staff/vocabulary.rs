@@ -2,8 +2,8 @@
 //!
 //! Case, accents, spaces and punctuation make no difference.
 
-use super::DateOrder;
 use super::codes::Numbers;
+use super::dates::DateOrder;
 use super::status::{Signal, Status, Word};
 use super::words::Terms;
 

@@ -6,6 +6,7 @@ use lettre::message::Mailbox;
 use serde::Deserialize;
 
 use super::values::unless_empty;
+use crate::model::{Error, name_key};
 
 #[derive(Clone, Debug, Deserialize)]
 pub struct Portal {
@@ -38,6 +39,21 @@ pub enum SmtpSecurity {
     Starttls,
     Tls,
     None,
+}
+
+impl Portal {
+    /// The rule for a password that is chosen in the portal or through the API.
+    pub fn check_password(&self, user_name: &str, password: &str) -> Result<(), Error> {
+        let least = self.password_characters;
+        let cause = if password.chars().count() < least.into() {
+            format!("a password needs at least {least} characters")
+        } else if name_key(password) == name_key(user_name) {
+            "a password must not be the user name".into()
+        } else {
+            return Ok(());
+        };
+        Err(Error::invalid(cause).field("password"))
+    }
 }
 
 /// Each fault that these settings can have, with whether they have it.

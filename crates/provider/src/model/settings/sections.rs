@@ -3,16 +3,19 @@
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
-use infocard_protocol::crypto::{Hsm, KeySizes, hsm};
+use infocard_protocol as protocol;
+use infocard_protocol::crypto::KeySizes;
 use infocard_protocol::endpoint::{CredentialKind, Route, Suite};
-use infocard_protocol::{self as protocol, xml};
+use infocard_protocol::later;
+use infocard_protocol::xml::{self, decode_unicode};
 use ipnet::IpNet;
+use jiff::{SignedDuration, Timestamp};
 use serde::Deserialize;
 
 use super::ldap::Ldap;
 use super::portal::{Portal, Smtp};
-use super::values::{host_in, mappings, networks, parsed, public_url, seconds, unless_empty};
-use crate::model::error::Error;
+use super::values::{days, host_in, mappings, networks, parsed, public_url, seconds, unless_empty};
+use crate::model::Error;
 
 #[derive(Clone, Debug, Deserialize)]
 pub struct Settings {
@@ -228,6 +231,13 @@ impl Settings {
         }
     }
 
+    /// Until when to keep the replay key of something that is valid until `end`. The margin is for a Timestamp that
+    /// lies in the future, a node whose clock lags, and Kerberos' own clock skew.
+    pub fn keep_replay_key_until(&self, end: Timestamp) -> Timestamp {
+        let (age, skew) = (seconds(self.limits.timestamp_age_seconds), seconds(self.limits.clock_skew_seconds));
+        later(end, age + skew * 2 + SignedDuration::from_mins(10))
+    }
+
     /// Refuses values that parse but cannot work, or that would silently switch a check off.
     pub(super) fn check(&mut self) -> Result<(), Error> {
         self.url = public_url(&self.url)?;
@@ -268,20 +278,29 @@ impl Settings {
     }
 }
 
-impl Pkcs11 {
-    pub fn hsm(&self) -> Hsm {
-        let files = self.module.clone().zip(self.pin_file.clone());
-        Hsm::new(files.map(|(module, pin_file)| hsm::Place { module, token: self.token.clone(), pin_file }))
-    }
-}
-
 impl Message {
     pub fn confirms_signatures_of(&self, credential: CredentialKind) -> bool {
         self.signature_confirmation || self.signature_confirmation_for.contains(&credential)
     }
 }
 
+impl Keys {
+    /// Whether a key that was retired at that time is still in its grace period.
+    pub fn is_in_grace(&self, retired: Timestamp, now: Timestamp) -> bool {
+        now < later(retired, days(self.grace_days))
+    }
+}
+
 impl Privacy {
+    /// The text of the operator's notice, if there is one.
+    pub fn read_notice(&self) -> Result<Option<String>, Error> {
+        let read = |path: &PathBuf| {
+            let file = std::fs::read(path).map_err(|cause| Error::file(path, cause))?;
+            Ok(decode_unicode(&file).unwrap_or_else(|| encoding_rs::WINDOWS_1252.decode(&file).0).into_owned())
+        };
+        self.notice.as_ref().map(read).transpose()
+    }
+
     /// Versions start at 1 (Information Card Profile 4.1.1.6). A home that says 0 must still open.
     pub fn version(&self) -> u32 {
         self.given_version.max(1)

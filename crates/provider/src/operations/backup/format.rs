@@ -17,6 +17,16 @@ const VERSION: u32 = 1;
 pub const MAGIC: &[u8] = br#"{"infocard_backup":"#;
 pub const LARGEST_FILE: u64 = 64 * 1024 * 1024;
 
+/// What a backup holds.
+#[derive(Debug, Default, Serialize)]
+pub struct Summary {
+    pub made: Timestamp,
+    pub files: u64,
+    pub rows: u64,
+    /// Files that the settings name outside the home, and files in it that are too large.
+    pub left_out: Vec<PathBuf>,
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Head {
     infocard_backup: u32,

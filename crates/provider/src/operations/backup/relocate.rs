@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use futures_util::TryStreamExt;
 use infocard_protocol::xml::decode_unicode;
 
-use super::with_ending;
+use super::paths::with_ending;
 use crate::model::Error;
 use crate::model::settings::{FILE_NAME, Settings};
 use crate::store::{BulkLoad, Store, Table, draft_beside, watched};

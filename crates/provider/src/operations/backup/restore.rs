@@ -4,12 +4,12 @@ use std::path::Path;
 
 use infocard_protocol::xml::parse_base64;
 
-use super::format::{Entry, Reader, damaged};
+use super::format::{Entry, Reader, Summary, damaged};
+use super::paths::{files_outside, is_plain, sqlite_files};
 use super::relocate::with_database;
-use super::{Summary, files_outside, is_plain, sqlite_files};
+use crate::keys::{MASTER_KEY, Vault};
 use crate::model::settings::{FILE_NAME, Settings};
 use crate::model::{Error, StoredSecret};
-use crate::operations::home::{MASTER_KEY, read_master_key};
 use crate::store::{BulkLoad, NewFiles, Store, Table};
 
 /// Reads the whole backup before it writes anything, and leaves nothing behind if it fails.
@@ -43,7 +43,7 @@ pub async fn restore(backup: &Path, home: &Path, database: Option<&str>) -> Resu
         sqlite_files(&file).into_iter().skip(1).for_each(|companion| files.adopt(companion));
     }
     let store = Store::open_as_it_is(&settings.database, home).await?;
-    let filled = write_rows(reader, first_table, head.schema, &store, home).await;
+    let filled = write_rows(reader, first_table, head.schema, &store, &settings).await;
     store.close().await;
     filled?;
     files.keep();
@@ -107,7 +107,7 @@ async fn write_rows(
     mut entry: Option<Entry>,
     schema: i64,
     store: &Store,
-    home: &Path,
+    settings: &Settings,
 ) -> Result<(), Error> {
     let tables = Table::all(schema).await?;
     let mut load = BulkLoad::begin(store, schema).await?;
@@ -120,7 +120,7 @@ async fn write_rows(
         }
         entry = reader.next()?;
     }
-    StoredSecret::open(&load.content().await?.records().await?, StoredSecret::PPID, &read_master_key(home)?)?;
+    Vault::open(settings)?.open_secret(&load.content().await?.records().await?, StoredSecret::PPID)?;
     load.finish().await
 }
 

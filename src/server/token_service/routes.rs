@@ -16,13 +16,14 @@ use infocard_protocol::policy::Names;
 use infocard_protocol::soap::SoapVersion;
 use infocard_protocol::xml::Element;
 use infocard_provider::Provider;
-use infocard_provider::issuance::{Answer, Incoming};
 use infocard_provider::metadata::{ADFS_MEX, COMMON_MEX, MetadataKind, WsdlOf};
 use infocard_provider::operations::Meter;
 use jiff::Timestamp;
 
-use super::client::ClientAddress;
-use super::{Failure, Shared};
+use super::exchange::{Answer, Incoming};
+use super::{issue, mex};
+use crate::server::client::ClientAddress;
+use crate::server::{Failure, Shared};
 
 const FEDERATION: &str = "/FederationMetadata/2007-06/FederationMetadata.xml";
 const FEDERATION_LOWER: &str = "/federationmetadata/2007-06/federationmetadata.xml";
@@ -39,7 +40,7 @@ pub fn routes(provider: &Provider) -> Router<Arc<Provider>> {
     }
     for route in Route::all() {
         router = router.route(&format!("{}/mex", route.path()), mex(WsdlOf::One(route)));
-        for path in provider.paths(route) {
+        for path in provider.settings.paths_of(route) {
             router = router.route(&path, tokens(route, provider.metrics.meter(route)));
         }
     }
@@ -63,7 +64,7 @@ pub fn respell_path(mut request: Request) -> Request {
 fn tokens(route: Route, meter: Meter) -> Routes {
     wsdl(WsdlOf::One(route)).post(async move |State(provider): Shared, request: SoapRequest| {
         let began = Instant::now();
-        let answer = provider.answer(route, &request.incoming()).await;
+        let answer = issue::answer(&provider, route, &request.incoming()).await;
         provider.metrics.answered(&meter, answer.fault, began.elapsed());
         reply(answer)
     })
@@ -71,19 +72,19 @@ fn tokens(route: Route, meter: Meter) -> Routes {
 
 fn mex(of: WsdlOf) -> Routes {
     wsdl(of).post(async move |State(provider): Shared, RawQuery(query): RawQuery, request: SoapRequest| {
-        reply(provider.answer_get(of, bindings(query), &request.incoming()).await)
+        reply(mex::answer(&provider, of, bindings(query), &request.incoming()).await)
     })
 }
 
 fn wsdl(of: WsdlOf) -> Routes {
     get(async move |State(provider): Shared, RawQuery(query): RawQuery| {
-        Ok::<_, Failure>(document("text/xml; charset=utf-8", &provider.wsdl(of, bindings(query)).await?))
+        Ok::<_, Failure>(document("text/xml; charset=utf-8", &provider.metadata.wsdl(of, bindings(query)).await?))
     })
 }
 
 fn metadata(kind: MetadataKind, media_type: &'static str) -> Routes {
     get(async move |State(provider): Shared| {
-        Ok::<_, Failure>(document(media_type, &provider.metadata(kind, Timestamp::now()).await?))
+        Ok::<_, Failure>(document(media_type, &provider.metadata.document(kind, Timestamp::now()).await?))
     })
 }
 
