@@ -4,7 +4,7 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/*
 WORKDIR /source
 COPY . .
-RUN cargo build --release --locked && strip target/release/infocard
+RUN cargo build --release --locked --package infocard && strip target/release/infocard
 
 FROM debian:bookworm-slim
 RUN apt-get update \

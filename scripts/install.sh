@@ -34,7 +34,7 @@ install_packages() {
 # Run it in the project's root.
 install_rust() {
     local needed found
-    needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+    needed=$(sed -n '/^\[workspace.package]/,/^\[/s/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
     PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
     found=$(rustc --version 2>/dev/null | cut -d' ' -f2) || true
     if printf '%s\n' "$needed" "${found:-0}" | sort -C -V; then

@@ -8,8 +8,8 @@ use infocard_protocol::crypto::{Cipher, Hash};
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::saml::{NameIdFormat, TokenType};
 use infocard_provider::admin::PartyMetadata;
-use infocard_provider::model::RelyingParty;
 use infocard_provider::model::Catalog;
+use infocard_provider::model::RelyingParty;
 use infocard_provider::{Provider, now};
 use serde_json::json;
 

@@ -2,8 +2,8 @@
 
 use infocard::internals::provider::Consent;
 use infocard::internals::provider::admin::{Delivered, Delivery, Recipients};
-use infocard::internals::provider::model::RelyingParty;
 use infocard::internals::provider::model::LinkedCredential;
+use infocard::internals::provider::model::RelyingParty;
 use infocard::internals::server::portal::PAGES;
 use reqwest::header::SET_COOKIE;
 use scraper::{Html, Selector};

@@ -7,7 +7,8 @@ use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, AssertSqlSafe, Connection as _, Row as _, query};
 
 use super::connection::{Connection, Query, ROWS_AT_ONCE, placeholders};
-use super::pool::{MIGRATIONS, Store};
+use super::migrations::MIGRATIONS;
+use super::pool::Store;
 use crate::model::Error;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -15,6 +15,7 @@ mod journal;
 mod links;
 mod mails;
 mod memo;
+mod migrations;
 mod new_files;
 mod pool;
 mod records;

@@ -8,16 +8,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use sqlx::any::AnyPoolOptions;
-use sqlx::migrate::Migrator;
 use sqlx::{AnyConnection, AnyPool, Executor};
 
 use super::connection::{Connection, Held};
+use super::migrations::MIGRATIONS;
 use crate::model::Error;
 
 /// How long a request waits for the database before it gets a fault.
 pub const DATABASE_TIMEOUT: Duration = Duration::from_secs(3);
-
-pub(super) static MIGRATIONS: Migrator = sqlx::migrate!();
 
 #[derive(Clone)]
 pub struct Store(Arc<Shared>);
