@@ -189,10 +189,7 @@ async fn trust_is_read_from_either_metadata_document() {
 
         verify(&metadata).unwrap();
         assert_eq!(verify(&other.get(path).await).unwrap_err().kind(), ErrorKind::Untrusted);
-        assert_eq!(
-            verify(&replaced(&metadata, "entityID=\"", "entityID=\"x")).unwrap_err().kind(),
-            ErrorKind::Setup
-        );
+        assert_eq!(verify(&replaced(&metadata, "entityID=\"", "entityID=\"x")).unwrap_err().kind(), ErrorKind::Setup);
     }
 }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use infocard_protocol::card::PrivacyNotice;
-use infocard_protocol::page::{Tag, paragraphs};
+use infocard_protocol::page::{find_tag, paragraphs};
 use infocard_protocol::xml::quoted;
 use reqwest::Method;
 use reqwest::header::{ACCEPT, ACCEPT_LANGUAGE};
@@ -38,7 +38,7 @@ impl Selector {
             Some(policy) => self.named_by_service(address, policy).await?,
             None => {
                 let page = open(&Browser::new(&self.roots())?, &web_address(address)?).await?;
-                match Tag::find(&page.text)? {
+                match find_tag(&page.text)? {
                     Some(tag) => privacy_notice(&tag, &page.url),
                     None => self.named_by_service(address, &usual_policy_address(address)).await.map_err(|cause| {
                         Error::refused(format!("{address} has no page that asks for a card, and no policy: {cause}"))

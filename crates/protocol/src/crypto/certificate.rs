@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use base64::Engine;
 use jiff::Timestamp;
+use openssl::x509::X509;
 use x509_parser::extensions::{GeneralName, ParsedExtension};
 use x509_parser::prelude::{AttributeTypeAndValue, FromDer, X509Certificate, X509Name};
 
@@ -60,6 +61,10 @@ impl Certificate {
 
     pub fn der(&self) -> &[u8] {
         &self.0.der
+    }
+
+    pub fn to_openssl(&self) -> Result<X509, Error> {
+        X509::from_der(self.der()).map_err(|_| Error::unusable("OpenSSL cannot read the certificate"))
     }
 
     pub fn to_pem(&self) -> String {

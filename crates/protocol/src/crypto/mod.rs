@@ -11,11 +11,13 @@ pub mod kerberos;
 pub mod password;
 mod password_hash;
 mod paths;
+pub mod pkcs11;
 mod revocations;
 mod rsa;
 mod seal;
 pub mod tls;
 mod tls_issuers;
+pub mod trust_store;
 pub mod x931;
 
 pub use authority::{Authority, Purpose, Subject};
@@ -28,7 +30,7 @@ pub use hsm::Hsm;
 pub use password_hash::PasswordHasher;
 pub use paths::TrustStore;
 pub use revocations::Revocations;
-pub use rsa::{KeySizes, PrivateKey, PublicKey};
+pub use rsa::{ExternalKeys, KeySizes, PrivateKey, PublicKey};
 pub use seal::MasterKey;
 pub use tls_issuers::SeenIssuers;
 
@@ -52,7 +54,7 @@ pub enum Error {
 }
 
 impl Error {
-    fn unusable(cause: impl Into<String>) -> Self {
+    pub fn unusable(cause: impl Into<String>) -> Self {
         Self::Unusable(cause.into())
     }
 }

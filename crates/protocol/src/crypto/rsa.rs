@@ -1,5 +1,6 @@
 //! RSA keys: PKCS #1 v1.5 signatures and OAEP key transport.
 
+use std::panic::RefUnwindSafe;
 use std::sync::{Arc, OnceLock};
 
 use openssl::bn::BigNum;
@@ -10,7 +11,7 @@ use ring::signature::{
     RsaPublicKeyComponents,
 };
 
-use super::{Digest, Error, Hash, Hsm, Secret, sha256};
+use super::{Digest, Error, Hash, Secret, sha256};
 
 #[derive(Clone)]
 pub struct PrivateKey {
@@ -21,7 +22,16 @@ pub struct PrivateKey {
 #[derive(Clone)]
 enum Held {
     Here(Rsa<Private>),
-    InHsm(Arc<Hsm>),
+    InHsm(Arc<dyn ExternalKeys>),
+}
+
+/// An HSM or a smart card: it uses private keys that cannot leave it, each named by its public key.
+pub trait ExternalKeys: Send + Sync + RefUnwindSafe {
+    /// Pads and signs a DER `DigestInfo`, as PKCS #1 v1.5 says.
+    fn sign(&self, key: &PublicKey, digest_info: &[u8]) -> Result<Vec<u8>, Error>;
+
+    /// Decrypts with RSA-OAEP. Every bad ciphertext must give [`Error::Decryption`].
+    fn unwrap_key(&self, key: &PublicKey, wrapped: &[u8]) -> Result<Secret, Error>;
 }
 
 impl PrivateKey {
@@ -34,7 +44,7 @@ impl PrivateKey {
     }
 
     /// Whether the HSM has the key shows only when it is used.
-    pub fn in_hsm(hsm: Arc<Hsm>, public: PublicKey) -> Self {
+    pub fn in_hsm(hsm: Arc<dyn ExternalKeys>, public: PublicKey) -> Self {
         Self { held: Held::InHsm(hsm), public }
     }
 

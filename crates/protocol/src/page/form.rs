@@ -3,6 +3,7 @@
 use scraper::{ElementRef, Html};
 use url::Url;
 
+use super::tag::read_tag;
 use super::{Tag, parse};
 use crate::Error;
 use crate::xml::quoted;
@@ -20,7 +21,7 @@ impl Form {
     pub fn read(html: &str, address: &Url) -> Result<Self, Error> {
         let document = parse(html)?;
         let page = Page::new(&document);
-        let found = page.0.iter().find_map(|(element, form)| Some((Tag::read(*element)?, *form)));
+        let found = page.0.iter().find_map(|(element, form)| Some((read_tag(*element)?, *form)));
         let (tag, form) = found.ok_or_else(|| Error::malformed("the page does not ask for an Information Card"))?;
         let form = form.or_else(|| page.form_for(&tag.field));
         let form = form.ok_or_else(|| Error::malformed("the page's Information Card tag belongs to no form"))?;

@@ -6,7 +6,7 @@ mod text;
 
 pub use form::Form;
 use scraper::Html;
-pub use tag::Tag;
+pub use tag::{Tag, find_tag};
 pub use text::paragraphs;
 
 use super::Error;

@@ -38,7 +38,7 @@ pub fn is_token(element: &Element) -> bool {
 }
 
 /// An assertion that a trusted issuer signed. Its conditions are not yet checked.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct SignedAssertion {
     assertion: Assertion,
     /// Those by which it may still pass.

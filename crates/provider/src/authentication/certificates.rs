@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use infocard_protocol::crypto::{Certificate, Crl, Revocations, TrustStore, read_certificates};
+use infocard_protocol::crypto::trust_store::TrustStore;
+use infocard_protocol::crypto::{Certificate, Crl, Revocations, read_certificates};
 use infocard_protocol::later;
 use jiff::{SignedDuration, Timestamp};
 

@@ -1,7 +1,7 @@
 //! A person's certificate and key on a smart card.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use cryptoki::context::Pkcs11;
 use cryptoki::error::{Error as Failure, RvError};
@@ -10,8 +10,8 @@ use cryptoki::session::{Session, UserType};
 use cryptoki::slot::{Slot, TokenInfo};
 use cryptoki::types::AuthPin;
 
-use super::{Hsm, load};
-use crate::crypto::{Certificate, Error, Identity, PrivateKey, PublicKey};
+use crate::crypto::pkcs11::{KeySession, SessionPool, failed, load};
+use crate::crypto::{Certificate, Error, ExternalKeys, Identity, PrivateKey, PublicKey, Secret};
 
 /// The PKCS #11 module through which smart cards are reached.
 pub struct Reader(Pkcs11);
@@ -82,12 +82,9 @@ impl SmartCard {
         let key = self.private_key(&certificate)?.ok_or_else(|| {
             Error::unusable(format!("the smart card {label} has no private key for {}", certificate.subject()))
         })?;
-        let hsm = Hsm {
-            place: Err("the smart card was taken out, or wants its PIN for each signature"),
-            login: Mutex::default(),
-            idle: Mutex::new(vec![(public.clone(), self.session, key)]),
-        };
-        Ok(Identity { key: PrivateKey::in_hsm(Arc::new(hsm), public), certificate, issuers: Vec::new() })
+        let sessions = SessionPool::default();
+        sessions.add(public.clone(), (self.session, key));
+        Ok(Identity { key: PrivateKey::in_hsm(Arc::new(LoggedIn(sessions)), public), certificate, issuers: Vec::new() })
     }
 
     /// Some cards do not give a private key's modulus. They give the key the id of its certificate.
@@ -108,6 +105,23 @@ impl SmartCard {
     fn attribute(&self, object: ObjectHandle, kind: AttributeType) -> Option<Attribute> {
         self.session.get_attributes(object, &[kind]).ok()?.pop()
     }
+}
+
+/// A card's one session. If it is lost, no other is opened, because the PIN is not kept.
+struct LoggedIn(SessionPool);
+
+impl ExternalKeys for LoggedIn {
+    fn sign(&self, key: &PublicKey, digest_info: &[u8]) -> Result<Vec<u8>, Error> {
+        self.0.sign(key, digest_info, session_lost)
+    }
+
+    fn unwrap_key(&self, key: &PublicKey, wrapped: &[u8]) -> Result<Secret, Error> {
+        self.0.unwrap_key(key, wrapped, session_lost)
+    }
+}
+
+fn session_lost() -> Result<KeySession, Error> {
+    Err(failed("the smart card was taken out, or wants its PIN for each signature"))
 }
 
 fn unusable(failure: Failure) -> Error {
