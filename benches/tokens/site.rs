@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use infocard::Token;
-use infocard::internals::crypto::{Identity, kerberos};
+use infocard::internals::crypto::Identity;
 use infocard::internals::protocol::card::CardReference;
 use infocard::internals::protocol::endpoint::TrustVersion;
 use infocard::internals::protocol::saml::TokenType;
@@ -13,6 +13,7 @@ use infocard::internals::protocol::trust::{DisplayRequest, TokenResponse};
 use infocard::internals::protocol::wss::{ClientCredential, Pending, Reply};
 use infocard::internals::provider::model::IssuedCard;
 use infocard::internals::provider::store::Store;
+use infocard::internals::selector::kerberos;
 
 use crate::load::{Answered, Connections, http_request};
 use crate::measure::{Sample, cpu_time, one_signature, sorted, stolen_time};

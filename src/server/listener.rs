@@ -13,7 +13,7 @@ use http_body_util::{BodyExt, Limited};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::{GracefulShutdown, Watcher};
-use infocard_protocol::crypto::tls;
+use infocard_provider::keys::tls_server;
 use infocard_provider::model::settings;
 use infocard_provider::operations::Metrics;
 use infocard_provider::{Error, Provider};
@@ -34,7 +34,7 @@ const APOLOGY_TIME: Duration = Duration::from_secs(3);
 
 pub fn acceptor(provider: Arc<Provider>) -> Result<TlsAcceptor, Error> {
     provider.tls()?;
-    Ok(Arc::new(tls::server_config(Arc::new(CurrentCertificate(provider)))?).into())
+    Ok(Arc::new(tls_server::server_config(Arc::new(CurrentCertificate(provider)))?).into())
 }
 
 pub async fn run(

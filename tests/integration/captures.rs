@@ -274,7 +274,7 @@ async fn a_changed_ap_option_does_not_make_a_ticket_new() {
     let captures = [Capture::read("wss4j-kerberos")];
     let (capture, provider) = (&captures[0], provider_for(&captures, false).await);
     let mut token = find(&capture.root, "BinarySecurityToken").unwrap().binary().unwrap();
-    let acceptor = infocard::internals::crypto::kerberos::Acceptor {
+    let acceptor = infocard::internals::provider::authentication::kerberos::Acceptor {
         keytab: shared("captures/keys/sts.keytab"),
         principal: "host/sts.peer.test@PEER.TEST".into(),
     };

@@ -1,7 +1,8 @@
 //! Tickets from a real KDC.
 
-use infocard::internals::crypto::kerberos::{Acceptor, Initiated};
+use infocard::internals::crypto::kerberos::Initiated;
 use infocard::internals::protocol::wss::ClientCredential;
+use infocard::internals::provider::authentication::kerberos::Acceptor;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::support::elements::bytes_of;

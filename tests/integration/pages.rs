@@ -2,7 +2,7 @@
 
 use infocard::SignInTag;
 use infocard::internals::protocol::claims::{Wanted, is_self_issuer};
-use infocard::internals::protocol::page::Form;
+use infocard::internals::selector::page::Form;
 
 use crate::support::outside::read_shared;
 use crate::support::{assert_has, between, claim, error_of};

@@ -1,10 +1,10 @@
 //! The form of a self-issued token, and how its PPID and key are computed (Information Card Profile 7).
 
-use infocard::internals::crypto::x931::{self, Seeds};
 use infocard::internals::crypto::{read_certificates, sha1, sha256, utf16le};
 use infocard::internals::protocol::site::{Rules, Site};
 use infocard::internals::protocol::trust::{KeyType, TokenRequest};
 use infocard::internals::selector::wallet::StoredCard;
+use infocard::internals::selector::x931::{self, Seeds};
 use infocard::internals::xml::Element;
 
 use crate::support::elements::{all, attributes, bytes_of, child_names, only, text_of};

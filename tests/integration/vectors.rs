@@ -1,9 +1,9 @@
 //! Published test vectors.
 
-use infocard::internals::crypto::x931::{self, Seeds};
 use infocard::internals::crypto::{Certificate, Hash, Purpose, Subject, p_sha1, sha256, utf16le};
 use infocard::internals::protocol::site::{Rules, Site, site_specific_id};
 use infocard::internals::protocol::trust::ProofToken;
+use infocard::internals::selector::x931::{self, Seeds};
 use infocard::internals::xml::parse_base64;
 use serde_json::Value;
 

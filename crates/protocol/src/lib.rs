@@ -54,7 +54,7 @@ pub enum Error {
 }
 
 impl Error {
-    fn malformed(cause: impl Into<String>) -> Self {
+    pub fn malformed(cause: impl Into<String>) -> Self {
         Self::Malformed(Malformed::new(cause))
     }
 

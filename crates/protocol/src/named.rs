@@ -1,12 +1,31 @@
 //! Enums whose variants have one name each, in addresses, settings, commands and stored data.
 
+// A `cfg(feature)` inside the expansion would test the calling crate's features. So this crate's feature chooses
+// between two definitions, which pass on a condition that is always true or always false.
+
+#[cfg(feature = "derives")]
 #[macro_export]
 macro_rules! named {
-    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal),+ }) => {
+    ($($definition:tt)+) => { $crate::named_enum!(true; $($definition)+); };
+}
+
+#[cfg(not(feature = "derives"))]
+#[macro_export]
+macro_rules! named {
+    ($($definition:tt)+) => { $crate::named_enum!(false; $($definition)+); };
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! named_enum {
+    ($derives:tt; $(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal),+ }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[derive(serde::Serialize, serde::Deserialize, clap::ValueEnum, utoipa::ToSchema)]
-        pub enum $name { $($(#[$variant_doc])* #[serde(rename = $text)] #[value(name = $text)] $variant),+ }
+        #[derive(serde::Serialize, serde::Deserialize)]
+        #[cfg_attr($derives, derive(clap::ValueEnum, utoipa::ToSchema))]
+        pub enum $name {
+            $($(#[$variant_doc])* #[serde(rename = $text)] #[cfg_attr($derives, value(name = $text))] $variant),+
+        }
 
         #[allow(dead_code, reason = "few enums need all three")]
         impl $name {

@@ -18,7 +18,8 @@ pub use model::settings::Settings;
 pub use model::{Actor, Configuration, Consent, Error, ErrorKind, Page};
 
 use infocard_protocol as protocol;
-use infocard_protocol::crypto::{Hsm, MasterKey};
+
+use crate::keys::{Hsm, MasterKey};
 
 pub struct Provider {
     pub settings: Settings,

@@ -1,13 +1,14 @@
 //! As much of a web browser as a sign-in needs: cookies, character sets, forms and the site's certificates.
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
-use infocard_protocol::crypto::{Certificate, SeenIssuers};
+use infocard_protocol::crypto::Certificate;
 use reqwest::header::{ACCEPT, CONTENT_TYPE, LOCATION, ORIGIN, REFERER};
 use reqwest::{Method, RequestBuilder, StatusCode};
 use url::Url;
 
 use super::Error;
 use super::http::{self, Http};
+use super::tls_issuers::SeenIssuers;
 
 const PAGES: &str = "text/html, application/xhtml+xml, */*;q=0.5";
 

@@ -2,14 +2,14 @@
 
 use infocard_protocol::address::host_of;
 use infocard_protocol::card::{CardCredential, TokenService};
-use infocard_protocol::crypto::{Identity, kerberos};
+use infocard_protocol::crypto::Identity;
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::policy::Port;
 use infocard_protocol::wss::{ClientCredential, PossessedKey};
 
 use super::self_issued::Persona;
 use super::wallet::StoredCard;
-use super::{Error, Person, Selector, encrypted_for};
+use super::{Error, Person, Selector, encrypted_for, kerberos};
 
 /// What a secret may unlock at a card's endpoints, other than a password.
 pub struct OtherSecrets {
@@ -106,5 +106,5 @@ fn ticket(service: &TokenService, port: &Port, person: &mut dyn Person) -> Resul
             None => person.consent_to_another_party(&facts, question)?,
         }
     }
-    kerberos::initiate(&spn).map(ClientCredential::Kerberos).map_err(|cause| Error::refused(cause.to_string()))
+    kerberos::initiate(&spn).map(ClientCredential::Kerberos)
 }

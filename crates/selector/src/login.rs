@@ -1,7 +1,7 @@
 //! Signs in on a web page.
 
 use infocard_protocol::card::PrivacyNotice;
-use infocard_protocol::page::{Form, Tag};
+use infocard_protocol::page::Tag;
 use infocard_protocol::policy::IssuedToken;
 use infocard_protocol::reference::EndpointReference;
 use infocard_protocol::trust::{KeyType, TokenRequest};
@@ -11,6 +11,7 @@ use url::Url;
 
 use super::browser::{Browser, Page};
 use super::chain::Demand;
+use super::page::Form;
 use super::wallet::StoredCard;
 use super::{Error, Party, Person, Selector};
 

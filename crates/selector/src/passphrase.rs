@@ -1,6 +1,7 @@
 //! A wallet's contents under a passphrase.
 
-use infocard_protocol::crypto::{self, MasterKey, Secret, password};
+use argon2::{Algorithm, Argon2, Params, Version};
+use infocard_protocol::crypto::{self, SealingKey, Secret};
 use serde::{Deserialize, Serialize};
 
 use super::Error;
@@ -19,7 +20,7 @@ pub struct Locked {
 
 pub struct WalletKey {
     salt: Vec<u8>,
-    key: MasterKey,
+    key: SealingKey,
 }
 
 impl WalletKey {
@@ -39,7 +40,7 @@ impl WalletKey {
     fn derive(passphrase: &str, salt: &[u8]) -> Result<Self, Error> {
         let composed =
             zeroize::Zeroizing::new(unicode_normalization::UnicodeNormalization::nfc(passphrase).collect::<String>());
-        Ok(Self { salt: salt.to_vec(), key: MasterKey::new(&password::stretch(&composed, salt)?)? })
+        Ok(Self { salt: salt.to_vec(), key: SealingKey::new(&stretch(&composed, salt)?)? })
     }
 
     pub fn fits(&self, locked: &Locked) -> bool {
@@ -54,4 +55,15 @@ impl WalletKey {
     pub fn open(&self, locked: &Locked) -> Result<Secret, crypto::Error> {
         self.key.open("contents", &locked.contents)
     }
+}
+
+/// Argon2id with the second choice of RFC 9106, section 4. Stored wallets depend on these costs.
+fn stretch(password: &str, salt: &[u8]) -> Result<Secret, crypto::Error> {
+    let failed = |cause: argon2::Error| crypto::Error::unusable(cause.to_string());
+    let costs = Params::new(64 * 1024, 3, 4, None).map_err(failed)?;
+    let mut key = Secret::new(vec![0; 32]);
+    Argon2::new(Algorithm::Argon2id, Version::V0x13, costs)
+        .hash_password_into(password.as_bytes(), salt, &mut key)
+        .map_err(failed)?;
+    Ok(key)
 }

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use infocard_protocol::card::PrivacyNotice;
-use infocard_protocol::page::{find_tag, paragraphs};
 use infocard_protocol::xml::quoted;
 use reqwest::Method;
 use reqwest::header::{ACCEPT, ACCEPT_LANGUAGE};
@@ -11,6 +10,7 @@ use reqwest::header::{ACCEPT, ACCEPT_LANGUAGE};
 use super::browser::{Browser, Page, load};
 use super::login::{open, privacy_notice, web_address};
 use super::metadata::usual_policy_address;
+use super::page::{find_tag, paragraphs};
 use super::roots::ProviderId;
 use super::wallet::StoredCard;
 use super::{Error, Selector};

@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use infocard_protocol::address::normalise;
-use infocard_protocol::crypto::{Certificate, SeenIssuers, TrustStore};
+use infocard_protocol::crypto::{Certificate, TrustStore};
 use infocard_protocol::site::{Site, SiteId};
 use infocard_protocol::xml::quoted;
 use serde::{Deserialize, Serialize};
 
 use super::http::Http;
+use super::tls_issuers::SeenIssuers;
 use super::wallet::{Contents, StoredCard};
 use super::{Error, Person, Selector};
 

@@ -2,7 +2,7 @@
 
 use infocard_protocol::card::{AppliesTo, Card, ClaimType};
 use infocard_protocol::claims::{self, Claims, PPID, SELF_ISSUER, Wanted};
-use infocard_protocol::crypto::{self, Hash, PrivateKey, x931};
+use infocard_protocol::crypto::{self, Hash, PrivateKey};
 use infocard_protocol::saml::{Assertion, Confirmation, TokenType};
 use infocard_protocol::site::SiteId;
 use infocard_protocol::trust::{DisplayClaim, DisplayToken, KeyType, TokenRequest};
@@ -14,7 +14,7 @@ use jiff::SignedDuration;
 
 use super::proof_key::symmetric_bits;
 use super::wallet::{CardDocument, Contents, StoredCard};
-use super::{Error, Obtained, Party, Selector};
+use super::{Error, Obtained, Party, Selector, x931};
 
 const LIFETIME: SignedDuration = SignedDuration::from_mins(60);
 

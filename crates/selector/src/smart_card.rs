@@ -9,9 +9,8 @@ use cryptoki::object::{Attribute, AttributeType, ObjectClass, ObjectHandle};
 use cryptoki::session::{Session, UserType};
 use cryptoki::slot::{Slot, TokenInfo};
 use cryptoki::types::AuthPin;
-
-use crate::crypto::pkcs11::{KeySession, SessionPool, failed, load};
-use crate::crypto::{Certificate, Error, ExternalKeys, Identity, PrivateKey, PublicKey, Secret};
+use infocard_protocol::crypto::pkcs11::{KeySession, SessionPool, failed, load};
+use infocard_protocol::crypto::{Certificate, Error, ExternalKeys, Identity, PrivateKey, PublicKey, Secret};
 
 /// The PKCS #11 module through which smart cards are reached.
 pub struct Reader(Pkcs11);

@@ -2,12 +2,11 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use infocard_protocol::crypto::{Certificate, Error, tls};
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
-
-use super::{Certificate, Error, tls};
 
 /// A selector needs the whole path to identify a site, and an HTTP client hands out only the first certificate.
 #[derive(Clone, Debug, Default)]

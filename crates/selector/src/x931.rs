@@ -1,10 +1,9 @@
 //! The signing key of a self-issued card: ANSI X9.31 from fixed inputs (Information Card Profile 7.6).
 
+use infocard_protocol::crypto::{Error, Hash, PrivateKey, Secret};
 use openssl::bn::{BigNum, BigNumContext, BigNumRef};
 use openssl::rsa::Rsa;
 use openssl::symm;
-
-use super::{Error, Hash, PrivateKey, Secret};
 
 const EXPONENT: u32 = 65537;
 /// The constant of 7.6.2, in the order in which its digits are printed.
@@ -87,7 +86,7 @@ pub fn private_exponent(p: &BigNumRef, q: &BigNumRef, exponent: u32) -> Result<B
 fn assemble(p: BigNum, q: BigNum, d: BigNum) -> Result<PrivateKey, Error> {
     let one = BigNum::from_u32(1)?;
     let (n, dp, dq, q_inverse) = (&p * &q, &d % &(&p - &one), &d % &(&q - &one), inverse(&q, &p)?);
-    PrivateKey::new(Rsa::from_private_components(n, BigNum::from_u32(EXPONENT)?, d, p, q, dp, dq, q_inverse)?)
+    PrivateKey::from_openssl(Rsa::from_private_components(n, BigNum::from_u32(EXPONENT)?, d, p, q, dp, dq, q_inverse)?)
 }
 
 fn regenerate(input: &[u8]) -> Result<Secret, Error> {

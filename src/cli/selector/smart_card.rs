@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
-use infocard_protocol::crypto::hsm::{Reader, SmartCard};
 use infocard_protocol::crypto::{Certificate, Identity};
+use infocard_selector::smart_card::{Reader, SmartCard};
 
 use crate::cli::console::{PasswordSource, ask, has_terminal, joined, say};
 

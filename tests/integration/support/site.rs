@@ -6,7 +6,8 @@ use axum::Router;
 use axum::extract::Request;
 use axum::middleware::Next;
 use clap::Parser;
-use infocard::internals::crypto::{Bundle, Identity, Purpose, Subject, tls};
+use infocard::internals::crypto::{Bundle, Identity, Purpose, Subject};
+use infocard::internals::provider::keys::tls_server;
 use infocard::internals::selector::wallet::Wallet;
 use infocard::internals::selector::{Options, Selector};
 use tokio::net::{TcpListener, TcpStream};
@@ -124,8 +125,8 @@ pub fn shop_router(url: &str, arguments: &str) -> Router {
 fn acceptor(pem: &str) -> TlsAcceptor {
     let mut bundle = Bundle::default();
     bundle.add(pem.as_bytes(), None).unwrap();
-    let certificate = rustls::sign::SingleCertAndKey::from(tls::certified_key(&bundle).unwrap());
-    Arc::new(tls::server_config(Arc::new(certificate)).unwrap()).into()
+    let certificate = rustls::sign::SingleCertAndKey::from(tls_server::certified_key(&bundle).unwrap());
+    Arc::new(tls_server::server_config(Arc::new(certificate)).unwrap()).into()
 }
 
 struct TlsListener(TcpListener, TlsAcceptor);

@@ -7,9 +7,8 @@ use super::{Error, random};
 
 const BLOCK: usize = 16;
 
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize, clap::ValueEnum, utoipa::ToSchema,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[cfg_attr(feature = "derives", derive(clap::ValueEnum, utoipa::ToSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Cipher {
     Aes128Cbc,

@@ -103,11 +103,13 @@ impl Bundle {
     }
 
     pub fn key(&self) -> Result<PrivateKey, Error> {
-        PrivateKey::new(self.any_key()?.rsa().map_err(|_| Error::unusable("the private key is not an RSA key"))?)
+        PrivateKey::from_openssl(
+            self.any_key()?.rsa().map_err(|_| Error::unusable("the private key is not an RSA key"))?,
+        )
     }
 
     /// The key, of whatever kind, in PKCS #8 form.
-    pub(super) fn pkcs8(&self) -> Result<Secret, Error> {
+    pub fn pkcs8(&self) -> Result<Secret, Error> {
         Ok(Secret::new(self.any_key()?.private_key_to_pkcs8()?))
     }
 
@@ -144,13 +146,13 @@ fn wrong_password(password: Option<&str>) -> Error {
     password.map_or(Error::PasswordNeeded, |_| Error::unusable("the password does not open the file"))
 }
 
-pub(super) struct PemBlock {
+pub struct PemBlock {
     pub label: String,
     body: zeroize::Zeroizing<String>,
 }
 
 /// Finds the blocks whatever stands round them, and however their lines are broken or indented.
-pub(super) fn pem_blocks(file: &[u8]) -> Result<Vec<PemBlock>, Error> {
+pub fn pem_blocks(file: &[u8]) -> Result<Vec<PemBlock>, Error> {
     let text = decode_unicode(file).unwrap_or_else(|| String::from_utf8_lossy(file));
     let read = |rest: &str| {
         let (label, rest) = rest.split_once("-----")?;

@@ -1,38 +1,30 @@
-//! Keys and signers, certificate paths, key derivation and Kerberos.
+//! Keys, certificates and their paths, ciphers, digests and key derivation.
 
 mod authority;
 mod certificate;
 mod cipher;
-mod crl;
 mod digest;
 mod files;
-pub mod hsm;
 pub mod kerberos;
 pub mod password;
-mod password_hash;
 mod paths;
+#[cfg(feature = "pkcs11")]
 pub mod pkcs11;
-mod revocations;
 mod rsa;
+#[cfg(feature = "sealing")]
 mod seal;
+#[cfg(feature = "tls")]
 pub mod tls;
-mod tls_issuers;
-pub mod trust_store;
-pub mod x931;
 
 pub use authority::{Authority, Purpose, Subject};
 pub use certificate::Certificate;
 pub use cipher::Cipher;
-pub use crl::Crl;
 pub use digest::{Digest, Digesting, Hash, p_sha1, same, sha1, sha256};
-pub use files::{Bundle, Identity, read_certificate, read_certificates};
-pub use hsm::Hsm;
-pub use password_hash::PasswordHasher;
+pub use files::{Bundle, Identity, PemBlock, pem_blocks, read_certificate, read_certificates};
 pub use paths::TrustStore;
-pub use revocations::Revocations;
 pub use rsa::{ExternalKeys, KeySizes, PrivateKey, PublicKey};
-pub use seal::MasterKey;
-pub use tls_issuers::SeenIssuers;
+#[cfg(feature = "sealing")]
+pub use seal::SealingKey;
 
 /// Key material, wiped when it is dropped.
 pub type Secret = zeroize::Zeroizing<Vec<u8>>;

@@ -1,6 +1,5 @@
 //! Keys from passwords, and the cipher of the formats that carry their own IV.
 
-use argon2::{Algorithm, Argon2, Params, Version};
 use openssl::symm::{self, Crypter, Mode};
 
 use super::{Error, Secret, sha256};
@@ -8,17 +7,6 @@ use super::{Error, Secret, sha256};
 /// PBKDF1 (RFC 2898, 5.1) with SHA-256, which card stores prescribe.
 pub fn pbkdf1(password: &[u8], salt: &[u8], rounds: u32) -> Secret {
     Secret::new((1..rounds).fold(sha256(&[password, salt]), |digest, _| sha256(&[&digest])))
-}
-
-/// Argon2id with the second choice of RFC 9106, section 4. Stored wallets depend on these costs.
-pub fn stretch(password: &str, salt: &[u8]) -> Result<Secret, Error> {
-    let failed = |cause: argon2::Error| Error::unusable(cause.to_string());
-    let costs = Params::new(64 * 1024, 3, 4, None).map_err(failed)?;
-    let mut key = Secret::new(vec![0; 32]);
-    Argon2::new(Algorithm::Argon2id, Version::V0x13, costs)
-        .hash_password_into(password.as_bytes(), salt, &mut key)
-        .map_err(failed)?;
-    Ok(key)
 }
 
 /// AES-256-CBC with PKCS #7 padding.

@@ -36,10 +36,10 @@ pub trait ExternalKeys: Send + Sync + RefUnwindSafe {
 
 impl PrivateKey {
     pub fn generate(bits: u32) -> Result<Self, Error> {
-        Self::new(Rsa::generate(bits)?)
+        Self::from_openssl(Rsa::generate(bits)?)
     }
 
-    pub(super) fn new(rsa: Rsa<Private>) -> Result<Self, Error> {
+    pub fn from_openssl(rsa: Rsa<Private>) -> Result<Self, Error> {
         Ok(Self { public: PublicKey::new(&rsa.n().to_vec(), &rsa.e().to_vec())?, held: Held::Here(rsa) })
     }
 
@@ -65,7 +65,7 @@ impl PrivateKey {
 
     /// Reads what [`Self::to_der`] wrote.
     pub fn from_der(der: &[u8]) -> Result<Self, Error> {
-        Self::new(Rsa::private_key_from_der(der)?)
+        Self::from_openssl(Rsa::private_key_from_der(der)?)
     }
 
     /// The key in PKCS #1 form.

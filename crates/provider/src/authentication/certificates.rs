@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use infocard_protocol::crypto::trust_store::TrustStore;
-use infocard_protocol::crypto::{Certificate, Crl, Revocations, read_certificates};
+use infocard_protocol::crypto::{Certificate, read_certificates};
 use infocard_protocol::later;
 use jiff::{SignedDuration, Timestamp};
 
+use super::trust_store::{Crl, Revocations, TrustStore};
 use crate::Provider;
 use crate::model::Error;
 use crate::store::Memo;

@@ -4,11 +4,11 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use infocard_protocol::crypto::PasswordHasher;
 use prometheus_client::metrics::counter::Counter;
 use tokio::sync::{Semaphore, SemaphorePermit};
 use zeroize::Zeroizing;
 
+use super::password_hash::PasswordHasher;
 use crate::model::{Error, ErrorKind, settings};
 use crate::store::lock;
 

@@ -4,10 +4,13 @@ mod authenticator;
 mod certificates;
 mod codes;
 mod hashing;
+pub mod kerberos;
+mod password_hash;
 mod passwords;
 mod posted_tokens;
 mod throttle;
 mod totp;
+pub mod trust_store;
 
 pub use self::authenticator::Subject;
 pub use self::certificates::Authorities;

@@ -5,8 +5,7 @@ use std::alloc::System;
 use allocator_api2::vec::Vec;
 use argon2::password_hash::{self, Output, ParamsString, PasswordHash, Salt, SaltString};
 use argon2::{Algorithm, Argon2, Block, Params, Version};
-
-use super::{Error, random};
+use infocard_protocol::crypto::{Error, random};
 
 /// glibc keeps a freed piece of up to 32 MiB for later, and gives a larger one back to the system.
 /// The part that a hash does not use is never touched, so it costs nothing.

@@ -2,7 +2,6 @@
 
 use std::net::IpAddr;
 
-use infocard_protocol::crypto::kerberos::Acceptor;
 use infocard_protocol::endpoint::{CredentialKind, Route, TrustVersion};
 use infocard_protocol::fault::Subcode;
 use infocard_protocol::saml::Trust;
@@ -15,6 +14,7 @@ use jiff::Timestamp;
 
 use super::refusal::Refusal;
 use crate::Provider;
+use crate::authentication::kerberos::Acceptor;
 use crate::metadata::WsdlOf;
 use crate::model::{AuditEntry, Configuration, Error, Event};
 use crate::store::{FailureCounter, JournalEntry, Recorded, Repeatable, View};

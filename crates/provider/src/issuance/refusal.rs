@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 
 use infocard_protocol as protocol;
-use infocard_protocol::crypto::{self, kerberos};
+use infocard_protocol::crypto;
 use infocard_protocol::fault::{Fault, Subcode};
 use infocard_protocol::xml::Element;
 
+use crate::authentication::kerberos;
 use crate::model::{Error, ErrorKind};
 
 #[derive(Debug)]

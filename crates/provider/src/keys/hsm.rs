@@ -1,7 +1,5 @@
 //! RSA keys that stay inside a hardware security module, through PKCS #11.
 
-mod smart_card;
-
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
@@ -10,12 +8,10 @@ use cryptoki::error::{Error as Failure, RvError};
 use cryptoki::object::{Attribute, ObjectClass};
 use cryptoki::session::{Session, UserType};
 use cryptoki::types::AuthPin;
+use infocard_protocol::crypto::pkcs11::{KeySession, SessionPool, failed, load};
+use infocard_protocol::crypto::{Error, ExternalKeys, PublicKey, Secret};
+use infocard_protocol::xml::decode_unicode;
 use zeroize::Zeroizing;
-
-pub use self::smart_card::{Reader, SmartCard};
-use crate::crypto::pkcs11::{KeySession, SessionPool, failed, load};
-use crate::crypto::{Error, ExternalKeys, PublicKey, Secret};
-use crate::xml::decode_unicode;
 
 /// One token. Nothing is loaded until a key is used, so a node without the module can still be administered.
 pub struct Hsm {

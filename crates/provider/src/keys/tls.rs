@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use infocard_protocol::crypto::{Authority, Bundle, Certificate, PrivateKey, Purpose, Subject, tls};
+use infocard_protocol::crypto::{Authority, Bundle, Certificate, PrivateKey, Purpose, Subject};
 use rustls::sign::CertifiedKey;
 
+use super::tls_server;
 use crate::Provider;
 use crate::model::settings::{self, host_in};
 use crate::model::{Actor, Error, KeyState, KeyUse, clock, distinct};
@@ -83,7 +84,7 @@ impl TlsIdentity {
             return Err(Error::file(&files.key, "message.use_tls_key needs an RSA key"));
         }
         Ok(Self {
-            certified: Arc::new(tls::certified_key(&bundle).map_err(unusable)?),
+            certified: Arc::new(tls_server::certified_key(&bundle).map_err(unusable)?),
             chain: bundle.chain().map_err(unusable)?,
             rsa,
         })

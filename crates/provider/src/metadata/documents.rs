@@ -1,7 +1,7 @@
 //! Which endpoints the provider offers, at which addresses, and the documents that describe them.
 
 use infocard_protocol::claims::{self, Wanted};
-use infocard_protocol::crypto::{Certificate, kerberos};
+use infocard_protocol::crypto::Certificate;
 use infocard_protocol::endpoint::{Binding, CredentialKind, Endpoint, Extras, Route};
 use infocard_protocol::metadata::ProviderMetadata;
 use infocard_protocol::policy::{self, IssuedToken, Names, Port};
@@ -13,6 +13,7 @@ use infocard_protocol::xml::Element;
 use jiff::Timestamp;
 
 use crate::Provider;
+use crate::authentication::kerberos;
 use crate::model::{Configuration, Error, KeyUse, claim_type, distinct};
 
 pub const COMMON_MEX: &str = "/sts/mex";

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use infocard_protocol::crypto::{Hsm, MasterKey, Secret};
+use infocard_protocol::crypto::Secret;
 use infocard_protocol::saml::TrustedIssuer;
 use infocard_protocol::xml::quoted;
 
@@ -15,6 +15,7 @@ use super::names::name_key;
 use super::relying_party::RelyingParties;
 use super::secret::StoredSecret;
 use super::template::Template;
+use crate::keys::{Hsm, MasterKey};
 use crate::store::Records;
 
 pub struct Configuration {

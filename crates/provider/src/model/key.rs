@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use infocard_protocol::crypto::{Certificate, Hsm, Identity, MasterKey, PrivateKey};
+use infocard_protocol::crypto::{Certificate, Identity, PrivateKey};
 use infocard_protocol::named;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::clock;
 use super::error::Error;
 use super::secret::Sealed;
+use crate::keys::{Hsm, MasterKey};
 
 pub(crate) const KEY_BITS: u32 = 2048;
 

@@ -1,9 +1,10 @@
 //! Secrets as the database holds them: sealed, or only as a digest.
 
-use infocard_protocol::crypto::{self, MasterKey, Secret};
+use infocard_protocol::crypto::{self, Secret};
 use serde::{Deserialize, Serialize};
 
 use super::error::Error;
+use crate::keys::MasterKey;
 use crate::store::Records;
 
 /// A secret as the database holds it.

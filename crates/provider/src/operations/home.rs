@@ -3,9 +3,10 @@
 use std::net::SocketAddr;
 use std::path::Path;
 
-use infocard_protocol::crypto::{self, Authority, Certificate, Identity, MasterKey, PrivateKey, Purpose, Subject};
+use infocard_protocol::crypto::{self, Authority, Certificate, Identity, PrivateKey, Purpose, Subject};
 use infocard_protocol::xml::{base64, decode_unicode, parse_base64};
 
+use crate::keys::MasterKey;
 use crate::keys::{TLS_DAYS, names_of};
 use crate::model::settings::{FILE_NAME, REFERENCE, Settings, host_in, public_url};
 use crate::model::{

@@ -5,7 +5,6 @@
 
 use std::sync::Arc;
 
-use infocard_protocol::crypto::{Hsm, MasterKey};
 use infocard_protocol::endpoint::CredentialKind;
 
 use super::connection::Connection;
@@ -13,6 +12,7 @@ use super::memo::{Memo, lock};
 use super::pool::Store;
 use super::records::Revision;
 use crate::Provider;
+use crate::keys::{Hsm, MasterKey};
 use crate::model::{Configuration, Error, IssuedCard, Link, User, clock, name_key};
 
 pub struct View {

@@ -1,12 +1,13 @@
 //! Finds a page's sign-in form, and the fields that a browser would send with it.
 
+use infocard_protocol::Error;
+use infocard_protocol::page::Tag;
+use infocard_protocol::xml::quoted;
 use scraper::{ElementRef, Html};
 use url::Url;
 
+use super::html::parse;
 use super::tag::read_tag;
-use super::{Tag, parse};
-use crate::Error;
-use crate::xml::quoted;
 
 #[derive(Debug)]
 pub struct Form {

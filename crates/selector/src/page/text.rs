@@ -1,9 +1,9 @@
 //! The text of a page, for a person to read in a terminal.
 
+use infocard_protocol::Error;
 use scraper::{ElementRef, Node};
 
-use super::parse;
-use crate::Error;
+use super::html::parse;
 
 const NOT_SHOWN: [&str; 8] = ["head", "script", "style", "template", "svg", "object", "iframe", "select"];
 const BLOCKS: [&str; 27] = [

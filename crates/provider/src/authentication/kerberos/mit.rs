@@ -1,24 +1,25 @@
 //! The calls into MIT Kerberos, and the only `unsafe` code in the crate.
 //!
 //! Tickets are accepted through libkrb5, because GSS-API hands out only one of a ticket's two keys and
-//! takes no clock. Tickets are fetched through GSS-API, which finds the user's credential cache.
+//! takes no clock.
 
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 use std::ptr::null_mut;
 
+use infocard_protocol::crypto::kerberos::Accepted;
+use infocard_protocol::crypto::{Secret, sha256};
 use jiff::Timestamp;
-use libgssapi_sys as gss;
 
-use super::{Accepted, Acceptor, Error, Initiated};
-use crate::crypto::{Secret, sha256};
+use super::Error;
 
 /// AES and Camellia. DES, triple DES and RC4 are too weak to sign with.
 const STRONG_KEY_TYPES: [i32; 6] = [17, 18, 19, 20, 25, 26];
 const ANONYMOUS_TICKET: i32 = 0x8000;
 
-pub fn accept(acceptor: &Acceptor, request: &[u8], now: Timestamp) -> Result<Accepted, Error> {
-    let mut session = Session::open(acceptor)?;
+pub fn accept(keytab: &Path, principal: &str, request: &[u8], now: Timestamp) -> Result<Accepted, Error> {
+    let mut session = Session::open(keytab, principal)?;
     let context = session.context;
     let length = request.len().try_into().map_err(|_| Error::Refused("the ticket is too long".into()))?;
     let request = Data { magic: 0, length, bytes: request.as_ptr() };
@@ -51,8 +52,8 @@ pub fn accept(acceptor: &Acceptor, request: &[u8], now: Timestamp) -> Result<Acc
     }
 }
 
-pub fn check(acceptor: &Acceptor) -> Result<(), Error> {
-    let session = Session::open(acceptor)?;
+pub fn check(keytab: &Path, principal: &str) -> Result<(), Error> {
+    let session = Session::open(keytab, principal)?;
     let mut key = null_mut();
     // SAFETY: the handles are the session's, and the key is freed at once. Freeing null is allowed.
     unsafe {
@@ -75,9 +76,9 @@ struct Session {
 }
 
 impl Session {
-    fn open(acceptor: &Acceptor) -> Result<Self, Error> {
-        let keytab_name = c_string(&[b"FILE:", acceptor.keytab.as_os_str().as_bytes()].concat())?;
-        let principal = c_string(acceptor.principal.as_bytes())?;
+    fn open(keytab: &Path, principal: &str) -> Result<Self, Error> {
+        let keytab_name = c_string(&[b"FILE:", keytab.as_os_str().as_bytes()].concat())?;
+        let principal = c_string(principal.as_bytes())?;
         let mut context = null_mut();
         // SAFETY: the out-pointer is valid.
         if unsafe { krb5_init_context(&mut context) } != 0 {
@@ -155,74 +156,6 @@ impl Drop for Session {
             krb5_free_context(self.context);
         }
     }
-}
-
-pub fn initiate(service_principal: &str) -> Result<Initiated, Error> {
-    let mut name_type = oid(b"\x2a\x86\x48\x86\xf7\x12\x01\x02\x02\x01");
-    let mut mechanism = oid(b"\x2a\x86\x48\x86\xf7\x12\x01\x02\x02");
-    let mut session_key = oid(b"\x2a\x86\x48\x86\xf7\x12\x01\x02\x02\x05\x05");
-    let mut text = gss::gss_buffer_desc { length: service_principal.len(), value: service_principal.as_ptr() as _ };
-    let mut token = gss::gss_buffer_desc { length: 0, value: null_mut() };
-    let (mut minor, mut name, mut context, mut keys) = (0, null_mut(), null_mut(), null_mut());
-    // SAFETY: GSS-API only reads the OIDs and the text. What it allocates is copied, then released below.
-    unsafe {
-        let mut major = gss::gss_import_name(&mut minor, &mut text, &mut name_type, &mut name);
-        if major == 0 {
-            // No flags: with mutual authentication the service would choose a key that we never learn.
-            major = gss::gss_init_sec_context(
-                &mut minor,
-                null_mut(),
-                &mut context,
-                name,
-                &mut mechanism,
-                0,
-                0,
-                null_mut(),
-                null_mut(),
-                null_mut(),
-                &mut token,
-                null_mut(),
-                null_mut(),
-            );
-        }
-        if major == 0 {
-            major = gss::gss_inquire_sec_context_by_oid(&mut minor, context, &mut session_key, &mut keys);
-        }
-        let result = match keys.as_ref().filter(|keys| major == 0 && keys.count > 0) {
-            Some(keys) => Ok(Initiated { token: copy(&token), key: Secret::new(copy(&*keys.elements)) }),
-            None => Err(Error::Setup(format!("no Kerberos ticket for {service_principal}: {}", gss_message(minor)))),
-        };
-        gss::gss_release_buffer_set(&mut minor, &mut keys);
-        gss::gss_release_buffer(&mut minor, &mut token);
-        gss::gss_delete_sec_context(&mut minor, &mut context, null_mut());
-        gss::gss_release_name(&mut minor, &mut name);
-        result
-    }
-}
-
-fn gss_message(code: u32) -> String {
-    let mut text = gss::gss_buffer_desc { length: 0, value: null_mut() };
-    // SAFETY: the buffer is filled by GSS-API or stays empty, and is copied before it is released.
-    unsafe {
-        gss::gss_display_status(&mut 0, code, gss::GSS_C_MECH_CODE as i32, null_mut(), &mut 0, &mut text);
-        let message = String::from_utf8_lossy(&copy(&text)).into_owned();
-        gss::gss_release_buffer(&mut 0, &mut text);
-        message
-    }
-}
-
-/// # Safety
-/// The buffer must be empty or point to `length` bytes.
-unsafe fn copy(buffer: &gss::gss_buffer_desc) -> Vec<u8> {
-    if buffer.value.is_null() {
-        return Vec::new();
-    }
-    // SAFETY: the caller's promise.
-    unsafe { std::slice::from_raw_parts(buffer.value.cast(), buffer.length).to_vec() }
-}
-
-fn oid(der: &'static [u8]) -> gss::gss_OID_desc {
-    gss::gss_OID_desc { length: der.len() as u32, elements: der.as_ptr() as _ }
 }
 
 fn c_string(bytes: &[u8]) -> Result<CString, Error> {

@@ -1,4 +1,4 @@
-//! Kerberos tickets: accepting one with a keytab, and getting one from the user's credential cache.
+//! Accepts a Kerberos ticket with a keytab.
 
 #[cfg(feature = "kerberos")]
 #[allow(unsafe_code)]
@@ -9,9 +9,8 @@ use mit as library;
 
 use std::path::PathBuf;
 
+use infocard_protocol::crypto::kerberos::Accepted;
 use jiff::Timestamp;
-
-use super::Secret;
 
 pub const AVAILABLE: bool = cfg!(feature = "kerberos");
 
@@ -36,25 +35,15 @@ pub struct Acceptor {
     pub principal: String,
 }
 
-/// A ticket and authenticator that the keytab opened.
-pub struct Accepted {
-    /// With its realm, and with `/`, `@` and `\` inside a component escaped.
-    pub client: String,
-    /// The authenticator's subkey if it has one, then the ticket's session key. Clients sign with either.
-    pub keys: Vec<Secret>,
-    /// A digest of the decrypted authenticator, which is the same however the token is encoded.
-    pub authenticator: Vec<u8>,
-}
-
 impl Acceptor {
     /// Takes an AP-REQ with or without the GSS-API header. The caller must detect replays.
     pub fn accept(&self, token: &[u8], now: Timestamp) -> Result<Accepted, Error> {
-        library::accept(self, without_gss_header(token), now)
+        library::accept(&self.keytab, &self.principal, without_gss_header(token), now)
     }
 
     /// Whether the keytab can be read and has a key for the principal.
     pub fn check(&self) -> Result<(), Error> {
-        library::check(self)
+        library::check(&self.keytab, &self.principal)
     }
 }
 
@@ -67,33 +56,23 @@ fn without_gss_header(token: &[u8]) -> &[u8] {
     content.and_then(|content| content.strip_prefix(GSS_HEADER)).unwrap_or(token)
 }
 
-/// A GSS-API token for a service, with the key that its authenticator carries.
-pub struct Initiated {
-    pub token: Vec<u8>,
-    pub key: Secret,
-}
-
-pub fn initiate(service_principal: &str) -> Result<Initiated, Error> {
-    library::initiate(service_principal)
-}
-
 #[cfg(not(feature = "kerberos"))]
 mod library {
-    use super::{Accepted, Acceptor, Error, Initiated, Timestamp};
+    use std::path::Path;
+
+    use infocard_protocol::crypto::kerberos::UNAVAILABLE;
+
+    use super::{Accepted, Error, Timestamp};
 
     fn left_out<T>() -> Result<T, Error> {
-        Err(Error::Setup("this build has no Kerberos: build it with the `kerberos` feature".into()))
+        Err(Error::Setup(UNAVAILABLE.into()))
     }
 
-    pub fn accept(_: &Acceptor, _: &[u8], _: Timestamp) -> Result<Accepted, Error> {
+    pub fn accept(_: &Path, _: &str, _: &[u8], _: Timestamp) -> Result<Accepted, Error> {
         left_out()
     }
 
-    pub fn check(_: &Acceptor) -> Result<(), Error> {
-        left_out()
-    }
-
-    pub fn initiate(_: &str) -> Result<Initiated, Error> {
+    pub fn check(_: &Path, _: &str) -> Result<(), Error> {
         left_out()
     }
 }

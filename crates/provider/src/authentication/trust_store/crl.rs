@@ -3,14 +3,12 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+use infocard_protocol::crypto::{Error, pem_blocks};
 use jiff::Timestamp;
 use openssl::x509::{X509Crl, X509Ref};
 use x509_parser::der_parser::der::parse_der_integer;
 use x509_parser::num_bigint::BigUint;
 use x509_parser::prelude::{CertificateRevocationList, FromDer, ReasonCode, RevokedCertificate};
-
-use super::Error;
-use super::files::pem_blocks;
 
 const AUTHORITY_KEY: &str = "2.5.29.35";
 const DISTRIBUTION_POINT: &str = "2.5.29.28";

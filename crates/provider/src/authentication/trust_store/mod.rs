@@ -1,14 +1,18 @@
 //! Certificate paths that are checked against CRLs too.
 
+mod crl;
+mod revocations;
+
 use std::io::Write;
 
+use infocard_protocol::crypto::{self, Certificate, Error};
 use jiff::Timestamp;
 use openssl::ssl::SslFiletype;
 use openssl::x509::store::{X509Lookup, X509StoreBuilder};
 use openssl::x509::verify::{X509VerifyFlags, X509VerifyParam};
 
-use super::{Crl, Revocations};
-use crate::crypto::{self, Certificate, Error};
+pub use self::crl::Crl;
+pub use self::revocations::Revocations;
 
 /// Certificate authorities, and perhaps their revocation lists.
 pub struct TrustStore {

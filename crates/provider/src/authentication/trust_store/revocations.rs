@@ -3,12 +3,12 @@
 
 use std::path::Path;
 
+use infocard_protocol::crypto::{Certificate, Error};
 use jiff::Timestamp;
 use openssl::x509::{X509, X509Ref};
 use x509_parser::prelude::{FromDer, X509Certificate};
 
-use super::crl::Revoked;
-use super::{Certificate, Crl, Error};
+use super::crl::{Crl, Revoked};
 
 pub struct Revocations {
     current: Vec<Crl>,

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
-use infocard_protocol::crypto::{Hsm, KeySizes, hsm};
+use infocard_protocol::crypto::KeySizes;
 use infocard_protocol::endpoint::{CredentialKind, Route, Suite};
 use infocard_protocol::{self as protocol, xml};
 use ipnet::IpNet;
@@ -12,6 +12,7 @@ use serde::Deserialize;
 use super::ldap::Ldap;
 use super::portal::{Portal, Smtp};
 use super::values::{host_in, mappings, networks, parsed, public_url, seconds, unless_empty};
+use crate::keys::{Hsm, hsm};
 use crate::model::error::Error;
 
 #[derive(Clone, Debug, Deserialize)]
