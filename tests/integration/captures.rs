@@ -2,14 +2,13 @@
 
 use infocard::internals::crypto::{Bundle, Certificate, read_certificates};
 use infocard::internals::crypto::{Identity, p_sha1};
+use infocard::internals::protocol::ids::has_id;
 use infocard::internals::protocol::policy::Names;
 use infocard::internals::protocol::policy::read_ports;
 use infocard::internals::protocol::saml::Confirmation;
 use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::trust::ProofToken;
-use infocard::internals::protocol::xmlsec::{
-    EncryptedData, EncryptedKey, KeyHints, KeyName, Signature, VerifyingKey, has_id,
-};
+use infocard::internals::protocol::xmlsec::{EncryptedData, EncryptedKey, KeyHints, KeyName, Signature, VerifyingKey};
 use infocard::internals::protocol::{Limits, ns};
 use infocard::internals::provider::Consent;
 use infocard::internals::provider::issuance::Incoming;

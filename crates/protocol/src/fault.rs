@@ -3,50 +3,12 @@
 use super::endpoint::TrustVersion;
 use super::ns::{IC, SOAP11, SOAP12, WSA, WSSE};
 use super::soap::{Message, ReplyContext, SoapVersion};
+pub use crate::subcode::Subcode;
 use crate::xml::{Element, Namespace, collapsed};
 
 const ACTION: &str = "http://www.w3.org/2005/08/addressing/soap/fault";
 
-/// Each variant is spelled as its local name on the wire.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Subcode {
-    VersionMismatch,
-    MustUnderstand,
-
-    ActionNotSupported,
-    DestinationUnreachable,
-    EndpointUnavailable,
-    InvalidAddressingHeader,
-    MessageAddressingHeaderRequired,
-
-    FailedAuthentication,
-    FailedCheck,
-    InvalidSecurity,
-    InvalidSecurityToken,
-    MessageExpired,
-    UnsupportedAlgorithm,
-    UnsupportedSecurityToken,
-
-    BadRequest,
-    InvalidRequest,
-    InvalidScope,
-    InvalidTimeRange,
-    RequestFailed,
-
-    FailedRequiredClaims,
-    InformationCardRefreshRequired,
-    InvalidClaimValue,
-    InvalidProofKey,
-    MissingAppliesTo,
-    RequiredClaimMissing,
-    UnknownInformationCardReference,
-}
-
 impl Subcode {
-    pub fn name(self) -> String {
-        format!("{self:?}")
-    }
-
     fn namespace(self, soap: SoapVersion, trust: TrustVersion) -> Namespace {
         use Subcode::*;
         match self {

@@ -1,7 +1,7 @@
 //! SOAP 1.1 and 1.2 envelopes with WS-Addressing 1.0 headers.
 
-use super::fault::Subcode;
 use super::ns::{self, WSA, WSA_2004, WSSE};
+use super::subcode::Subcode;
 use super::{Error, Limits};
 use crate::xml::{Element, Namespace, parse_boolean, quoted};
 

@@ -5,7 +5,7 @@ use infocard_protocol::crypto::Certificate;
 use infocard_protocol::site::Site;
 use infocard_protocol::trust::KeyType;
 
-use super::chain::Demand;
+use super::demand::Demand;
 use super::party::{holder, is_for};
 use super::{Error, Person, Selector};
 

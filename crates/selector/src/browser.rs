@@ -2,6 +2,7 @@
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use infocard_protocol::crypto::Certificate;
+use infocard_protocol::xml::quoted;
 use reqwest::header::{ACCEPT, CONTENT_TYPE, LOCATION, ORIGIN, REFERER};
 use reqwest::{Method, RequestBuilder, StatusCode};
 use url::Url;
@@ -11,6 +12,7 @@ use super::http::{self, Http};
 use super::tls_issuers::SeenIssuers;
 
 const PAGES: &str = "text/html, application/xhtml+xml, */*;q=0.5";
+pub const MOST_REDIRECTS: usize = 10;
 
 /// Its cookies last as long as it does.
 pub struct Browser {
@@ -44,6 +46,18 @@ impl Browser {
 
     pub async fn get(&self, url: &Url) -> Result<Page, Error> {
         load(self.http.request(Method::GET, url.clone()).header(ACCEPT, PAGES), url).await
+    }
+
+    /// Gets a page, and follows its redirects.
+    pub async fn open(&self, url: &Url) -> Result<Page, Error> {
+        let mut page = self.get(url).await?;
+        for _ in 0..MOST_REDIRECTS {
+            match page.redirect.as_ref().filter(|next| is_web(next)) {
+                Some(next) => page = self.get(next).await?,
+                None => return Ok(page),
+            }
+        }
+        Err(too_many_redirects())
     }
 
     /// Posts a form of the page `from`, in that page's character set.
@@ -80,4 +94,17 @@ fn charset_in(text: &str) -> Option<&'static Encoding> {
     let text = text.to_ascii_lowercase();
     let label = text.split_once("charset=")?.1.trim_start_matches(['"', '\'', ' ']);
     Encoding::for_label(label.split(['"', '\'', ' ', ';', '>', '/']).next()?.as_bytes())
+}
+
+pub(super) fn web_address(text: &str) -> Result<Url, Error> {
+    let url = Url::parse(text).ok().filter(is_web);
+    url.ok_or_else(|| Error::refused(format!("{} is not an http or https address", quoted(text))))
+}
+
+pub(super) fn is_web(url: &Url) -> bool {
+    matches!(url.scheme(), "http" | "https")
+}
+
+pub(super) fn too_many_redirects() -> Error {
+    Error::refused(format!("the site redirects more than {MOST_REDIRECTS} times"))
 }

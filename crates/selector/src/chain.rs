@@ -1,26 +1,15 @@
 //! From a relying party's policy to its token: through any token services that it names, to a card and back.
 
-use infocard_protocol::card::PrivacyNotice;
-use infocard_protocol::claims::{PPID, Wanted};
-use infocard_protocol::policy::{IssuedToken, Port};
-use infocard_protocol::reference::EndpointReference;
+use infocard_protocol::policy::Port;
 use infocard_protocol::trust::{DisplayRequest, TokenRequest};
-use infocard_protocol::wss::ClientCredential;
 
+use super::demand::Demand;
+use super::obtained::release;
 use super::route::{Route, Search};
 use super::wallet::StoredCard;
-use super::{Error, Obtained, Party, Person, Selector, release};
+use super::{Error, Obtained, Person, Selector};
 
 const TOKEN_SERVICE: &str = "Its token service:";
-
-/// A party, and a token that it would take.
-pub struct Demand {
-    pub party: Party,
-    pub token: IssuedToken,
-    pub privacy: Option<PrivacyNotice>,
-    /// How to send the token. A page has none.
-    pub port: Option<Port>,
-}
 
 impl Selector {
     /// Meets one of a site's alternatives, and says which. With `only`, no other card is offered.
@@ -65,21 +54,6 @@ impl Selector {
         Ok((obtained, demand))
     }
 
-    /// What an endpoint's alternatives ask of its callers. It is an error if none of them is for a selector.
-    pub(super) fn demands_of(&self, ports: Vec<Port>) -> Result<Vec<Demand>, Error> {
-        any_of(ports.into_iter().map(|port| {
-            let EndpointReference { address, chain, .. } = &port.reference;
-            let token = port.issued_token.clone();
-            let token = token.ok_or_else(|| Error::refused(format!("{address} asks for no issued token")))?;
-            if port.endpoint.route.needs_service_certificate() && chain.is_empty() {
-                return Err(Error::refused(format!(
-                    "{address} has the symmetric binding, and publishes no certificate"
-                )));
-            }
-            Ok(Demand { party: self.party(address, chain)?, token, privacy: port.privacy.clone(), port: Some(port) })
-        }))
-    }
-
     /// Trades a token at a token service for the one that the next party wants.
     async fn exchange(
         &self,
@@ -97,58 +71,4 @@ impl Selector {
         let obtained = self.issue(&self.http, port, &held.into_credential()?, request).await?;
         release(obtained, party, format!("From: {}", port.reference.address), person)
     }
-}
-
-impl Demand {
-    pub(super) fn port(&self) -> Result<&Port, Error> {
-        self.port.as_ref().ok_or_else(|| Error::refused(format!("{} is no web service", self.party.address)))
-    }
-
-    /// A token service whose policy names no claims is given those of the `next` party, to work that one's out from.
-    fn inherit_claims(&mut self, next: &Demand) {
-        let theirs = next.token.template.claims.iter().flatten().map(|claim| claim.uri.as_str());
-        let inherited = || theirs.filter(|uri| *uri != PPID).chain([PPID]).map(Wanted::optional).collect();
-        self.token.template.claims.get_or_insert_with(inherited);
-    }
-
-    /// Drops the optional claims that the person does not choose. A token service gets the PPID, and
-    /// what it is to pass on to the `next` party, without a second question.
-    fn settle_claims(
-        &mut self,
-        next: Option<&Demand>,
-        offered: impl Fn(&str) -> bool,
-        person: &mut dyn Person,
-    ) -> Result<(), Error> {
-        let Some(wanted) = &mut self.token.template.claims else { return Ok(()) };
-        let is_settled = |uri: &str| {
-            next.is_some_and(|next| {
-                uri == PPID || next.token.template.claims.iter().flatten().any(|one| one.uri == uri)
-            })
-        };
-        wanted.retain(|claim| !claim.optional || offered(&claim.uri));
-        let mut kept = Vec::new();
-        for claim in wanted.drain(..) {
-            if !claim.optional || is_settled(&claim.uri) || person.adds_claim(&claim.uri)? {
-                kept.push(claim);
-            }
-        }
-        *wanted = kept;
-        Ok(())
-    }
-}
-
-impl Obtained {
-    pub(super) fn into_credential(self) -> Result<ClientCredential, Error> {
-        match (self.reference, self.key) {
-            (Some(reference), Some(key)) => Ok(ClientCredential::Token { token: self.token, reference, key }),
-            (None, Some(_)) => Err(Error::refused("the token came without a reference by which to name it")),
-            (_, None) => Ok(ClientCredential::Bearer(self.token)),
-        }
-    }
-}
-
-/// Those that succeeded, or the first error if none did.
-pub(super) fn any_of<T, E>(outcomes: impl Iterator<Item = Result<T, E>>) -> Result<Vec<T>, E> {
-    let (good, bad): (Vec<_>, Vec<_>) = outcomes.partition(Result::is_ok);
-    if good.is_empty() { bad } else { good }.into_iter().collect()
 }

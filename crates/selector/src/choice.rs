@@ -1,11 +1,10 @@
 //! What the person is told about a party, and which cards they are offered for it.
 
-use infocard_protocol::address::normalise;
 use infocard_protocol::card::AppliesTo;
-use infocard_protocol::claims::{self, PPID};
+use infocard_protocol::claims;
 use infocard_protocol::trust::{KeyType, TokenRequest};
 
-use super::chain::Demand;
+use super::demand::Demand;
 use super::managed::check_match;
 use super::proof_key::symmetric_bits;
 use super::wallet::{Contents, StoredCard};
@@ -121,25 +120,4 @@ fn about_claims(template: &TokenRequest) -> Vec<String> {
         facts.push(format!("  | {shown}{}", if shown.len() < content.len() { "…" } else { "" }));
     }
     facts
-}
-
-impl StoredCard {
-    /// A site names an issuer by its logical name or by an endpoint (Information Card Profile 3.1.1). A page may
-    /// give only the address of its policy.
-    pub(super) fn is_from(&self, issuer: &str) -> bool {
-        if self.own_claims.is_some() || claims::is_self_issuer(issuer) {
-            return self.own_claims.is_some() && claims::is_self_issuer(issuer);
-        }
-        let endpoints = self.services.iter().map(|service| &service.endpoint);
-        let addresses = endpoints.flat_map(|endpoint| endpoint.metadata.iter().chain([&endpoint.address]));
-        addresses.chain([&self.issuer]).any(|own| normalise(own) == normalise(issuer))
-    }
-
-    /// A self-issued card has a PPID whether or not it lists one.
-    pub(super) fn offers(&self, claim: &str) -> bool {
-        match &self.own_claims {
-            Some(held) => claim == PPID || held.contains_key(claim),
-            None => self.claims.iter().any(|listed| listed.uri == claim),
-        }
-    }
 }

@@ -7,16 +7,10 @@ use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::policy::Port;
 use infocard_protocol::wss::{ClientCredential, PossessedKey};
 
+use super::obtained::encrypted_for;
 use super::self_issued::Persona;
 use super::wallet::StoredCard;
-use super::{Error, Person, Selector, encrypted_for, kerberos};
-
-/// What a secret may unlock at a card's endpoints, other than a password.
-pub struct OtherSecrets {
-    pub takes_certificate: bool,
-    /// The self-issued cards that back the card.
-    pub backing: Vec<StoredCard>,
-}
+use super::{Error, OtherSecrets, Person, Selector, kerberos};
 
 impl Selector {
     pub(super) fn credential(

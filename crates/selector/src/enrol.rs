@@ -6,11 +6,13 @@ use infocard_protocol::metadata::Entity;
 use infocard_protocol::site::{SiteId, site_specific_id};
 use infocard_protocol::xml::{Element, base64};
 
+use super::obtained::encrypted_for;
 use super::party::is_same_origin;
-use super::roots::{NewRoots, ProviderId, RememberedRoot, RootPurpose, Signer};
+use super::remembered_root::{ProviderId, RememberedRoot, RootPurpose};
+use super::roots::{NewRoots, Signer};
 use super::self_issued::Persona;
 use super::wallet::StoredCard;
-use super::{Error, Person, Selector, encrypted_for};
+use super::{Error, Person, Selector};
 
 /// A provider whose metadata has a trusted signature.
 struct Found {

@@ -3,7 +3,8 @@
 use infocard_protocol::card::{AppliesTo, CardCredential, SignedCard};
 use infocard_protocol::claims;
 
-use super::roots::{self, NewRoots, RootPurpose, Signer};
+use super::remembered_root::{self, RootPurpose};
+use super::roots::{NewRoots, Signer};
 use super::wallet::{CardDocument, Contents, StoredCard};
 use super::{Error, Person, Selector};
 
@@ -41,7 +42,7 @@ impl Selector {
         person.consent(&facts, "Import this card?")?;
         let agreed = new.agreed(person);
         self.wallet.update(|contents| {
-            agreed.into_iter().for_each(|root| roots::add(&mut contents.roots, root));
+            agreed.into_iter().for_each(|root| remembered_root::add(&mut contents.roots, root));
             contents.add(card)
         })
     }

@@ -1,27 +1,24 @@
 //! Signs in on a web page.
 
-use infocard_protocol::card::PrivacyNotice;
 use infocard_protocol::page::Tag;
 use infocard_protocol::policy::IssuedToken;
 use infocard_protocol::reference::EndpointReference;
 use infocard_protocol::trust::{KeyType, TokenRequest};
-use infocard_protocol::xml::quoted;
 use reqwest::StatusCode;
 use url::Url;
 
-use super::browser::{Browser, Page};
-use super::chain::Demand;
+use super::browser::{Browser, MOST_REDIRECTS, Page, is_web, too_many_redirects, web_address};
+use super::demand::Demand;
 use super::page::Form;
+use super::privacy::privacy_notice;
 use super::wallet::StoredCard;
 use super::{Error, Party, Person, Selector};
-
-const MOST_REDIRECTS: usize = 10;
 
 impl Selector {
     /// Gives the page that the site answers with. With `card`, no other card is offered.
     pub async fn login(&self, url: &str, card: Option<&StoredCard>, person: &mut dyn Person) -> Result<Page, Error> {
         let (named, browser) = (web_address(url)?, Browser::new(&self.roots())?);
-        let page = open(&browser, &named).await?;
+        let page = browser.open(&named).await?;
         let Form { tag, action, mut fields } = Form::read(&page.text, &page.url).map_err(|cause| {
             let status = if page.status.is_success() { String::new() } else { format!(" (HTTP {})", page.status) };
             Error::refused(format!("{}{status}: {cause}", page.url))
@@ -86,23 +83,6 @@ fn demand(party: Party, tag: &Tag, page: &Url) -> Demand {
     Demand { party, token: IssuedToken { issuer, template }, privacy: privacy_notice(tag, page), port: None }
 }
 
-/// Its address may be relative to the page's.
-pub(super) fn privacy_notice(tag: &Tag, page: &Url) -> Option<PrivacyNotice> {
-    let notice = tag.privacy.clone()?;
-    Some(PrivacyNotice { url: page.join(&notice.url).map_or(notice.url, String::from), ..notice })
-}
-
-pub(super) async fn open(browser: &Browser, url: &Url) -> Result<Page, Error> {
-    let mut page = browser.get(url).await?;
-    for _ in 0..MOST_REDIRECTS {
-        match page.redirect.as_ref().filter(|next| is_web(next)) {
-            Some(next) => page = browser.get(next).await?,
-            None => return Ok(page),
-        }
-    }
-    Err(too_many_redirects())
-}
-
 /// Follows redirects within the site. One that leads elsewhere is left in the page for the person to see.
 async fn submit(browser: &Browser, from: &Page, action: Url, fields: &[(String, String)]) -> Result<Page, Error> {
     let mut page = browser.post(from, &action, fields).await?;
@@ -125,17 +105,4 @@ async fn submit(browser: &Browser, from: &Page, action: Url, fields: &[(String, 
 fn is_same_site(from: &Url, to: &Url) -> bool {
     let steps_up = (from.scheme(), from.port(), to.scheme(), to.port()) == ("http", None, "https", None);
     from.origin() == to.origin() || (steps_up && from.host() == to.host())
-}
-
-pub(super) fn web_address(text: &str) -> Result<Url, Error> {
-    let url = Url::parse(text).ok().filter(is_web);
-    url.ok_or_else(|| Error::refused(format!("{} is not an http or https address", quoted(text))))
-}
-
-fn is_web(url: &Url) -> bool {
-    matches!(url.scheme(), "http" | "https")
-}
-
-fn too_many_redirects() -> Error {
-    Error::refused(format!("the site redirects more than {MOST_REDIRECTS} times"))
 }

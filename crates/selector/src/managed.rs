@@ -10,9 +10,10 @@ use infocard_protocol::policy::{Described, Port};
 use infocard_protocol::saml::TokenType;
 use infocard_protocol::trust::{DisplayRequest, TokenRequest};
 
-use super::chain::any_of;
+use super::error::any_of;
 use super::http::Http;
-use super::roots::{NewRoots, RootPurpose};
+use super::remembered_root::RootPurpose;
+use super::roots::NewRoots;
 use super::wallet::StoredCard;
 use super::{Error, Obtained, Party, Person, Selector};
 

@@ -3,17 +3,27 @@
 use infocard_protocol::address::normalise;
 use infocard_protocol::fault::ReceivedFault;
 use infocard_protocol::ns::{MEX, WSA, WSDL, WSP, WSP_15};
-use infocard_protocol::policy::{Described, GET_ACTION, read_ports};
+use infocard_protocol::policy::{Described, GET_ACTION, Port, read_ports};
 use infocard_protocol::soap::{Message, SoapVersion, new_message_id};
 use infocard_protocol::xml::{self, Element};
 
 use super::Error;
+use super::error::any_of;
 use super::http::Http;
 use super::party::is_same_origin;
 
 const MOST_SECTIONS_FETCHED: usize = 8;
 
 impl Http {
+    /// Each way in which the service can be called, and its actions.
+    pub async fn service_at(&self, address: &str, policy: &str) -> Result<(Vec<Port>, Vec<String>), Error> {
+        let described = self.ports_at(address, policy).await?;
+        let actions = described.iter().min_by_key(|one| one.port.is_err()).map(|one| one.actions.clone());
+        let actions = actions.ok_or_else(|| Error::refused(format!("{policy} does not describe {address}")))?;
+        let ports = any_of(described.into_iter().flat_map(Described::alternatives));
+        Ok((ports.map_err(|cause| Error::refused(format!("{address} cannot be called: {cause}")))?, actions))
+    }
+
     /// The ports at `address`, of which there may be none.
     pub async fn ports_at(&self, address: &str, metadata: &str) -> Result<Vec<Described>, Error> {
         let mut described = self.ports(metadata).await?;

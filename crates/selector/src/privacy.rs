@@ -3,15 +3,16 @@
 use std::time::Duration;
 
 use infocard_protocol::card::PrivacyNotice;
+use infocard_protocol::page::Tag;
 use infocard_protocol::xml::quoted;
 use reqwest::Method;
 use reqwest::header::{ACCEPT, ACCEPT_LANGUAGE};
+use url::Url;
 
-use super::browser::{Browser, Page, load};
-use super::login::{open, privacy_notice, web_address};
+use super::browser::{Browser, Page, load, web_address};
 use super::metadata::usual_policy_address;
 use super::page::{find_tag, paragraphs};
-use super::roots::ProviderId;
+use super::remembered_root::ProviderId;
 use super::wallet::StoredCard;
 use super::{Error, Selector};
 
@@ -37,7 +38,7 @@ impl Selector {
         let named = match policy {
             Some(policy) => self.named_by_service(address, policy).await?,
             None => {
-                let page = open(&Browser::new(&self.roots())?, &web_address(address)?).await?;
+                let page = Browser::new(&self.roots())?.open(&web_address(address)?).await?;
                 match find_tag(&page.text)? {
                     Some(tag) => privacy_notice(&tag, &page.url),
                     None => self.named_by_service(address, &usual_policy_address(address)).await.map_err(|cause| {
@@ -50,7 +51,7 @@ impl Selector {
     }
 
     async fn named_by_service(&self, address: &str, policy: &str) -> Result<Option<PrivacyNotice>, Error> {
-        Ok(self.service_at(address, policy).await?.0.into_iter().find_map(|port| port.privacy))
+        Ok(self.http.service_at(address, policy).await?.0.into_iter().find_map(|port| port.privacy))
     }
 
     /// A provider's remembered roots count at their own hosts. A notice may lead anywhere, so it adds none.
@@ -87,6 +88,12 @@ impl Selector {
         }
         Err(Error::refused(format!("it redirects more than {MOST_REDIRECTS} times")))
     }
+}
+
+/// Its address may be relative to the page's.
+pub(super) fn privacy_notice(tag: &Tag, page: &Url) -> Option<PrivacyNotice> {
+    let notice = tag.privacy.clone()?;
+    Some(PrivacyNotice { url: page.join(&notice.url).map_or(notice.url, String::from), ..notice })
 }
 
 fn lines_of(page: &Page) -> Result<Vec<String>, Error> {

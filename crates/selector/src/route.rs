@@ -6,7 +6,7 @@ use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::policy::{Described, Port};
 use infocard_protocol::reference::EndpointReference;
 
-use super::chain::Demand;
+use super::demand::Demand;
 use super::metadata::usual_policy_address;
 use super::party::is_same_origin;
 use super::wallet::StoredCard;

@@ -1,9 +1,7 @@
 //! Calls a web service with the token that its policy asks for (Information Card Profile 3).
 
-use infocard_protocol::policy::{Described, Port};
 use infocard_protocol::xml::Element;
 
-use super::chain::any_of;
 use super::metadata::usual_policy_address;
 use super::wallet::StoredCard;
 use super::{Error, Person, Selector};
@@ -27,7 +25,7 @@ impl Selector {
     ) -> Result<Element, Error> {
         let ServiceCall { address, policy, action, content } = call;
         let policy = policy.unwrap_or_else(|| usual_policy_address(&address));
-        let (ports, actions) = self.service_at(&address, &policy).await?;
+        let (ports, actions) = self.http.service_at(&address, &policy).await?;
         let action = match (action, actions.as_slice()) {
             (Some(action), _) => action,
             (None, [only]) => only.clone(),
@@ -40,14 +38,5 @@ impl Selector {
         };
         let (obtained, met) = self.satisfy(self.demands_of(ports)?, card, person).await?;
         self.call(&self.http, met.port()?, action, &obtained.into_credential()?, None, content).await
-    }
-
-    /// Each way in which the service can be called, and its actions.
-    pub(super) async fn service_at(&self, address: &str, policy: &str) -> Result<(Vec<Port>, Vec<String>), Error> {
-        let described = self.http.ports_at(address, policy).await?;
-        let actions = described.iter().min_by_key(|one| one.port.is_err()).map(|one| one.actions.clone());
-        let actions = actions.ok_or_else(|| Error::refused(format!("{policy} does not describe {address}")))?;
-        let ports = any_of(described.into_iter().flat_map(Described::alternatives));
-        Ok((ports.map_err(|cause| Error::refused(format!("{address} cannot be called: {cause}")))?, actions))
     }
 }

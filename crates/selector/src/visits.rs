@@ -4,7 +4,7 @@ use infocard_protocol::address::host_of;
 use infocard_protocol::crypto::sha256;
 use infocard_protocol::site::SiteId;
 
-use super::chain::Demand;
+use super::demand::Demand;
 use super::wallet::{Contents, StoredCard, Visit};
 use super::{Error, Party, Person, Selector};
 

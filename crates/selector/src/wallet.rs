@@ -5,9 +5,10 @@ use std::io::Write;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use infocard_protocol::address::normalise;
 use infocard_protocol::card::Card;
 use infocard_protocol::card_store::Kept;
-use infocard_protocol::claims::Claims;
+use infocard_protocol::claims::{self, Claims, PPID};
 use infocard_protocol::crypto::{self, Secret};
 use infocard_protocol::site::SiteId;
 use infocard_protocol::xml::{self, Element, quoted};
@@ -15,8 +16,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
+use super::Error;
 use super::passphrase::{Locked, WalletKey};
-use super::{Error, RememberedRoot};
+use super::remembered_root::{ProviderId, RememberedRoot};
 
 /// The newest format that we read. See [`Contents::version`].
 const VERSION: u32 = 2;
@@ -266,6 +268,29 @@ impl StoredCard {
 
     pub fn name(&self) -> &str {
         self.document.card.name.as_ref().unwrap_or(&self.id)
+    }
+
+    pub fn provider(&self) -> ProviderId {
+        ProviderId::new(&self.issuer, self.issuer_id.as_ref())
+    }
+
+    /// A site names an issuer by its logical name or by an endpoint (Information Card Profile 3.1.1). A page may
+    /// give only the address of its policy.
+    pub(super) fn is_from(&self, issuer: &str) -> bool {
+        if self.own_claims.is_some() || claims::is_self_issuer(issuer) {
+            return self.own_claims.is_some() && claims::is_self_issuer(issuer);
+        }
+        let endpoints = self.services.iter().map(|service| &service.endpoint);
+        let addresses = endpoints.flat_map(|endpoint| endpoint.metadata.iter().chain([&endpoint.address]));
+        addresses.chain([&self.issuer]).any(|own| normalise(own) == normalise(issuer))
+    }
+
+    /// A self-issued card has a PPID whether or not it lists one.
+    pub(super) fn offers(&self, claim: &str) -> bool {
+        match &self.own_claims {
+            Some(held) => claim == PPID || held.contains_key(claim),
+            None => self.claims.iter().any(|listed| listed.uri == claim),
+        }
     }
 }
 

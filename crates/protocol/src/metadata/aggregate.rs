@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use crate::crypto::Certificate;
 use crate::ns::MD;
 use crate::xml::{self, Element, Node, Piece, Visitor, quoted};
-use crate::xmlsec::{DocumentSignature, check_structure};
+use crate::xmlsec::DocumentSignature;
 use crate::{Error, Limits};
 
 const MOST_ENTITY_BYTES: u64 = 2 * 1024 * 1024;
@@ -70,7 +70,7 @@ impl Search<'_> {
         let cause = match (found, id.map(quoted)) {
             _ if signatures > 1 => "the metadata has more than one signature over it".into(),
             (Some((entity, groups)), _) if matches == 1 => {
-                check_structure([&entity], limits)?;
+                limits.check_structure([&entity])?;
                 return Ok(Selected { entity, groups, signer });
             }
             (Some(_), Some(id)) => format!("the metadata describes {id} {matches} times"),

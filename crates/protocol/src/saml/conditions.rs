@@ -2,10 +2,11 @@
 
 use jiff::Timestamp;
 
-use super::{Assertion, Confirmation};
 use crate::Error;
+use crate::crypto::PublicKey;
 use crate::ns::SAML2;
-use crate::xml::{Element, Malformed, Namespace, format_time, parse_time};
+use crate::xml::{Element, Malformed, Namespace, parse_time};
+use crate::xmlsec::{self, EncryptedKey, KeyHints, Spelling};
 
 /// What `Conditions` says in either version.
 #[derive(Default)]
@@ -39,21 +40,13 @@ impl Conditions {
         }
         Ok(conditions)
     }
-
-    pub fn write(assertion: &Assertion, saml: Namespace, restriction: &'static str) -> Element {
-        let restrictions = assertion.audiences.iter().map(|list| with_audiences(saml.element(restriction), saml, list));
-        saml.element("Conditions")
-            .with_optional_attribute("NotBefore", assertion.not_before.map(format_time))
-            .with_attribute("NotOnOrAfter", format_time(assertion.expires))
-            .with_all(restrictions)
-    }
 }
 
 fn read_audiences(restriction: &Element) -> Result<Vec<String>, Malformed> {
     restriction.children().map(|audience| audience.trimmed().map(str::to_owned)).collect()
 }
 
-fn with_audiences(restriction: Element, saml: Namespace, audiences: &[String]) -> Element {
+pub(super) fn with_audiences(restriction: Element, saml: Namespace, audiences: &[String]) -> Element {
     restriction.with_all(audiences.iter().map(|audience| saml.text("Audience", audience.clone())))
 }
 
@@ -71,6 +64,34 @@ impl Period {
             not_before: self.not_before.max(time("NotBefore")?),
             expires: self.expires.into_iter().chain(time("NotOnOrAfter")?).min(),
         })
+    }
+}
+
+/// Who may present an assertion.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Confirmation {
+    Bearer,
+    Public(PublicKey),
+    /// A symmetric key, wrapped for the relying party. There is no way to leave one bare.
+    Symmetric(EncryptedKey),
+}
+
+impl Confirmation {
+    pub(super) fn holder_of(info: Option<&Element>) -> Result<Self, Error> {
+        let hints = KeyHints::read(info)?;
+        match (hints.public_key()?, hints.encrypted) {
+            (Some(key), None) => Ok(Self::Public(key)),
+            (None, Some(key)) => Ok(Self::Symmetric(key)),
+            _ => Err(Error::malformed("a holder-of-key token must hold one RSA key or one encrypted key")),
+        }
+    }
+
+    pub(super) fn key_info(&self, spelling: Spelling) -> Option<Element> {
+        match self {
+            Self::Bearer => None,
+            Self::Public(key) => Some(spelling.respell(xmlsec::public_key_info(key))),
+            Self::Symmetric(key) => Some(spelling.wrapped_key_info(key)),
+        }
     }
 }
 

@@ -1,7 +1,9 @@
 //! SAML 1.1.
 
+use super::assertion::{Received, add_claim};
 use super::conditions::{Conditions, SubjectConfirmation};
-use super::{Assertion, Confirmation, NameId, Received, TokenType, add_claim};
+use super::token_type::split_claim;
+use super::{Assertion, Confirmation, NameId, TokenType};
 use crate::Error;
 use crate::claims::{self, Claims};
 use crate::ns::{DS, SAML1 as SAML};
@@ -28,7 +30,7 @@ pub fn write(assertion: &Assertion, spelling: Spelling) -> Element {
         .with_attribute("AssertionID", assertion.id.clone())
         .with_attribute("Issuer", assertion.issuer.clone())
         .with_attribute("IssueInstant", format_time(assertion.issued))
-        .with(Conditions::write(assertion, SAML, "AudienceRestrictionCondition"))
+        .with(assertion.conditions(SAML, "AudienceRestrictionCondition"))
         .with_all(attributes)
         .with_all(authentication)
 }
@@ -48,10 +50,6 @@ fn attribute(uri: &str, values: &[String]) -> Option<Element> {
         .with_attribute("AttributeName", name.to_owned())
         .with_attribute("AttributeNamespace", namespace.to_owned());
     Some(attribute.with_all(values.iter().map(|value| SAML.text("AttributeValue", value.clone()))))
-}
-
-pub fn split_claim(uri: &str) -> Option<(&str, &str)> {
-    uri.rsplit_once('/').filter(|(namespace, name)| !name.is_empty() && !namespace.ends_with('/'))
 }
 
 pub fn read(signed: Signed<'_>) -> Result<Received, Error> {

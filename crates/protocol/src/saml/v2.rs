@@ -2,8 +2,9 @@
 
 use jiff::SignedDuration;
 
+use super::assertion::{Received, add_claim};
 use super::conditions::{Conditions, SubjectConfirmation};
-use super::{Assertion, Confirmation, NameId, ProxyRestriction, Received, TokenType, add_claim};
+use super::{Assertion, Confirmation, NameId, ProxyRestriction, TokenType};
 use crate::claims::{self, Claims};
 use crate::ns::{DS, SAML2 as SAML, XSI};
 use crate::xml::{Element, Namespace, format_time, parse_time};
@@ -33,7 +34,7 @@ pub fn write(assertion: &Assertion, spelling: Spelling) -> Element {
             .with_attribute("NameFormat", URI_NAMES)
             .with_all(values)
     });
-    let conditions = Conditions::write(assertion, SAML, "AudienceRestriction");
+    let conditions = assertion.conditions(SAML, "AudienceRestriction");
     SAML.element("Assertion")
         .with_attribute("ID", assertion.id.clone())
         .with_attribute("Version", "2.0")

@@ -4,8 +4,9 @@ use std::borrow::Cow;
 
 use jiff::Timestamp;
 
+use super::assertion::Received;
 use super::conditions::SubjectConfirmation;
-use super::{Assertion, Confirmation, Received, v1, v2};
+use super::{Assertion, Confirmation, v1, v2};
 use crate::address::{lies_under, normalise};
 use crate::crypto::{PrivateKey, PublicKey, sha256};
 use crate::ns::{DS, SAML1, SAML2, XENC};

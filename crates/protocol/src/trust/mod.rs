@@ -11,10 +11,24 @@ use super::Error;
 use super::endpoint::TrustVersion;
 use super::ns::{WSP, WSU};
 use super::reference::EndpointReference;
+use crate::claims::{self, Wanted};
 use crate::crypto::Secret;
-use crate::xml::{Element, base64};
+use crate::xml::{Element, base64, collapsed};
 
 const COMPUTED_KEY: &str = "CK/PSHA1";
+/// Each of these would change who the token is about or who can read it, so none may be passed over.
+const NOT_OFFERED: [&str; 8] = [
+    "ActAs",
+    "OnBehalfOf",
+    "DelegateTo",
+    "ValidateTarget",
+    "RenewTarget",
+    "CancelTarget",
+    "Encryption",
+    "ProofEncryption",
+];
+/// More than any card lists. It bounds the work and the size of a fault.
+const MOST_CLAIMS: usize = 256;
 
 fn read_secret(holder: &Element, version: TrustVersion) -> Result<Secret, Error> {
     Ok(Secret::new(holder.required(version.namespace(), "BinarySecret")?.binary()?))
@@ -33,4 +47,25 @@ fn applies_to(party: &EndpointReference) -> Element {
 fn read_time(lifetime: Option<&Element>, name: &str) -> Result<Option<jiff::Timestamp>, Error> {
     let time = lifetime.map(|lifetime| lifetime.optional(WSU, name)).transpose()?.flatten();
     Ok(time.map(Element::time).transpose()?)
+}
+
+/// A claim that is named twice is required if either mention requires it.
+fn read_claim_types<'a>(types: impl Iterator<Item = &'a Element>) -> Result<Vec<Wanted>, Error> {
+    let types: Vec<_> = types.collect();
+    if types.len() > MOST_CLAIMS {
+        return Err(Error::malformed(format!("the request asks for more than {MOST_CLAIMS} claims")));
+    }
+    let mut wanted: Vec<Wanted> = Vec::new();
+    for claim in types {
+        if claim.local_name() != "ClaimType" {
+            return Err(Error::malformed(format!("Claims holds {}, which is no ClaimType", claim.describe())));
+        }
+        let (uri, optional) = (collapsed(claim.required_attribute("Uri")?), claim.flag("Optional")?);
+        let uri = claims::canonical(&uri);
+        match wanted.iter_mut().find(|earlier| earlier.uri == uri) {
+            Some(earlier) => earlier.optional &= optional,
+            None => wanted.push(Wanted { uri: uri.into_owned(), optional }),
+        }
+    }
+    Ok(wanted)
 }

@@ -3,10 +3,10 @@
 use jiff::Timestamp;
 
 use super::template::{ForeignClaims, is_passed_on};
-use super::{COMPUTED_KEY, applies_to, entropy, read_secret, read_time};
+use super::{COMPUTED_KEY, NOT_OFFERED, applies_to, entropy, read_claim_types, read_secret, read_time};
 use crate::Error;
 use crate::card::CardReference;
-use crate::claims::{self, Wanted};
+use crate::claims::Wanted;
 use crate::crypto::{PublicKey, Secret};
 use crate::endpoint::TrustVersion;
 use crate::fault::{Subcode, claim_type};
@@ -18,20 +18,6 @@ use crate::xml::{Element, Malformed, Namespace, base64, collapsed, format_time, 
 use crate::xmlsec::public_key_info;
 
 const NO_PROOF_KEY: &str = "http://schemas.xmlsoap.org/ws/2005/05/identity/NoProofKey";
-/// Each of these would change who the token is about or who can read it, so none may be passed over.
-pub(super) const NOT_OFFERED: [&str; 8] = [
-    "ActAs",
-    "OnBehalfOf",
-    "DelegateTo",
-    "ValidateTarget",
-    "RenewTarget",
-    "CancelTarget",
-    "Encryption",
-    "ProofEncryption",
-];
-/// More than any card lists. It bounds the work and the size of a fault.
-const MOST_CLAIMS: usize = 256;
-
 #[derive(Clone, Debug, Default)]
 pub struct TokenRequest {
     pub context: Option<String>,
@@ -227,25 +213,4 @@ fn read_applies_to(element: &Element) -> Result<EndpointReference, Error> {
 /// Reads the profile's dialect and WS-Federation's, which has the same shape.
 fn read_claims(element: &Element) -> Result<Vec<Wanted>, Error> {
     read_claim_types(element.children())
-}
-
-/// Required wins over optional.
-pub(super) fn read_claim_types<'a>(types: impl Iterator<Item = &'a Element>) -> Result<Vec<Wanted>, Error> {
-    let types: Vec<_> = types.collect();
-    if types.len() > MOST_CLAIMS {
-        return Err(Error::malformed(format!("the request asks for more than {MOST_CLAIMS} claims")));
-    }
-    let mut wanted: Vec<Wanted> = Vec::new();
-    for claim in types {
-        if claim.local_name() != "ClaimType" {
-            return Err(Error::malformed(format!("Claims holds {}, which is no ClaimType", claim.describe())));
-        }
-        let (uri, optional) = (collapsed(claim.required_attribute("Uri")?), claim.flag("Optional")?);
-        let uri = claims::canonical(&uri);
-        match wanted.iter_mut().find(|earlier| earlier.uri == uri) {
-            Some(earlier) => earlier.optional &= optional,
-            None => wanted.push(Wanted { uri: uri.into_owned(), optional }),
-        }
-    }
-    Ok(wanted)
 }

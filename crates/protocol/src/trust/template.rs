@@ -1,6 +1,6 @@
 //! What a selector copies from a relying party's template into its request (Information Card Profile 4.3.2).
 
-use super::request::{NOT_OFFERED, read_claim_types};
+use super::{NOT_OFFERED, read_claim_types};
 use crate::Error;
 use crate::claims::{self, Wanted};
 use crate::endpoint::TrustVersion;

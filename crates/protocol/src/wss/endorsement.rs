@@ -4,9 +4,10 @@ use super::header::Header;
 use super::open::{check_algorithms, verify_hmac};
 use crate::crypto::{PublicKey, Secret};
 use crate::endpoint::Endpoint;
+use crate::ids::has_id;
 use crate::ns::DS;
 use crate::xml::Element;
-use crate::xmlsec::{Genuine, KeyHints, KeyName, Signature, Signed, VerifyingKey, has_id};
+use crate::xmlsec::{Genuine, KeyHints, KeyName, Signature, Signed, VerifyingKey};
 use crate::{Error, Limits};
 
 /// The key with which a credential must endorse the message.

@@ -4,10 +4,11 @@ use super::X509_TOKEN;
 use super::derived::DerivedKey;
 use crate::crypto::{Certificate, Secret};
 use crate::fault::Subcode;
+use crate::ids::has_id;
 use crate::ns::{DS, SC_13, SC_2005, WSSE, WSSE11, WSU, XENC};
 use crate::soap::Envelope;
 use crate::xml::{Element, quoted};
-use crate::xmlsec::{EncryptedData, EncryptedKey, KeyName, Signature, has_id};
+use crate::xmlsec::{EncryptedData, EncryptedKey, KeyName, Signature};
 use crate::{Error, Limits, saml};
 
 /// Far more than any policy needs.

@@ -7,7 +7,7 @@ use crate::endpoint::Suite;
 use crate::ns::{DS, XENC};
 use crate::soap::Envelope;
 use crate::xml::Element;
-use crate::xmlsec::{self, EncryptedData, KeyName, Signature, Signed, VerifyingKey};
+use crate::xmlsec::{EncryptedData, KeyName, Signature, Signed, VerifyingKey};
 use crate::{Error, Limits, saml};
 
 /// The plain forms of what the session key encrypted. Nothing in them is verified.
@@ -56,7 +56,7 @@ impl Decrypted {
         let headers = header.encrypted.iter().map(|data| data.decrypt(&key(data)?, header.element, limits));
         let headers = headers.collect::<Result<Vec<_>, _>>()?;
         let body = outer.holding(body.decrypt_content(&key(body)?, outer, limits)?);
-        xmlsec::check_structure([envelope.root()].into_iter().chain(body.children()).chain(&headers), limits)?;
+        limits.check_structure([envelope.root()].into_iter().chain(body.children()).chain(&headers))?;
         Ok(Self { body, headers })
     }
 

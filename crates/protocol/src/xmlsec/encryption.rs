@@ -1,6 +1,6 @@
 //! Encryption with AES, and key transport with RSA-OAEP.
 
-use super::{KeyHints, KeyName, Spelling, algorithm, check_structure, key_info, method};
+use super::{KeyName, algorithm, key_info, method};
 use crate::crypto::{self, Certificate, Cipher, PrivateKey, Secret};
 use crate::ns::{DS, WSSE, XENC};
 use crate::xml::{self, Element, Node, base64};
@@ -15,28 +15,6 @@ const CIPHERS: [(&str, Cipher); 5] = [
 ];
 const OAEP: &str = "http://www.w3.org/2001/04/xmlenc#rsa-oaep-mgf1p";
 const OAEP_DIGEST: &str = "http://www.w3.org/2000/09/xmldsig#sha1";
-
-/// Encrypts an element to a certificate, in the plain spelling.
-pub fn encrypt_element(element: &Element, recipient: &Certificate, cipher: Cipher) -> Result<Element, Error> {
-    Spelling::Plain.encrypt(element, recipient, cipher)
-}
-
-/// The reverse. Whatever goes wrong once a key is in use gives [`Error::Check`].
-pub fn decrypt_element(
-    element: &Element,
-    beside: Option<&Element>,
-    keys: &[PrivateKey],
-    limits: &Limits,
-) -> Result<Element, Error> {
-    let data = EncryptedData::read(element)?;
-    let wrapped = match KeyHints::read(data.key_info)?.encrypted {
-        Some(wrapped) => wrapped,
-        None => EncryptedKey::read(beside.ok_or_else(|| Error::malformed("the encrypted data comes with no key"))?)?,
-    };
-    let plain = data.decrypt(&wrapped.unwrap_or_random(keys, data.cipher.key_length())?, element, limits)?;
-    check_structure([&plain], limits).map_err(Error::concealed)?;
-    Ok(plain)
-}
 
 /// What the ciphertext stands in for.
 #[derive(Clone, Copy)]

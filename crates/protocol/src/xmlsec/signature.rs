@@ -1,7 +1,8 @@
 //! Reads and verifies signatures with exclusive canonical form and references into the same document.
 
-use super::{algorithm, has_id};
+use super::algorithm;
 use crate::crypto::{self, Digest, Hash, PublicKey};
+use crate::ids::has_id;
 use crate::ns::{DS, EXC_C14N};
 use crate::xml::{Canonical, Element, quoted};
 use crate::{Error, Limits};

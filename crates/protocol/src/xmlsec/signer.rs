@@ -1,9 +1,10 @@
 //! Makes signatures.
 
+use super::method;
 use super::signature::{DIGESTS, ENVELOPED, METHODS, Method};
-use super::{ids_of, method};
 use crate::Error;
 use crate::crypto::{Digest, Hash, PrivateKey};
+use crate::ids::ids_of;
 use crate::ns::{DS, EXC_C14N};
 use crate::xml::{Canonical, Element, base64};
 

@@ -2,12 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::operator;
 use crate::Error;
 use crate::address::normalise;
+use crate::ids::ids_of;
 use crate::ns::{MEX, WSP, WSP_15};
 use crate::xml::{Element, quoted};
-use crate::xmlsec::ids_of;
 
 pub struct Policies<'a> {
     /// By each URI with which a reference may name them.
@@ -61,4 +60,9 @@ impl<'a> Policies<'a> {
         let policy = self.named.get(uri).or_else(by_id).copied();
         policy.ok_or_else(|| Error::policy(format!("its policy {} is not in the metadata", quoted(uri))))
     }
+}
+
+/// The local name of a WS-Policy element, in either version.
+pub fn operator(element: &Element) -> Option<&str> {
+    [WSP.uri, WSP_15.uri].contains(&element.namespace()).then(|| element.local_name())
 }

@@ -8,7 +8,7 @@ use self::normal_form::{Alternative, NOT_SUPPORTED};
 use super::{IssuedToken, Port};
 use crate::card::PrivacyNotice;
 use crate::endpoint::{Binding, CredentialKind, Endpoint, Extras, Route, Suite, TrustVersion};
-use crate::ns::{IC, SP_12, SP_2005, WSA, WSDL, WSDL_SOAP11, WSDL_SOAP12, WSP, WSP_15};
+use crate::ns::{IC, SP_12, SP_2005, WSA, WSDL, WSDL_SOAP11, WSDL_SOAP12};
 use crate::reference::EndpointReference;
 use crate::soap::SoapVersion;
 use crate::trust::TokenRequest;
@@ -83,10 +83,6 @@ fn describe<'a>(
     let mut outcomes = outcomes.into_iter();
     let port = outcomes.next().unwrap_or_else(|| Err(Error::policy("its policy can never be met")));
     Ok(Some(Described { port, others: outcomes.flatten().collect(), address, actions }))
-}
-
-fn operator(element: &Element) -> Option<&str> {
-    [WSP.uri, WSP_15.uri].contains(&element.namespace()).then(|| element.local_name())
 }
 
 impl Alternative<'_> {

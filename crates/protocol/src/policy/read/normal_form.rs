@@ -2,8 +2,7 @@
 
 use std::rc::Rc;
 
-use super::attachment::Policies;
-use super::operator;
+use super::attachment::{Policies, operator};
 use crate::Error;
 use crate::ns::{SP_12, SP_2005, WSP, WSP_15};
 use crate::xml::{Element, parse_boolean};

@@ -1,0 +1,72 @@
+//! A token that the selector has obtained, and its release to the relying party.
+
+use infocard_protocol::claims::PPID;
+use infocard_protocol::crypto::{Certificate, Cipher};
+use infocard_protocol::ns::{SAML1, SAML2, XENC};
+use infocard_protocol::saml::TokenType;
+use infocard_protocol::site::site_specific_id;
+use infocard_protocol::trust::DisplayToken;
+use infocard_protocol::wss::{ClientCredential, PossessedKey};
+use infocard_protocol::xml::Element;
+use infocard_protocol::xmlsec::encrypt_element;
+
+use super::{Error, Party, Person};
+
+/// A token, ready for its relying party.
+pub struct Obtained {
+    pub token: Element,
+    /// How a message names the token.
+    pub reference: Option<Element>,
+    pub key: Option<PossessedKey>,
+    pub display: Option<DisplayToken>,
+}
+
+impl Obtained {
+    pub(super) fn into_credential(self) -> Result<ClientCredential, Error> {
+        match (self.reference, self.key) {
+            (Some(reference), Some(key)) => Ok(ClientCredential::Token { token: self.token, reference, key }),
+            (None, Some(_)) => Err(Error::refused("the token came without a reference by which to name it")),
+            (_, None) => Ok(ClientCredential::Bearer(self.token)),
+        }
+    }
+}
+
+/// Shows what a token says and where it came from, and with consent makes it ready for the party.
+pub(super) fn release(
+    obtained: Obtained,
+    party: &Party,
+    source: String,
+    person: &mut dyn Person,
+) -> Result<Obtained, Error> {
+    let mut facts = vec![format!("To:   {party}"), source];
+    facts.extend(describe(obtained.display.as_ref()));
+    person.consent(&facts, "Release this token?")?;
+    Ok(Obtained { token: encrypted_for(obtained.token, party.certificate())?, ..obtained })
+}
+
+/// Encrypts a token of any type that its provider left in the clear.
+pub(super) fn encrypted_for(token: Element, recipient: Option<&Certificate>) -> Result<Element, Error> {
+    let kinds = [(SAML1, TokenType::Saml11), (SAML2, TokenType::Saml2)];
+    match (kinds.into_iter().find(|(namespace, _)| token.is(*namespace, "Assertion")), recipient) {
+        (Some((_, kind)), Some(recipient)) => Ok(kind.encrypt(&token, recipient, Cipher::Aes256Cbc)?),
+        (None, Some(recipient)) if !is_encrypted(&token) => Ok(encrypt_element(&token, recipient, Cipher::Aes256Cbc)?),
+        _ => Ok(token),
+    }
+}
+
+fn is_encrypted(token: &Element) -> bool {
+    token.is(XENC, "EncryptedData") || token.is(SAML2, "EncryptedAssertion")
+}
+
+fn describe(display: Option<&DisplayToken>) -> Vec<String> {
+    let Some(display) = display else { return vec!["The provider does not say what the token holds.".into()] };
+    let claims = display.claims.iter().map(|shown| {
+        let short = site_specific_id(&shown.value).filter(|_| shown.claim.uri == PPID);
+        format!(
+            "  {}: {}",
+            shown.claim.tag.as_ref().unwrap_or(&shown.claim.uri),
+            short.as_ref().unwrap_or(&shown.value)
+        )
+    });
+    claims.chain(display.text.iter().map(|text| format!("  {text}"))).collect()
+}
