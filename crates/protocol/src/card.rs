@@ -14,7 +14,7 @@ use crate::xml::{Element, Malformed, Namespace, base64, collapsed, format_time};
 pub const MEDIA_TYPE: &str = "application/x-informationcard";
 pub const MOST_BYTES: usize = 2 * 1024 * 1024;
 
-/// A card from a `.crd` file whose signature is right. Whether to trust the signer is still open.
+/// A card from a `.crd` file whose signature is verified. The caller must decide whether to trust the signer.
 pub struct SignedCard {
     pub card: Card,
     /// The card as it was signed, with whatever we do not read.

@@ -103,7 +103,7 @@ impl TrustVersion {
 }
 
 impl CredentialKind {
-    /// Those that a card can list.
+    /// The kinds of credential that a card can list.
     pub const ON_CARDS: [Self; 4] = [Self::Password, Self::Kerberos, Self::Certificate, Self::SelfIssued];
 }
 

@@ -10,7 +10,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{Error, ErrorKind, Subject};
 
-/// Anyone can make a self-issued token that lasts for years, and we would have to remember it as long.
+/// Older tokens are refused. Otherwise anyone could make us remember a self-issued token for years.
 const MOST_AGE: SignedDuration = SignedDuration::from_hours(1);
 const MOST_ENTRIES: usize = 1_000_000;
 

@@ -28,6 +28,7 @@ impl Token {
     }
 
     /// What the token says, whoever presented it.
+    #[cfg(feature = "internals")]
     pub(crate) fn content(&self) -> &Subject {
         let (Self::Bearer(subject) | Self::HolderOfKey(Unproven(subject))) = self;
         subject

@@ -5,16 +5,20 @@ use infocard_protocol::crypto::Certificate;
 use infocard_protocol::site::Site;
 use infocard_protocol::trust::KeyType;
 
-use super::demand::Demand;
 use super::party::{holder, is_for};
+use super::requirement::TokenRequirement;
 use super::{Error, Person, Selector};
 
 impl Selector {
     /// A service can publish any certificate, and needs no key to pass a bearer token on to that certificate's holder.
     /// That holds on the symmetric binding too, where the encrypted token is an element of its own in the header.
     /// A page needs no check, since it is known by its TLS certificate.
-    pub(super) async fn confirm_bearer(&self, demand: &Demand, person: &mut dyn Person) -> Result<(), Error> {
-        let Demand { party, token, port, .. } = demand;
+    pub(super) async fn confirm_bearer(
+        &self,
+        requirement: &TokenRequirement,
+        person: &mut dyn Person,
+    ) -> Result<(), Error> {
+        let TokenRequirement { party, token, port, .. } = requirement;
         let is_bearer = port.is_some() && token.template.key_type == Some(KeyType::Bearer);
         let Some(certificate) = party.site.certificate().filter(|_| is_bearer) else { return Ok(()) };
         let is_for_host = host_of(&party.address).is_some_and(|host| is_for(certificate, &host));

@@ -3,9 +3,9 @@
 use infocard_protocol::policy::Port;
 use infocard_protocol::trust::{DisplayRequest, TokenRequest};
 
-use super::demand::Demand;
 use super::obtained::release;
-use super::route::{Route, Search};
+use super::requirement::TokenRequirement;
+use super::route::{IssuerChain, Search};
 use super::wallet::StoredCard;
 use super::{Error, Obtained, Person, Selector};
 
@@ -15,43 +15,43 @@ impl Selector {
     /// Meets one of a site's alternatives, and says which. With `only`, no other card is offered.
     pub(super) async fn satisfy(
         &self,
-        alternatives: Vec<Demand>,
+        alternatives: Vec<TokenRequirement>,
         only: Option<&StoredCard>,
         person: &mut dyn Person,
-    ) -> Result<(Obtained, Demand), Error> {
+    ) -> Result<(Obtained, TokenRequirement), Error> {
         let contents = self.wallet.read()?;
         let cards = only.map_or(contents.cards.as_slice(), std::slice::from_ref);
         self.introduce("Site:", &alternatives, &contents, person).await?;
-        let Route { passed, mut last } = Search::new(self, cards).route(alternatives, 0, person).await?;
-        let mut settled: Vec<Demand> = Vec::new();
-        for mut demand in passed {
+        let IssuerChain { passed, mut last } = Search::new(self, cards).route(alternatives, 0, person).await?;
+        let mut settled: Vec<TokenRequirement> = Vec::new();
+        for mut requirement in passed {
             if let Some(next) = settled.last() {
-                demand.inherit_claims(next);
-                self.introduce(TOKEN_SERVICE, std::slice::from_ref(&demand), &contents, person).await?;
+                requirement.inherit_claims(next);
+                self.introduce(TOKEN_SERVICE, std::slice::from_ref(&requirement), &contents, person).await?;
             }
-            demand.settle_claims(settled.last(), |_| true, person)?;
-            settled.push(demand);
+            requirement.settle_claims(settled.last(), |_| true, person)?;
+            settled.push(requirement);
         }
         if let Some(next) = settled.last() {
-            last.iter_mut().for_each(|demand| demand.inherit_claims(next));
+            last.iter_mut().for_each(|requirement| requirement.inherit_claims(next));
             self.introduce(TOKEN_SERVICE, &last, &contents, person).await?;
         }
 
-        let (card, mut demand) = self.pick(last, cards, &contents, person)?;
-        for each in settled.iter().chain([&demand]) {
+        let (card, mut requirement) = self.pick(last, cards, &contents, person)?;
+        for each in settled.iter().chain([&requirement]) {
             self.confirm_bearer(each, person).await?;
         }
-        demand.settle_claims(settled.last(), |uri| card.offers(uri), person)?;
-        // Asking for nothing must not mean all that the card holds.
-        demand.token.template.claims.get_or_insert_default();
-        let mut obtained = self.token(card, &demand.party, &demand.token.template, person).await?;
-        self.note_visit(&demand, card)?;
+        requirement.settle_claims(settled.last(), |uri| card.offers(uri), person)?;
+        // A request without `Claims` would release all that the card holds, so send an empty list instead.
+        requirement.token.template.claims.get_or_insert_default();
+        let mut obtained = self.token(card, &requirement.party, &requirement.token.template, person).await?;
+        self.note_visit(&requirement, card)?;
         for next in settled.into_iter().rev() {
-            obtained = self.exchange(obtained, demand.port()?, &next, person).await?;
+            obtained = self.exchange(obtained, requirement.port()?, &next, person).await?;
             self.note_visit(&next, card)?;
-            demand = next;
+            requirement = next;
         }
-        Ok((obtained, demand))
+        Ok((obtained, requirement))
     }
 
     /// Trades a token at a token service for the one that the next party wants.
@@ -59,7 +59,7 @@ impl Selector {
         &self,
         held: Obtained,
         port: &Port,
-        Demand { party, token, .. }: &Demand,
+        TokenRequirement { party, token, .. }: &TokenRequirement,
         person: &mut dyn Person,
     ) -> Result<Obtained, Error> {
         party.confirm_applies_to(&token.template, person)?;

@@ -4,32 +4,33 @@ use infocard_protocol::card::AppliesTo;
 use infocard_protocol::claims;
 use infocard_protocol::trust::{KeyType, TokenRequest};
 
-use super::demand::Demand;
 use super::managed::check_match;
 use super::proof_key::symmetric_bits;
+use super::requirement::TokenRequirement;
 use super::wallet::{Contents, StoredCard};
 use super::{Error, Person, Selector};
 
-/// Of claims in another dialect, in characters.
+/// How many characters of claims in another dialect are shown.
 const MOST_SHOWN: usize = 1000;
 
 impl Selector {
-    /// What several alternatives have in common is said once.
+    /// Tells the person who is asking, and for which claims. What several alternatives have in common is said once.
     pub(super) async fn introduce(
         &self,
         label: &str,
-        alternatives: &[Demand],
+        alternatives: &[TokenRequirement],
         contents: &Contents,
         person: &mut dyn Person,
     ) -> Result<(), Error> {
         let (mut parties, mut wishes) = (Vec::new(), Vec::new());
-        for demand in alternatives {
-            let (party, wish) = (self.about_party(label, demand, contents), about_claims(&demand.token.template));
+        for requirement in alternatives {
+            let (party, wish) =
+                (self.about_party(label, requirement, contents), about_claims(&requirement.token.template));
             if !parties.contains(&party) {
                 person.tell(&party);
                 parties.push(party);
                 wishes.clear();
-                if let Some(notice) = demand.privacy.as_ref().filter(|_| person.reads_privacy_notices()) {
+                if let Some(notice) = requirement.privacy.as_ref().filter(|_| person.reads_privacy_notices()) {
                     let notice = self.fetch_notice(None, notice).await?;
                     person.tell(&notice.lines.iter().map(|line| format!("  | {line}")).collect::<Vec<_>>());
                 }
@@ -45,17 +46,17 @@ impl Selector {
         Ok(())
     }
 
-    fn about_party(&self, label: &str, demand: &Demand, contents: &Contents) -> Vec<String> {
-        let visit = self.last_visit(&demand.party, contents);
-        let mut facts = vec![format!("{label} {}", demand.party)];
+    fn about_party(&self, label: &str, requirement: &TokenRequirement, contents: &Contents) -> Vec<String> {
+        let visit = self.last_visit(&requirement.party, contents);
+        let mut facts = vec![format!("{label} {}", requirement.party)];
         facts.push(match visit {
             Some(visit) => format!("  You last sent it a token at {:.0}.", visit.time),
             None => "  This is your first visit.".into(),
         });
-        if demand.party.certificate().is_none() {
+        if requirement.party.certificate().is_none() {
             facts.push("  It has no RSA certificate, so the selector cannot encrypt a token to it.".into());
         }
-        facts.push(match &demand.privacy {
+        facts.push(match &requirement.privacy {
             Some(notice) if visit.is_some_and(|visit| visit.privacy_version != notice.version) => {
                 format!("  Privacy notice (CHANGED since your last visit): {}", notice.url)
             }
@@ -68,19 +69,21 @@ impl Selector {
     /// The card that the person picks, and the first of the alternatives that it meets.
     pub(super) fn pick<'a>(
         &self,
-        mut alternatives: Vec<Demand>,
+        mut alternatives: Vec<TokenRequirement>,
         cards: &'a [StoredCard],
         contents: &Contents,
         person: &mut dyn Person,
-    ) -> Result<(&'a StoredCard, Demand), Error> {
+    ) -> Result<(&'a StoredCard, TokenRequirement), Error> {
         let offer = |card: &'a StoredCard| {
-            let (at, demand) = alternatives.iter().enumerate().find(|(_, one)| self.check_fits(card, one).is_ok())?;
+            let (at, requirement) =
+                alternatives.iter().enumerate().find(|(_, one)| self.check_fits(card, one).is_ok())?;
             let kind = match (&card.own_claims, card.applies_to) {
                 (Some(_), _) => "self-issued".into(),
                 (None, AppliesTo::Required) => format!("from {}, which learns where you use it", card.issuer),
                 (None, _) => format!("from {}", card.issuer),
             };
-            let used = self.last_visit(&demand.party, contents).is_some_and(|visit| visit.cards.contains(&card.id));
+            let used =
+                self.last_visit(&requirement.party, contents).is_some_and(|visit| visit.cards.contains(&card.id));
             Some(((card, at), format!("{} ({kind}{})", card.name(), if used { "; used here before" } else { "" })))
         };
         let (offered, lines): (Vec<_>, Vec<_>) = cards.iter().filter_map(offer).unzip();
@@ -88,7 +91,11 @@ impl Selector {
         Ok((card, alternatives.swap_remove(at)))
     }
 
-    pub(super) fn check_fits(&self, card: &StoredCard, Demand { party, token, .. }: &Demand) -> Result<(), Error> {
+    pub(super) fn check_fits(
+        &self,
+        card: &StoredCard,
+        TokenRequirement { party, token, .. }: &TokenRequirement,
+    ) -> Result<(), Error> {
         if let Some(issuer) = token.issuer.as_ref().filter(|issuer| !card.is_from(&issuer.address)) {
             return Err(Error::refused(format!("the card is not from {}", issuer.address)));
         }

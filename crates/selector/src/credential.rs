@@ -8,7 +8,7 @@ use infocard_protocol::policy::Port;
 use infocard_protocol::wss::{ClientCredential, PossessedKey};
 
 use super::obtained::encrypted_for;
-use super::self_issued::Persona;
+use super::self_issued::SiteIdentity;
 use super::wallet::StoredCard;
 use super::{Error, OtherSecrets, Person, Selector, kerberos};
 
@@ -25,7 +25,7 @@ impl Selector {
                 let user = user.clone().map_or_else(|| person.user_name(), Ok)?;
                 let prompt = format!("{} ({user})", service.hint.as_deref().unwrap_or("Password"));
                 let password = person.password(&prompt)?;
-                // The provider would count it as a wrong one.
+                // Do not send an empty password, which the provider would count as a failed attempt.
                 if password.is_empty() {
                     return Err(Error::refused("no password was given"));
                 }
@@ -59,7 +59,7 @@ impl Selector {
         })
     }
 
-    /// From the self-issued card that has this PPID at the card's provider.
+    /// A token from the self-issued card that has this PPID at the card's provider.
     fn backing_token(
         &self,
         card: &StoredCard,
@@ -74,10 +74,10 @@ impl Selector {
         let backing = backing
             .ok_or_else(|| Error::refused("the self-issued card that backs this card is not in the wallet"))?
             .unlocked(person)?;
-        let persona = Persona::new(&backing, id)?;
-        let (token, reference) = persona.credential(&port.reference.address)?;
+        let identity = SiteIdentity::new(&backing, id)?;
+        let (token, reference) = identity.credential(&port.reference.address)?;
         let token = encrypted_for(token, port.reference.chain.first())?;
-        Ok(ClientCredential::Token { token, reference, key: PossessedKey::Private(persona.key) })
+        Ok(ClientCredential::Token { token, reference, key: PossessedKey::Private(identity.key) })
     }
 }
 

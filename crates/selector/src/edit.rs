@@ -48,7 +48,7 @@ impl Selector {
 }
 
 impl CardDocument {
-    /// What another selector wrote into the card stays.
+    /// Elements that another selector wrote into the card are kept.
     fn edited(&self, name: Option<&str>, changes: &Claims) -> Result<Self, Error> {
         let reference = CardReference { id: self.card.id.clone(), version: Some(self.card.version.saturating_add(1)) };
         let is_removed = |listed: &&Element| {

@@ -10,17 +10,17 @@ use super::obtained::encrypted_for;
 use super::party::is_same_origin;
 use super::remembered_root::{ProviderId, RememberedRoot, RootPurpose};
 use super::roots::{NewRoots, Signer};
-use super::self_issued::Persona;
+use super::self_issued::SiteIdentity;
 use super::wallet::StoredCard;
 use super::{Error, Person, Selector};
 
 /// A provider whose metadata has a trusted signature.
-struct Found {
+struct TrustedProvider {
     provider: ProviderId,
     id: SiteId,
     signer: Certificate,
     encryption: Option<Certificate>,
-    /// Those that it needed besides the system's.
+    /// The roots that were needed to trust it, other than the system's.
     roots: Vec<RememberedRoot>,
 }
 
@@ -28,9 +28,9 @@ impl Selector {
     /// The provider is known by its card-signing certificate, as it will be when its card is imported.
     pub async fn enrol(&self, url: &str, card: &StoredCard, person: &mut dyn Person) -> Result<Element, Error> {
         let url = url.trim_end_matches('/');
-        let Found { provider, id, signer, encryption, mut roots } = self.find_provider(url).await?;
+        let TrustedProvider { provider, id, signer, encryption, mut roots } = self.find_provider(url).await?;
         let card = &card.unlocked(person)?;
-        let persona = Persona::new(card, &id)?;
+        let identity = SiteIdentity::new(card, &id)?;
         let mut facts = vec![
             format!("To:   {url} ({})", signer.subject()),
             format!("Card: {}", card.name()),
@@ -48,11 +48,11 @@ impl Selector {
         facts.extend(new.facts());
         person.consent(&facts, "Make a token with which the provider can link this card to your account?")?;
         self.remember(new.agreed(person), person);
-        encrypted_for(persona.credential(&format!("{url}/"))?.0, encryption.as_ref())
+        encrypted_for(identity.credential(&format!("{url}/"))?.0, encryption.as_ref())
     }
 
     /// A remembered root counts only if the provider that answers is the one that it was remembered for.
-    async fn find_provider(&self, url: &str) -> Result<Found, Error> {
+    async fn find_provider(&self, url: &str) -> Result<TrustedProvider, Error> {
         let cause = match self.provider_at(url, None).await {
             Err(cause) => cause,
             found => return found,
@@ -74,7 +74,7 @@ impl Selector {
         Err(cause)
     }
 
-    async fn provider_at(&self, url: &str, expected: Option<&ProviderId>) -> Result<Found, Error> {
+    async fn provider_at(&self, url: &str, expected: Option<&ProviderId>) -> Result<TrustedProvider, Error> {
         let connection = self.connect(expected, url)?;
         let metadata = Entity::read_provider(&connection.http.get(&format!("{url}/saml/metadata")).await?)?;
         let signer = metadata.signer.first().ok_or_else(|| Error::refused("the provider's metadata is not signed"))?;
@@ -92,6 +92,12 @@ impl Selector {
         let provider = ProviderId::new(&metadata.id, Some(&id));
         let of_signer = root.map(|root| provider.root(root, [RootPurpose::Signer]));
         let roots = of_signer.into_iter().chain(self.roots_needed(&provider, &connection)).collect();
-        Ok(Found { provider, id, signer: signer.clone(), encryption: metadata.encryption.first().cloned(), roots })
+        Ok(TrustedProvider {
+            provider,
+            id,
+            signer: signer.clone(),
+            encryption: metadata.encryption.first().cloned(),
+            roots,
+        })
     }
 }

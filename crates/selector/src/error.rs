@@ -36,7 +36,7 @@ impl From<xml::Malformed> for Error {
     }
 }
 
-/// Those that succeeded, or the first error if none did.
+/// The values that succeeded, or the first error if none did.
 pub(super) fn any_of<T, E>(outcomes: impl Iterator<Item = Result<T, E>>) -> Result<Vec<T>, E> {
     let (good, bad): (Vec<_>, Vec<_>) = outcomes.partition(Result::is_ok);
     if good.is_empty() { bad } else { good }.into_iter().collect()

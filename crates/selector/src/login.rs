@@ -8,9 +8,9 @@ use reqwest::StatusCode;
 use url::Url;
 
 use super::browser::{Browser, MOST_REDIRECTS, Page, is_web, too_many_redirects, web_address};
-use super::demand::Demand;
 use super::page::Form;
 use super::privacy::privacy_notice;
+use super::requirement::TokenRequirement;
 use super::wallet::StoredCard;
 use super::{Error, Party, Person, Selector};
 
@@ -24,7 +24,7 @@ impl Selector {
             Error::refused(format!("{}{status}: {cause}", page.url))
         })?;
         let party = self.recipient(&browser, &named, &page, &action, person).await?;
-        let token = match self.satisfy(vec![demand(party, &tag, &page.url)], card, person).await {
+        let token = match self.satisfy(vec![requirement(party, &tag, &page.url)], card, person).await {
             Ok((obtained, _)) => Some(obtained.token.to_xml()),
             Err(Error::Declined) => None,
             Err(other) => return Err(other),
@@ -70,7 +70,7 @@ impl Selector {
 }
 
 /// A browser cannot prove that it holds a key, so the token is a bearer token.
-fn demand(party: Party, tag: &Tag, page: &Url) -> Demand {
+fn requirement(party: Party, tag: &Tag, page: &Url) -> TokenRequirement {
     let issuer = tag.issuer.as_ref().or(tag.issuer_policy.as_ref());
     let issuer = issuer
         .map(|issuer| EndpointReference { metadata: tag.issuer_policy.clone(), ..EndpointReference::new(issuer) });
@@ -80,7 +80,7 @@ fn demand(party: Party, tag: &Tag, page: &Url) -> Demand {
         claims: Some(tag.claims.clone()).filter(|claims| !claims.is_empty()),
         ..TokenRequest::default()
     };
-    Demand { party, token: IssuedToken { issuer, template }, privacy: privacy_notice(tag, page), port: None }
+    TokenRequirement { party, token: IssuedToken { issuer, template }, privacy: privacy_notice(tag, page), port: None }
 }
 
 /// Follows redirects within the site. One that leads elsewhere is left in the page for the person to see.

@@ -6,7 +6,7 @@ use infocard_protocol::card::{AppliesTo, TokenService};
 use infocard_protocol::claims::PPID;
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::ns::IC;
-use infocard_protocol::policy::{Described, Port};
+use infocard_protocol::policy::{Port, WsdlPort};
 use infocard_protocol::saml::TokenType;
 use infocard_protocol::trust::{DisplayRequest, TokenRequest};
 
@@ -113,7 +113,8 @@ fn endpoints_for<'a>(card: &'a StoredCard, person: &dyn Person) -> Result<VecDeq
     Ok(services)
 }
 
-/// The table of Information Card Profile 4.3.3. The row that fails is no match.
+/// Whether to send `AppliesTo`, by the table of Information Card Profile 4.3.3. [`check_match`] refuses the case that
+/// the table forbids.
 fn names_party(card: &StoredCard, policy: &TokenRequest) -> bool {
     match card.applies_to {
         AppliesTo::Required => true,
@@ -131,7 +132,7 @@ pub(super) fn sends_pseudonym(card: &StoredCard, policy: &TokenRequest) -> bool 
 async fn port(http: &Http, service: &TokenService, metadata: &str) -> Result<Port, Error> {
     let (address, listed) = (&service.endpoint.address, service.credential.kind());
     let mismatch = |cause: String| Error::refused(format!("the policy does not match the card: {cause}"));
-    let ports = any_of(http.ports_at(address, metadata).await?.into_iter().flat_map(Described::alternatives))?;
+    let ports = any_of(http.ports_at(address, metadata).await?.into_iter().flat_map(WsdlPort::alternatives))?;
     let ports = any_of(ports.into_iter().map(|port| match port.endpoint.route.credential {
         asked if asked == listed => Ok(port),
         asked => Err(mismatch(format!("it asks for a {asked}, and the card for a {listed} credential"))),

@@ -3,7 +3,7 @@
 use infocard_protocol::address::normalise;
 use infocard_protocol::fault::ReceivedFault;
 use infocard_protocol::ns::{MEX, WSA, WSDL, WSP, WSP_15};
-use infocard_protocol::policy::{Described, GET_ACTION, Port, read_ports};
+use infocard_protocol::policy::{GET_ACTION, Port, WsdlPort, read_ports};
 use infocard_protocol::soap::{Message, SoapVersion, new_message_id};
 use infocard_protocol::xml::{self, Element};
 
@@ -20,19 +20,19 @@ impl Http {
         let described = self.ports_at(address, policy).await?;
         let actions = described.iter().min_by_key(|one| one.port.is_err()).map(|one| one.actions.clone());
         let actions = actions.ok_or_else(|| Error::refused(format!("{policy} does not describe {address}")))?;
-        let ports = any_of(described.into_iter().flat_map(Described::alternatives));
+        let ports = any_of(described.into_iter().flat_map(WsdlPort::alternatives));
         Ok((ports.map_err(|cause| Error::refused(format!("{address} cannot be called: {cause}")))?, actions))
     }
 
     /// The ports at `address`, of which there may be none.
-    pub async fn ports_at(&self, address: &str, metadata: &str) -> Result<Vec<Described>, Error> {
+    pub async fn ports_at(&self, address: &str, metadata: &str) -> Result<Vec<WsdlPort>, Error> {
         let mut described = self.ports(metadata).await?;
         described.retain(|one| normalise(&one.address) == normalise(address));
         Ok(described)
     }
 
     /// A section may give the address of its content. Only the origin that gave the metadata is asked for that.
-    pub async fn ports(&self, metadata: &str) -> Result<Vec<Described>, Error> {
+    pub async fn ports(&self, metadata: &str) -> Result<Vec<WsdlPort>, Error> {
         let document = self.transfer_get(metadata).await?;
         let mut fetched = Vec::new();
         let elsewhere = sections(&document).filter_map(|section| Some((section, address_of(section)?)));

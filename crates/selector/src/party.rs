@@ -34,7 +34,8 @@ impl Selector {
         self.identify(leaf, others)
     }
 
-    /// The same whatever its key. A site's TLS key need not be one that a token can be encrypted to.
+    /// As [`Self::site`], without the check of the key. A site's TLS key need not be one that a token can be encrypted
+    /// to.
     pub(super) fn identify(&self, leaf: &Certificate, others: &[Certificate]) -> Result<(Site, Option<String>), Error> {
         // OpenSSL reads certificates slowly, so it gets only the roots that could end this path.
         let named = |root: &&Certificate| others.iter().chain([leaf]).any(|one| one.issuer() == root.subject());

@@ -36,7 +36,7 @@ impl WalletKey {
         key.ok_or_else(|| Error::refused("the wallet's passphrase is wrong"))
     }
 
-    /// The same letters can be typed as different code points on another keyboard.
+    /// Normalises the passphrase first, because another keyboard may give other code points for the same letters.
     fn derive(passphrase: &str, salt: &[u8]) -> Result<Self, Error> {
         let composed =
             zeroize::Zeroizing::new(unicode_normalization::UnicodeNormalization::nfc(passphrase).collect::<String>());

@@ -18,10 +18,11 @@ pub trait Person: Send {
     /// Whether to release an optional claim.
     fn adds_claim(&mut self, uri: &str) -> Result<bool, Error>;
 
-    /// Shows the facts, one a line, and asks. No is [`Error::Declined`].
+    /// Shows the facts, one a line, and asks. A refusal gives [`Error::Declined`].
     fn consent(&mut self, facts: &[String], question: &str) -> Result<(), Error>;
 
-    /// The same about a party other than the one that the person named, which no consent given beforehand covers.
+    /// Asks about a party other than the one that the person named. Consent that was given beforehand does not cover
+    /// it.
     fn consent_to_another_party(&mut self, facts: &[String], question: &str) -> Result<(), Error>;
 
     /// For a card that leaves the user name out.
@@ -34,7 +35,7 @@ pub trait Person: Send {
     /// The certificate and key that the person has to offer, if any. The card may give its thumbprint and a hint.
     fn certificate(&mut self, thumbprint: Option<&[u8]>, hint: Option<&str>) -> Result<Option<Identity>, Error>;
 
-    /// If so, only a card's certificate endpoints are used, so that a PIN and a password cannot be mistaken.
+    /// With a smart card, only a card's certificate endpoints are used, so that its PIN is never sent as a password.
     fn uses_smart_card(&self) -> bool {
         false
     }

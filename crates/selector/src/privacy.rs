@@ -17,7 +17,7 @@ use super::wallet::StoredCard;
 use super::{Error, Selector};
 
 const MOST_REDIRECTS: usize = 5;
-/// For all redirects together.
+/// The time limit for fetching a notice, with all its redirects.
 const MOST_TIME: Duration = Duration::from_secs(15);
 
 pub struct Notice {
@@ -54,7 +54,8 @@ impl Selector {
         Ok(self.http.service_at(address, policy).await?.0.into_iter().find_map(|port| port.privacy))
     }
 
-    /// A provider's remembered roots count at their own hosts. A notice may lead anywhere, so it adds none.
+    /// Trusts a provider's remembered roots only for their own hosts. It remembers no new root, because a notice may be
+    /// on any host.
     pub(super) async fn fetch_notice(
         &self,
         provider: Option<&ProviderId>,
@@ -90,7 +91,7 @@ impl Selector {
     }
 }
 
-/// Its address may be relative to the page's.
+/// The notice that a tag names, with its address resolved against the page's.
 pub(super) fn privacy_notice(tag: &Tag, page: &Url) -> Option<PrivacyNotice> {
     let notice = tag.privacy.clone()?;
     Some(PrivacyNotice { url: page.join(&notice.url).map_or(notice.url, String::from), ..notice })

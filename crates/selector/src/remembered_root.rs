@@ -31,7 +31,7 @@ pub struct ProviderId {
     signer: Option<String>,
 }
 
-/// A root stands once for each provider, with all its purposes.
+/// Adds a root, or merges its purposes into the entry that the provider already has for it.
 pub(super) fn add(roots: &mut Vec<RememberedRoot>, root: RememberedRoot) {
     match roots.iter_mut().find(|known| known.is_same(&root)) {
         Some(known) => known.purposes.extend(root.purposes),

@@ -9,7 +9,7 @@ use super::error::any_of;
 use super::{Error, Party, Person, Selector};
 
 /// A party, and a token that it would take.
-pub struct Demand {
+pub struct TokenRequirement {
     pub party: Party,
     pub token: IssuedToken,
     pub privacy: Option<PrivacyNotice>,
@@ -19,7 +19,7 @@ pub struct Demand {
 
 impl Selector {
     /// What an endpoint's alternatives ask of its callers. It is an error if none of them is for a selector.
-    pub(super) fn demands_of(&self, ports: Vec<Port>) -> Result<Vec<Demand>, Error> {
+    pub(super) fn requirements_of(&self, ports: Vec<Port>) -> Result<Vec<TokenRequirement>, Error> {
         any_of(ports.into_iter().map(|port| {
             let EndpointReference { address, chain, .. } = &port.reference;
             let token = port.issued_token.clone();
@@ -29,18 +29,24 @@ impl Selector {
                     "{address} has the symmetric binding, and publishes no certificate"
                 )));
             }
-            Ok(Demand { party: self.party(address, chain)?, token, privacy: port.privacy.clone(), port: Some(port) })
+            Ok(TokenRequirement {
+                party: self.party(address, chain)?,
+                token,
+                privacy: port.privacy.clone(),
+                port: Some(port),
+            })
         }))
     }
 }
 
-impl Demand {
+impl TokenRequirement {
     pub(super) fn port(&self) -> Result<&Port, Error> {
         self.port.as_ref().ok_or_else(|| Error::refused(format!("{} is no web service", self.party.address)))
     }
 
-    /// A token service whose policy names no claims is given those of the `next` party, to work that one's out from.
-    pub(super) fn inherit_claims(&mut self, next: &Demand) {
+    /// If a token service's policy names no claims, asks for those that the `next` party wants, since the service needs
+    /// them for its own token.
+    pub(super) fn inherit_claims(&mut self, next: &TokenRequirement) {
         let theirs = next.token.template.claims.iter().flatten().map(|claim| claim.uri.as_str());
         let inherited = || theirs.filter(|uri| *uri != PPID).chain([PPID]).map(Wanted::optional).collect();
         self.token.template.claims.get_or_insert_with(inherited);
@@ -50,7 +56,7 @@ impl Demand {
     /// what it is to pass on to the `next` party, without a second question.
     pub(super) fn settle_claims(
         &mut self,
-        next: Option<&Demand>,
+        next: Option<&TokenRequirement>,
         offered: impl Fn(&str) -> bool,
         person: &mut dyn Person,
     ) -> Result<(), Error> {

@@ -63,7 +63,7 @@ fn read_store(file: &[u8], person: &mut dyn Person) -> Result<Store, Error> {
 }
 
 impl Contents {
-    /// An old backup is no error, and it never replaces a master key.
+    /// Skips, without an error, a card that is no newer than the wallet's copy. It never replaces a master key.
     fn merge(&mut self, card: StoredCard) -> Result<Imported, Error> {
         let old = self.cards.iter().find(|old| old.id == card.id && old.provider() == card.provider());
         let is_newer = |old: &StoredCard| (card.version, card.issued) > (old.version, old.issued);
@@ -71,7 +71,8 @@ impl Contents {
             Some(_) if old.master_key != card.master_key => Some("the wallet's copy has another key or PIN"),
             Some(_) => (old.updated >= card.updated).then_some("the wallet's copy is as new"),
             None if old.master_key == card.master_key => (!is_newer(old)).then_some("the wallet's copy is as new"),
-            // Nobody signs a store. Without the wallet's key it may be a stranger's, so it may move nothing.
+            // A store is unsigned, so a copy with another master key may be forged. It must not change the card's
+            // endpoints or `AppliesTo` setting.
             None => (!is_newer(old) || old.services != card.services || old.applies_to != card.applies_to)
                 .then_some("the wallet's copy has another key, and so other pseudonyms; remove it to take this one"),
         });

@@ -25,13 +25,13 @@ pub struct Connection {
     pub http: Http,
     purpose: Option<RootPurpose>,
     seen: SeenIssuers,
-    /// The roots that count there without the command's own.
+    /// The roots that are trusted for this host without `--ca`.
     usual: Vec<Certificate>,
 }
 
 /// Roots that a provider needed, and that the wallet does not yet remember for that purpose.
 pub struct NewRoots {
-    /// Those that the command's own consent covers.
+    /// The roots that the person accepts by agreeing to the command itself.
     covered: Vec<RememberedRoot>,
     /// Whoever runs a root can copy a known provider's name and organization, so these need a consent of their own.
     further: Vec<RememberedRoot>,
@@ -70,13 +70,13 @@ impl Selector {
         Ok(Connection { http, purpose, seen, usual })
     }
 
-    /// Those of the command's own roots without which the connection would have failed.
+    /// The roots from `--ca` without which the connection would have failed.
     pub(super) fn roots_needed(&self, provider: &ProviderId, connection: &Connection) -> Vec<RememberedRoot> {
         let roots = connection.seen.roots_needed(&connection.usual, &self.options.roots);
         roots.into_iter().map(|root| provider.root(root, connection.purpose.clone())).collect()
     }
 
-    /// The provider has answered already, so a wallet that cannot be written is no reason to stop.
+    /// If the wallet cannot be written, this only tells the person, because the provider has already answered.
     pub(super) fn remember(&self, roots: Vec<RememberedRoot>, person: &mut dyn Person) {
         if roots.is_empty() {
             return;
@@ -129,12 +129,13 @@ impl NewRoots {
         Self { covered, further }
     }
 
-    /// For the command's own consent.
+    /// The lines to show when the person is asked to agree to the command.
     pub fn facts(&self) -> impl Iterator<Item = String> {
         self.covered.iter().map(|root| format!("The wallet will remember {root}."))
     }
 
-    /// Those to remember. A further root that the person does not agree to still serves this command.
+    /// Asks about each further root, and gives the roots to remember. One that the person refuses is still trusted for
+    /// this command.
     pub fn agreed(self, person: &mut dyn Person) -> Vec<RememberedRoot> {
         let Self { mut covered, further } = self;
         for root in further {

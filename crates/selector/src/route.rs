@@ -3,24 +3,24 @@
 use infocard_protocol::address::normalise;
 use infocard_protocol::claims;
 use infocard_protocol::endpoint::CredentialKind;
-use infocard_protocol::policy::{Described, Port};
+use infocard_protocol::policy::{Port, WsdlPort};
 use infocard_protocol::reference::EndpointReference;
 
-use super::demand::Demand;
 use super::metadata::usual_policy_address;
 use super::party::is_same_origin;
+use super::requirement::TokenRequirement;
 use super::wallet::StoredCard;
 use super::{Error, Person, Selector};
 
 const MOST_IN_A_ROW: usize = 4;
-/// Over all alternatives.
+/// The limit on token services whose policy is fetched, over all alternatives.
 const MOST_ISSUERS_ASKED: usize = 16;
 
-pub struct Route {
-    /// The demands that a token service will meet, from the site's onwards.
-    pub passed: Vec<Demand>,
+pub struct IssuerChain {
+    /// The requirements that a token service will meet, from the site's onwards.
+    pub passed: Vec<TokenRequirement>,
     /// The last party's alternatives. Each is the first that some card meets.
-    pub last: Vec<Demand>,
+    pub last: Vec<TokenRequirement>,
 }
 
 pub struct Search<'a> {
@@ -34,26 +34,38 @@ impl<'a> Search<'a> {
         Self { selector, cards, issuers_asked: 0 }
     }
 
-    /// An alternative that a card meets comes before one that needs a token service. `depth` of those came before.
-    pub async fn route(&mut self, demands: Vec<Demand>, depth: usize, person: &mut dyn Person) -> Result<Route, Error> {
-        let first_met = |card| demands.iter().position(|demand| self.selector.check_fits(card, demand).is_ok());
+    /// An alternative that a card meets comes before one that needs a token service. `depth` is the number of token
+    /// services already in the chain.
+    pub async fn route(
+        &mut self,
+        requirements: Vec<TokenRequirement>,
+        depth: usize,
+        person: &mut dyn Person,
+    ) -> Result<IssuerChain, Error> {
+        let first_met =
+            |card| requirements.iter().position(|requirement| self.selector.check_fits(card, requirement).is_ok());
         let met: Vec<_> = self.cards.iter().filter_map(first_met).collect();
         if !met.is_empty() {
-            let last = demands.into_iter().enumerate().filter(|(at, _)| met.contains(at)).map(|(_, demand)| demand);
-            return Ok(Route { passed: Vec::new(), last: last.collect() });
+            let last = requirements
+                .into_iter()
+                .enumerate()
+                .filter(|(at, _)| met.contains(at))
+                .map(|(_, requirement)| requirement);
+            return Ok(IssuerChain { passed: Vec::new(), last: last.collect() });
         }
         let (mut causes, mut asked) = (Vec::new(), Vec::new());
-        for demand in demands {
-            let Some(issuer) = demand.token.issuer.clone().filter(|issuer| self.may_be_token_service(issuer)) else {
-                causes.push(self.no_match(&demand));
+        for requirement in requirements {
+            let Some(issuer) = requirement.token.issuer.clone().filter(|issuer| self.may_be_token_service(issuer))
+            else {
+                causes.push(self.no_match(&requirement));
                 continue;
             };
             if asked.contains(&issuer) {
                 continue;
             }
             match self.through(&issuer, depth, person).await {
-                Ok(Route { passed, last }) => {
-                    return Ok(Route { passed: std::iter::once(demand).chain(passed).collect(), last });
+                Ok(IssuerChain { passed, last }) => {
+                    return Ok(IssuerChain { passed: std::iter::once(requirement).chain(passed).collect(), last });
                 }
                 Err(Error::Declined) => return Err(Error::Declined),
                 Err(cause) => causes.push(cause),
@@ -75,7 +87,7 @@ impl<'a> Search<'a> {
         issuer: &EndpointReference,
         depth: usize,
         person: &mut dyn Person,
-    ) -> Result<Route, Error> {
+    ) -> Result<IssuerChain, Error> {
         self.issuers_asked += 1;
         if self.issuers_asked > MOST_ISSUERS_ASKED {
             return Err(Error::refused(format!("the site names more than {MOST_ISSUERS_ASKED} token services in all")));
@@ -84,8 +96,8 @@ impl<'a> Search<'a> {
         if depth == MOST_IN_A_ROW {
             return Err(Error::refused(format!("the site names more than {MOST_IN_A_ROW} token services in a row")));
         }
-        let demands = self.selector.demands_of(ports)?;
-        Box::pin(self.route(demands, depth + 1, person)).await
+        let requirements = self.selector.requirements_of(ports)?;
+        Box::pin(self.route(requirements, depth + 1, person)).await
     }
 
     /// The endpoint that the site names, or else any that takes a token. All are at one origin.
@@ -100,7 +112,7 @@ impl<'a> Search<'a> {
         let is_named = |port: &Port| normalise(&port.reference.address) == normalise(&issuer.address);
         let mut ports: Vec<_> = described
             .into_iter()
-            .flat_map(Described::alternatives)
+            .flat_map(WsdlPort::alternatives)
             .flatten()
             .filter(|port| port.issued_token.is_some() && !port.needs_card)
             .filter(|port| is_named(port) || port.endpoint.route.credential == CredentialKind::IssuedToken)
@@ -116,9 +128,10 @@ impl<'a> Search<'a> {
         Ok(ports)
     }
 
-    fn no_match(&self, demand: &Demand) -> Error {
-        let cause =
-            |card: &StoredCard| Some(format!("\n  {}: {}", card.name(), self.selector.check_fits(card, demand).err()?));
+    fn no_match(&self, requirement: &TokenRequirement) -> Error {
+        let cause = |card: &StoredCard| {
+            Some(format!("\n  {}: {}", card.name(), self.selector.check_fits(card, requirement).err()?))
+        };
         Error::refused(format!("no card matches{}", self.cards.iter().filter_map(cause).collect::<String>()))
     }
 }

@@ -44,7 +44,7 @@ impl Selector {
         Limits { keys: KeySizes::new(self.options.allow_weak_keys), ..Limits::default() }
     }
 
-    /// Those that count for every party.
+    /// The roots that are trusted for every party: those from `--ca`, and the system's.
     pub(super) fn roots(&self) -> Vec<Certificate> {
         [&*self.options.roots, &*self.system_roots].concat()
     }

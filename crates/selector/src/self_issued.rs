@@ -71,24 +71,24 @@ impl Selector {
                 (Confirmation::Symmetric(EncryptedKey::wrap(&key, recipient)?), Some(PossessedKey::Symmetric(key)))
             }
         };
-        let persona = Persona::new(card, &self.site_id(party)?)?;
-        let claims = persona.claims(policy.claims.as_deref())?;
+        let identity = SiteIdentity::new(card, &self.site_id(party)?)?;
+        let claims = identity.claims(policy.claims.as_deref())?;
         let shown =
             claims.iter().map(|(uri, values)| DisplayClaim { claim: claim_type(uri), value: values.join(", ") });
         let display = DisplayToken { language: "en".into(), claims: shown.collect(), text: None };
-        let (token, reference) = persona.assert(claims, &party.audience(policy).address, confirmation)?;
+        let (token, reference) = identity.assert(claims, &party.audience(policy).address, confirmation)?;
         Ok(Obtained { token, reference: Some(reference), key, display: Some(display) })
     }
 }
 
-/// Who a self-issued card is at one site.
-pub(super) struct Persona<'a> {
+/// A self-issued card's PPID and signing key at one site.
+pub(super) struct SiteIdentity<'a> {
     card: &'a StoredCard,
     ppid: Vec<u8>,
     pub key: PrivateKey,
 }
 
-impl<'a> Persona<'a> {
+impl<'a> SiteIdentity<'a> {
     pub fn new(card: &'a StoredCard, site: &SiteId) -> Result<Self, Error> {
         if card.own_claims.is_none() {
             return Err(Error::refused(format!("{} is a managed card, not a self-issued one", quoted(card.name()))));
@@ -96,7 +96,7 @@ impl<'a> Persona<'a> {
         Ok(Self { card, ppid: site.ppid(&card.id), key: x931::derive_key(&card.master_key, &site.key_seed)? })
     }
 
-    /// With nothing asked for, all that the card holds.
+    /// The claims to release. If `asked` is None, those are all that the card holds.
     fn claims(&self, asked: Option<&[Wanted]>) -> Result<Claims, Error> {
         let mut held = self.card.own_claims.clone().unwrap_or_default();
         held.insert(PPID.into(), vec![base64(&self.ppid)]);

@@ -36,7 +36,7 @@ impl Selector {
                 )));
             }
         };
-        let (obtained, met) = self.satisfy(self.demands_of(ports)?, card, person).await?;
+        let (obtained, met) = self.satisfy(self.requirements_of(ports)?, card, person).await?;
         self.call(&self.http, met.port()?, action, &obtained.into_credential()?, None, content).await
     }
 }

@@ -26,7 +26,7 @@ impl SeenIssuers {
         let mut config = tls::client_config(roots)?;
         // Without a root there is no verifier to wrap, and no handshake succeeds.
         if let Some(usual) = verifier(roots) {
-            config.dangerous().set_certificate_verifier(Arc::new(Noting { usual, seen: self.clone() }));
+            config.dangerous().set_certificate_verifier(Arc::new(RecordingVerifier { usual, seen: self.clone() }));
         }
         Ok(config)
     }
@@ -59,12 +59,12 @@ fn verifier(roots: &[Certificate]) -> Option<Arc<WebPkiServerVerifier>> {
 }
 
 #[derive(Debug)]
-struct Noting {
+struct RecordingVerifier {
     usual: Arc<WebPkiServerVerifier>,
     seen: SeenIssuers,
 }
 
-impl ServerCertVerifier for Noting {
+impl ServerCertVerifier for RecordingVerifier {
     fn verify_server_cert(
         &self,
         own: &CertificateDer<'_>,

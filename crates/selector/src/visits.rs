@@ -4,12 +4,12 @@ use infocard_protocol::address::host_of;
 use infocard_protocol::crypto::sha256;
 use infocard_protocol::site::SiteId;
 
-use super::demand::Demand;
+use super::requirement::TokenRequirement;
 use super::wallet::{Contents, StoredCard, Visit};
 use super::{Error, Party, Person, Selector};
 
 impl Selector {
-    /// What PPIDs, signing keys and pseudonyms at a party follow from.
+    /// The identifier from which PPIDs, signing keys and pseudonyms for a party are derived.
     pub(super) fn site_id(&self, party: &Party) -> Result<SiteId, Error> {
         Ok(self.site_id_in(party, &self.wallet.read()?))
     }
@@ -26,7 +26,8 @@ impl Selector {
         (!has_old_account || contents.known_by_host.contains(&key_of(&by_host))).then_some(by_host)
     }
 
-    /// For a party that has been given its identifiers. A wallet that cannot be written is no reason to stop.
+    /// Records that a party was identified by its host, so that its PPIDs stay the same. If the wallet cannot be
+    /// written, this only tells the person.
     pub(super) fn note_host_rule(&self, party: &Party, person: &mut dyn Person) -> Result<(), Error> {
         let contents = self.wallet.read()?;
         let key = self.id_by_host(party, &contents).as_ref().map(key_of);
@@ -38,12 +39,12 @@ impl Selector {
         Ok(())
     }
 
-    pub(super) fn note_visit(&self, demand: &Demand, card: &StoredCard) -> Result<(), Error> {
+    pub(super) fn note_visit(&self, requirement: &TokenRequirement, card: &StoredCard) -> Result<(), Error> {
         self.wallet.update(|contents| {
-            let key = self.visit_key(&demand.party, contents);
+            let key = self.visit_key(&requirement.party, contents);
             let mut cards = contents.visits.remove(&key).map(|visit| visit.cards).unwrap_or_default();
             cards.insert(card.id.clone());
-            let privacy_version = demand.privacy.as_ref().and_then(|notice| notice.version);
+            let privacy_version = requirement.privacy.as_ref().and_then(|notice| notice.version);
             contents.visits.insert(key, Visit { time: super::now(), privacy_version, cards });
             Ok(())
         })

@@ -66,7 +66,7 @@ pub struct StoredCard {
     pub issuer_name: String,
     /// A self-issued card's values. A managed card has none.
     pub own_claims: Option<Claims>,
-    /// With it, the master key and the values are encrypted: see [`Self::unlocked`].
+    /// If this is set, the master key and the values are encrypted: see [`Self::unlocked`].
     pub pin_digest: Option<Vec<u8>>,
     pub updated: Timestamp,
     #[serde(default)]
@@ -89,7 +89,7 @@ struct Versioned<T> {
 
 /// The file of a wallet that has a passphrase holds this in place of the contents.
 #[derive(Serialize, Deserialize)]
-struct Cover {
+struct LockedFile {
     locked: Option<Locked>,
 }
 
@@ -151,7 +151,7 @@ impl Wallet {
         if serde_json::from_slice::<Versioned<()>>(&file).map_err(|cause| self.damaged(cause))?.version > VERSION {
             return Err(failed(&self.path(), "the wallet was written by a newer release of infocard"));
         }
-        let Cover { locked } = self.parse(&file)?;
+        let LockedFile { locked } = self.parse(&file)?;
         Ok(Some((file, locked)))
     }
 
@@ -162,11 +162,11 @@ impl Wallet {
     fn write(&self, contents: Contents, key: Option<&WalletKey>) -> Result<(), Error> {
         let version = contents.version();
         let mut json = self.json(version, contents)?;
-        // One odd card must not make all the others unreadable.
+        // Read it back before writing, because one card that cannot be parsed would make the whole wallet unreadable.
         serde_json::from_slice::<Contents>(&json)
             .map_err(|cause| Error::refused(format!("a card cannot be stored: {cause}")))?;
         if let Some(key) = key {
-            json = self.json(version, Cover { locked: Some(key.lock(&json)?) })?;
+            json = self.json(version, LockedFile { locked: Some(key.lock(&json)?) })?;
         }
         replace_file(&self.path(), &json).map_err(|cause| failed(&self.folder, cause))
     }
@@ -184,7 +184,7 @@ impl Wallet {
         failed(&self.path(), format!("the wallet is damaged: {cause}"))
     }
 
-    /// Other processes wait until the file is dropped.
+    /// Locks the wallet against other processes until the returned file is dropped.
     fn hold(&self) -> Result<std::fs::File, Error> {
         let io = |cause: std::io::Error| failed(&self.folder, cause);
         std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.folder).map_err(io)?;

@@ -27,7 +27,7 @@ const FRAMES: [&[&str]; 3] =
 const HOUSEKEEPING: [&str; 7] =
     ["IsSelfIssued", "PinDigest", "HashSalt", "TimeLastUpdated", "IssuerId", "IssuerName", "BackgroundColor"];
 
-/// Whether a file sets out to be a store, even if it is damaged further on.
+/// Whether a file begins as a card store does. The rest of it may be damaged.
 pub fn is_store(file: &[u8]) -> bool {
     let head: Vec<u8> = file.iter().copied().filter(|byte| *byte != 0).take(256).collect();
     ["EncryptedStore", "RoamingStore"].iter().any(|name| String::from_utf8_lossy(&head).contains(name))
@@ -62,7 +62,7 @@ pub struct RoamingCard {
     pub updated: Timestamp,
     pub issuer_id: Option<SiteId>,
     pub issuer_name: String,
-    /// With it, the master key and the claims' values are encrypted.
+    /// If this is set, the master key and the claims' values are encrypted under the PIN.
     pub pin_digest: Option<Vec<u8>>,
     /// CardSpace writes one for a managed card too, although the profile says otherwise.
     pub master_key: Option<Vec<u8>>,
@@ -71,7 +71,7 @@ pub struct RoamingCard {
     pub kept: Kept,
 }
 
-/// What a store says about a card that we have no use for, and hand on.
+/// The parts of a stored card that we do not read. They are kept, and written again on export.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Kept {
     background: i32,
@@ -181,7 +181,8 @@ fn room_after(element: &Element, frames: &[&[&str]], room: usize) -> Option<usiz
     }
 }
 
-/// Copies a card's own elements. A provider's card must not bring housekeeping into a store.
+/// Copies a card's own elements. Those that belong to the store's own metadata are left out, so that a provider cannot
+/// set them.
 fn card_content(target: Element, source: &Element, card: &Card) -> Element {
     let is_own = |one: &&Element| one.namespace() != OWN.uri && !HOUSEKEEPING.iter().any(|name| one.is(IC, name));
     target

@@ -14,7 +14,7 @@ const VERSION: u8 = 2;
 const ROUNDS: u32 = 1000;
 const MOST_ROUNDS: u32 = 1_000_000;
 
-/// In the clear or encrypted.
+/// A card's master key and claim values, either in the clear or encrypted.
 pub struct Secrets {
     pub master_key: Vec<u8>,
     pub claims: Claims,
@@ -56,7 +56,7 @@ pub fn open(sealed: &Secrets, pin_digest: &[u8], pin: &str) -> Result<Option<Sec
     Ok(Some(Secrets { master_key, claims }))
 }
 
-/// What stands in `MasterKey`.
+/// The content of the `MasterKey` element of a card that has a PIN.
 struct Field<'a> {
     salt: &'a [u8],
     rounds: u32,

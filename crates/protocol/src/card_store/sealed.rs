@@ -33,7 +33,7 @@ pub fn seal(store: &Element, password: &str) -> Result<String, Error> {
     let (salt, iv) = (crypto::random(16)?, new_iv()?);
     let keys = Keys::derive(&Secret::new(utf16le(password)), &salt);
     let plain = Secret::new([BYTE_ORDER_MARK, &store.to_xml()].concat().into_bytes());
-    // What we write must be readable again.
+    // Refuse to write a store that would be over our own limit for reading.
     super::check_markup(&plain)?;
     let value = [iv.to_vec(), keys.integrity_code(&iv, &plain), encrypt(&keys.encryption, &iv, &plain)?].concat();
     let data =

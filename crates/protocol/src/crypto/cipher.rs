@@ -29,8 +29,8 @@ impl Cipher {
 
     pub fn encrypt(self, key: &[u8], plain: &[u8]) -> Result<Vec<u8>, Error> {
         match self.mode(key)? {
-            Keyed::Gcm(key) => seal(&key, &[], plain),
-            Keyed::Cbc(cipher) => {
+            KeyedCipher::Gcm(key) => seal(&key, &[], plain),
+            KeyedCipher::Cbc(cipher) => {
                 let iv = random(BLOCK)?;
                 Ok([&iv, symm::encrypt(cipher, key, Some(&iv), plain)?.as_slice()].concat())
             }
@@ -39,27 +39,27 @@ impl Cipher {
 
     pub fn decrypt(self, key: &[u8], data: &[u8]) -> Result<Vec<u8>, Error> {
         match self.mode(key)? {
-            Keyed::Gcm(key) => open(&key, &[], data),
-            Keyed::Cbc(cipher) => decrypt_cbc(cipher, key, data),
+            KeyedCipher::Gcm(key) => open(&key, &[], data),
+            KeyedCipher::Cbc(cipher) => decrypt_cbc(cipher, key, data),
         }
     }
 
-    fn mode(self, key: &[u8]) -> Result<Keyed, Error> {
+    fn mode(self, key: &[u8]) -> Result<KeyedCipher, Error> {
         if key.len() != self.key_length() {
             let (needed, found) = (self.key_length() * 8, key.len() * 8);
             return Err(Error::Unusable(format!("the cipher needs a key of {needed} bits, not {found}")));
         }
         Ok(match self {
-            Self::Aes128Cbc => Keyed::Cbc(symm::Cipher::aes_128_cbc()),
-            Self::Aes192Cbc => Keyed::Cbc(symm::Cipher::aes_192_cbc()),
-            Self::Aes256Cbc => Keyed::Cbc(symm::Cipher::aes_256_cbc()),
-            Self::Aes128Gcm => Keyed::Gcm(gcm_key(&aead::AES_128_GCM, key)?),
-            Self::Aes256Gcm => Keyed::Gcm(gcm_key(&aead::AES_256_GCM, key)?),
+            Self::Aes128Cbc => KeyedCipher::Cbc(symm::Cipher::aes_128_cbc()),
+            Self::Aes192Cbc => KeyedCipher::Cbc(symm::Cipher::aes_192_cbc()),
+            Self::Aes256Cbc => KeyedCipher::Cbc(symm::Cipher::aes_256_cbc()),
+            Self::Aes128Gcm => KeyedCipher::Gcm(gcm_key(&aead::AES_128_GCM, key)?),
+            Self::Aes256Gcm => KeyedCipher::Gcm(gcm_key(&aead::AES_256_GCM, key)?),
         })
     }
 }
 
-enum Keyed {
+enum KeyedCipher {
     Cbc(symm::Cipher),
     Gcm(Box<aead::LessSafeKey>),
 }

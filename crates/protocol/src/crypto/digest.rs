@@ -63,8 +63,8 @@ impl Digest {
     }
 
     /// For text that comes in parts.
-    pub fn start(self) -> Result<Digesting, Error> {
-        Ok(Digesting(Hasher::new(self.to_openssl())?))
+    pub fn start(self) -> Result<IncrementalDigest, Error> {
+        Ok(IncrementalDigest(Hasher::new(self.to_openssl())?))
     }
 
     pub(super) fn to_openssl(self) -> MessageDigest {
@@ -78,9 +78,9 @@ impl Digest {
     }
 }
 
-pub struct Digesting(Hasher);
+pub struct IncrementalDigest(Hasher);
 
-impl Digesting {
+impl IncrementalDigest {
     pub fn add(&mut self, part: &[u8]) -> Result<(), Error> {
         Ok(self.0.update(part)?)
     }
@@ -107,5 +107,5 @@ pub fn same(a: &[u8], b: &[u8]) -> bool {
 pub fn p_sha1(secret: &[u8], seed: &[u8], offset: usize, length: usize) -> Secret {
     let first = Hash::Sha1.hmac(secret, &[seed]);
     let chain = std::iter::successors(Some(first), |previous| Some(Hash::Sha1.hmac(secret, &[previous])));
-    Secret::new(chain.flat_map(|link| Hash::Sha1.hmac(secret, &[&link, seed])).skip(offset).take(length).collect())
+    Secret::new(chain.flat_map(|block| Hash::Sha1.hmac(secret, &[&block, seed])).skip(offset).take(length).collect())
 }

@@ -19,7 +19,7 @@ pub mod tls;
 pub use authority::{Authority, Purpose, Subject};
 pub use certificate::Certificate;
 pub use cipher::Cipher;
-pub use digest::{Digest, Digesting, Hash, p_sha1, same, sha1, sha256};
+pub use digest::{Digest, Hash, IncrementalDigest, p_sha1, same, sha1, sha256};
 pub use files::{Bundle, Identity, PemBlock, pem_blocks, read_certificate, read_certificates};
 pub use paths::TrustStore;
 pub use rsa::{ExternalKeys, KeySizes, PrivateKey, PublicKey};

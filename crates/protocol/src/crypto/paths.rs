@@ -64,7 +64,7 @@ impl TrustStore {
     }
 }
 
-/// Ordering by names alone. It proves nothing.
+/// These order certificates by their subject and issuer names, and check no signature.
 impl Certificate {
     /// This certificate, then those of its issuers that `pool` has.
     pub fn chain_in(&self, pool: &[Certificate]) -> Vec<Certificate> {

@@ -34,7 +34,8 @@ impl SessionPool {
             .map_err(failed)
     }
 
-    /// Modules name a bad ciphertext in many ways, and a sender must learn nothing from which.
+    /// Modules report a bad ciphertext with different codes. All become one error, so that a sender has no padding
+    /// oracle.
     pub fn unwrap_key(
         &self,
         key: &PublicKey,

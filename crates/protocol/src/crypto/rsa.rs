@@ -15,13 +15,13 @@ use super::{Digest, Error, Hash, Secret, sha256};
 
 #[derive(Clone)]
 pub struct PrivateKey {
-    held: Held,
+    location: KeyLocation,
     public: PublicKey,
 }
 
 #[derive(Clone)]
-enum Held {
-    Here(Rsa<Private>),
+enum KeyLocation {
+    InMemory(Rsa<Private>),
     InHsm(Arc<dyn ExternalKeys>),
 }
 
@@ -40,22 +40,22 @@ impl PrivateKey {
     }
 
     pub fn from_openssl(rsa: Rsa<Private>) -> Result<Self, Error> {
-        Ok(Self { public: PublicKey::new(&rsa.n().to_vec(), &rsa.e().to_vec())?, held: Held::Here(rsa) })
+        Ok(Self { public: PublicKey::new(&rsa.n().to_vec(), &rsa.e().to_vec())?, location: KeyLocation::InMemory(rsa) })
     }
 
-    /// Whether the HSM has the key shows only when it is used.
+    /// This does not contact the HSM, so a missing key is reported only when it is first used.
     pub fn in_hsm(hsm: Arc<dyn ExternalKeys>, public: PublicKey) -> Self {
-        Self { held: Held::InHsm(hsm), public }
+        Self { location: KeyLocation::InHsm(hsm), public }
     }
 
     pub fn is_in_hsm(&self) -> bool {
-        matches!(self.held, Held::InHsm(_))
+        matches!(self.location, KeyLocation::InHsm(_))
     }
 
     fn rsa(&self) -> Result<&Rsa<Private>, Error> {
-        match &self.held {
-            Held::Here(rsa) => Ok(rsa),
-            Held::InHsm(_) => Err(Error::unusable("the key cannot leave its HSM")),
+        match &self.location {
+            KeyLocation::InMemory(rsa) => Ok(rsa),
+            KeyLocation::InHsm(_) => Err(Error::unusable("the key cannot leave its HSM")),
         }
     }
 
@@ -82,7 +82,7 @@ impl PrivateKey {
     }
 
     pub fn sign(&self, hash: Hash, message: &[u8]) -> Result<Vec<u8>, Error> {
-        if let Held::InHsm(hsm) = &self.held {
+        if let KeyLocation::InHsm(hsm) = &self.location {
             return hsm.sign(&self.public, &digest_info(hash, message));
         }
         let mut signature = vec![0; self.public.modulus().len()];
@@ -95,7 +95,7 @@ impl PrivateKey {
         if wrapped.len() != key.len() {
             return Err(Error::Decryption);
         }
-        if let Held::InHsm(hsm) = &self.held {
+        if let KeyLocation::InHsm(hsm) = &self.location {
             return hsm.unwrap_key(&self.public, wrapped);
         }
         let length =
@@ -125,7 +125,7 @@ struct Components {
 }
 
 impl PublicKey {
-    /// Takes big-endian numbers. A long exponent is refused: it would make us do the sender's work.
+    /// Takes big-endian numbers. An exponent over four bytes is refused, because it would make verifying slow.
     pub fn new(modulus: &[u8], exponent: &[u8]) -> Result<Self, Error> {
         let minimal = |number: &[u8]| -> Vec<u8> { number.iter().copied().skip_while(|byte| *byte == 0).collect() };
         let (modulus, exponent) = (minimal(modulus), minimal(exponent));
@@ -148,7 +148,8 @@ impl PublicKey {
         self.modulus().len() * 8 - self.modulus().first().map_or(0, |byte| byte.leading_zeros() as usize)
     }
 
-    /// SHA-256 of the exponent as four bytes and the modulus, in hex. Links to users are stored by it.
+    /// SHA-256 of the exponent as four bytes and the modulus, in hex. A key that is linked to a user is stored under
+    /// this value.
     pub fn fingerprint(&self) -> String {
         hex::encode(sha256(&[&vec![0; 4 - self.exponent().len()], self.exponent(), self.modulus()]))
     }

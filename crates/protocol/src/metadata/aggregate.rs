@@ -10,16 +10,16 @@ use crate::{Error, Limits};
 
 const MOST_ENTITY_BYTES: u64 = 2 * 1024 * 1024;
 
-pub struct Selected {
+pub struct SelectedEntity {
     pub entity: Element,
-    /// Each `EntitiesDescriptor` round it, without content.
+    /// The `EntitiesDescriptor` elements that enclose the entity, without their content.
     pub groups: Vec<Element>,
     /// The chain whose signature covers the file, if it is signed.
     pub signer: Vec<Certificate>,
 }
 
 /// With no id, the file must have just one entity.
-pub fn select(file: &[u8], id: Option<&str>) -> Result<Selected, Error> {
+pub fn select(file: &[u8], id: Option<&str>) -> Result<SelectedEntity, Error> {
     let limits = Limits::default();
     let mut search = Search { id, ..Search::default() };
     // The signature says how to digest what stands before it, so reading starts anew once it is found.
@@ -65,13 +65,13 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn finish(self, signer: Vec<Certificate>, limits: &Limits) -> Result<Selected, Error> {
+    fn finish(self, signer: Vec<Certificate>, limits: &Limits) -> Result<SelectedEntity, Error> {
         let Self { id, entities, matches, signatures, found } = self;
         let cause = match (found, id.map(quoted)) {
             _ if signatures > 1 => "the metadata has more than one signature over it".into(),
             (Some((entity, groups)), _) if matches == 1 => {
                 limits.check_structure([&entity])?;
-                return Ok(Selected { entity, groups, signer });
+                return Ok(SelectedEntity { entity, groups, signer });
             }
             (Some(_), Some(id)) => format!("the metadata describes {id} {matches} times"),
             (Some(_), None) => {

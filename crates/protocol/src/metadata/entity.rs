@@ -1,6 +1,6 @@
 //! What another party's metadata says about it.
 
-use super::aggregate::{self, Selected};
+use super::aggregate::{self, SelectedEntity};
 use crate::crypto::Certificate;
 use crate::ns::{AUTH, DS, MD, XSI};
 use crate::reference::EndpointReference;
@@ -9,7 +9,7 @@ use crate::xml::{Element, Namespace, parse_time};
 use crate::xmlsec::KeyHints;
 use crate::{Error, claims};
 
-/// Of an entity's addresses, and likewise its claims and keys. Each is compared with all the others.
+/// The limit on an entity's addresses, on its claims and on its keys. Comparing them takes quadratic time.
 const MOST_LISTED: usize = 1024;
 
 /// One role of an entity, as another party's metadata describes it.
@@ -25,7 +25,8 @@ pub struct Entity {
     pub claims: Vec<String>,
     pub name_id: Option<NameIdFormat>,
     pub valid_until: Option<jiff::Timestamp>,
-    /// The chain that signed the document, if it is signed. The signature is right; trust is still open.
+    /// The chain that signed the document, if it is signed. The signature is verified, but the caller must decide
+    /// whether to trust the signer.
     pub signer: Vec<Certificate>,
 }
 
@@ -44,8 +45,8 @@ impl Entity {
         Self::read(aggregate::select(file, id)?, "SPSSODescriptor", "ApplicationServiceType", "a relying party")
     }
 
-    fn read(selected: Selected, saml_role: &str, federation_role: &str, what: &str) -> Result<Self, Error> {
-        let Selected { entity, groups, signer } = selected;
+    fn read(selected: SelectedEntity, saml_role: &str, federation_role: &str, what: &str) -> Result<Self, Error> {
+        let SelectedEntity { entity, groups, signer } = selected;
         let id = entity.required_attribute("entityID")?.to_owned();
         let typed = |role: &Element| {
             role.attribute_in(XSI, "type").and_then(|kind| kind.trim().rsplit(':').next()) == Some(federation_role)
@@ -74,7 +75,7 @@ impl Entity {
         match part.local_name() {
             "KeyDescriptor" => {
                 let serves = |purpose: &str| part.attribute("use").is_none_or(|given| given == purpose);
-                // One key that we cannot read does not spoil the others.
+                // Skip a key that we cannot read, so that the others can still be used.
                 let chain = KeyHints::certificates_in(part.optional(DS, "KeyInfo")?).and_then(|hints| hints.chain());
                 let certificate = chain.ok().and_then(|chain| chain.into_iter().next());
                 self.has_unreadable_encryption_key |= certificate.is_none() && serves("encryption");

@@ -16,7 +16,7 @@ pub struct ProviderMetadata<'a> {
     pub issuer: &'a str,
     /// The active certificate first.
     pub signing: Vec<Certificate>,
-    /// AD FS refuses a role that has two.
+    /// Only one is published, because AD FS refuses a role that has two.
     pub encryption: Certificate,
     pub endpoints: Vec<EndpointReference>,
     pub claims: Vec<ClaimType>,

@@ -74,7 +74,8 @@ impl Writer {
             (CredentialKind::Password, binding) => {
                 let mut kind = self.sp.element("WssUsernameToken10");
                 if binding == Binding::Message {
-                    // The same policy in other words. ADAL and MSAL match on the plain form, and cannot use this binding.
+                    // ADAL and MSAL would pick this binding by the plain form of the policy, and cannot use it. So
+                    // write an equivalent form.
                     kind = alternative([kind]);
                 }
                 let name = self.trust.pick("SignedSupportingTokens", "SignedEncryptedSupportingTokens");

@@ -5,7 +5,7 @@ mod read;
 mod token_service;
 mod wsdl;
 
-pub use read::{Described, read_ports};
+pub use read::{WsdlPort, read_ports};
 pub use token_service::{Names, token_service};
 pub use wsdl::{BoundEndpoint, Definitions, Operation, Payload, PortType, get_response};
 

@@ -40,7 +40,7 @@ impl Assertion {
 
 /// An assertion as it was read. Its `confirmation` and `not_before` are those of the first of `confirmations`,
 /// and it `expires` with the last.
-pub(super) struct Received {
+pub(super) struct ParsedAssertion {
     pub assertion: Assertion,
     pub confirmations: Vec<SubjectConfirmation>,
     pub for_one_use: bool,

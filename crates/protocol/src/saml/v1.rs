@@ -1,6 +1,6 @@
 //! SAML 1.1.
 
-use super::assertion::{Received, add_claim};
+use super::assertion::{ParsedAssertion, add_claim};
 use super::conditions::{Conditions, SubjectConfirmation};
 use super::token_type::split_claim;
 use super::{Assertion, Confirmation, NameId, TokenType};
@@ -52,7 +52,7 @@ fn attribute(uri: &str, values: &[String]) -> Option<Element> {
     Some(attribute.with_all(values.iter().map(|value| SAML.text("AttributeValue", value.clone()))))
 }
 
-pub fn read(signed: Signed<'_>) -> Result<Received, Error> {
+pub fn read(signed: Signed<'_>) -> Result<ParsedAssertion, Error> {
     let element = signed.element();
     if element.attribute("MajorVersion") != Some("1") {
         return Err(Error::malformed("the assertion's MajorVersion is not 1"));
@@ -87,7 +87,7 @@ pub fn read(signed: Signed<'_>) -> Result<Received, Error> {
         authentication: authentication.map(str::to_owned),
         claims,
     };
-    Ok(Received { assertion, confirmations: vec![confirmation], for_one_use: conditions.for_one_use })
+    Ok(ParsedAssertion { assertion, confirmations: vec![confirmation], for_one_use: conditions.for_one_use })
 }
 
 fn read_subject(subject: &Element) -> Result<(Option<NameId>, Confirmation), Error> {

@@ -2,7 +2,7 @@
 
 use jiff::SignedDuration;
 
-use super::assertion::{Received, add_claim};
+use super::assertion::{ParsedAssertion, add_claim};
 use super::conditions::{Conditions, SubjectConfirmation};
 use super::{Assertion, Confirmation, NameId, ProxyRestriction, TokenType};
 use crate::claims::{self, Claims};
@@ -71,7 +71,7 @@ fn subject(assertion: &Assertion, spelling: Spelling) -> Element {
         .with(SAML.element("SubjectConfirmation").with_attribute("Method", method).with(data))
 }
 
-pub fn read(signed: Signed<'_>) -> Result<Received, Error> {
+pub fn read(signed: Signed<'_>) -> Result<ParsedAssertion, Error> {
     let element = signed.element();
     if element.attribute("Version") != Some("2.0") {
         return Err(Error::malformed("the assertion's Version is not 2.0"));
@@ -100,10 +100,10 @@ pub fn read(signed: Signed<'_>) -> Result<Received, Error> {
         claims,
     };
     let confirmations = [first].into_iter().chain(others).collect();
-    Ok(Received { assertion, confirmations, for_one_use: conditions.for_one_use })
+    Ok(ParsedAssertion { assertion, confirmations, for_one_use: conditions.for_one_use })
 }
 
-/// Gives the first confirmation that we can evaluate, and the others. One that we cannot does not spoil them.
+/// Gives the first confirmation that we can evaluate, and the others. One that we cannot evaluate is skipped.
 fn read_confirmations(
     subject: &Element,
     conditions: &Conditions,

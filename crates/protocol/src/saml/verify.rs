@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use jiff::Timestamp;
 
-use super::assertion::Received;
+use super::assertion::ParsedAssertion;
 use super::conditions::SubjectConfirmation;
 use super::{Assertion, Confirmation, v1, v2};
 use crate::address::{lies_under, normalise};
@@ -42,7 +42,7 @@ pub fn is_token(element: &Element) -> bool {
 #[derive(Clone, Debug)]
 pub struct SignedAssertion {
     assertion: Assertion,
-    /// Those by which it may still pass.
+    /// The subject confirmations that have not failed a check so far.
     confirmations: Vec<SubjectConfirmation>,
     signer: PublicKey,
     for_one_use: bool,
@@ -75,7 +75,7 @@ impl SignedAssertion {
         let signer = signer(issuer, &signature, trust)?;
         limits.keys.check(&signer).map_err(|weak| Error::Untrusted(weak.to_string()))?;
         let signed = signature.verify_only(VerifyingKey::Rsa(&signer), token)?;
-        let Received { mut assertion, confirmations, for_one_use } =
+        let ParsedAssertion { mut assertion, confirmations, for_one_use } =
             if is_saml2 { v2::read(signed)? } else { v1::read(signed)? };
         if claims::is_self_issuer(&assertion.issuer) {
             assertion.issuer = claims::SELF_ISSUER.into();
@@ -93,7 +93,7 @@ impl SignedAssertion {
     /// Drops the subject confirmations that fail a test, and fails if that leaves none. A proof key is tested so
     /// before the conditions are checked, since it verifies the message round the token.
     pub fn keep_confirmations<T>(&mut self, test: impl Fn(&Confirmation) -> Result<T, Error>) -> Result<T, Error> {
-        // Why a key fails says more than that a bearer has none.
+        // Prefer the error of a holder-of-key confirmation, which is more useful than a bearer's lack of a key.
         self.confirmations.sort_by_key(|one| one.method == Confirmation::Bearer);
         let outcomes: Vec<_> = self.confirmations.iter().map(|one| test(&one.method)).collect();
         let mut passed = outcomes.iter().map(Result::is_ok);
@@ -101,7 +101,7 @@ impl SignedAssertion {
         first_success(outcomes)
     }
 
-    /// It passes as a bearer token if it can, since nobody has then shown a key.
+    /// A bearer confirmation is preferred, because it needs no proof of possession.
     pub fn check(self, audience: Audience<'_>, now: Timestamp, limits: &Limits) -> Result<ValidAssertion, Error> {
         let Self { assertion, mut confirmations, signer, for_one_use } = self;
         confirmations.sort_by_key(|one| one.method != Confirmation::Bearer);
@@ -125,7 +125,7 @@ impl SignedAssertion {
     }
 }
 
-/// Or else the first failure.
+/// Fails with the first error if none passes.
 fn first_success<T>(outcomes: impl IntoIterator<Item = Result<T, Error>>) -> Result<T, Error> {
     let outcome = outcomes.into_iter().reduce(|first, next| first.or_else(|error| next.or(Err(error))));
     outcome.unwrap_or_else(|| Err(Error::malformed("the token has no subject confirmation")))
@@ -214,7 +214,7 @@ impl ValidAssertion {
         &self.signer
     }
 
-    /// When its last subject confirmation ends, whoever that is for. A replay must be known until then.
+    /// When its last subject confirmation ends, whoever that is for. Remember the token until then to detect a replay.
     pub fn last_end(&self) -> Timestamp {
         self.last_end
     }

@@ -16,7 +16,8 @@ use crate::crypto::Secret;
 use crate::xml::{Element, base64, collapsed};
 
 const COMPUTED_KEY: &str = "CK/PSHA1";
-/// Each of these would change who the token is about or who can read it, so none may be passed over.
+/// Parameters that we do not support. Each would change who the token is about or who can read it, so it is refused and
+/// not ignored.
 const NOT_OFFERED: [&str; 8] = [
     "ActAs",
     "OnBehalfOf",

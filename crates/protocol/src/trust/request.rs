@@ -88,7 +88,8 @@ impl TokenRequest {
         {
             return Err(Error::Breach(Subcode::InvalidProofKey, "keys are computed with P_SHA1 only".into()));
         }
-        // Who asks, and with which card, is the requestor's own word and never a relying party's.
+        // The card and the pseudonym are read only from the requestor's own parameters, so that a relying party cannot
+        // set them.
         let pseudonym = element.optional(IC, "ClientPseudonym")?.map(|one| one.optional(IC, "PPID")).transpose()?;
         let display = element.optional(IC, "RequestDisplayToken")?;
         Ok(Self {

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::header::Header;
 use super::open::{Decrypted, encrypted_body};
-use super::protect::{Additions, Endorser, Session, with_security};
+use super::protect::{Endorser, SecurityContent, Session, with_security};
 use super::{PASSWORD_TEXT, PROOF_SIGNATURE_ID, X509_TOKEN, timestamp};
 use crate::crypto::kerberos::Initiated;
 use crate::crypto::{self, Certificate, Identity, PrivateKey, Secret};
@@ -55,7 +55,7 @@ pub enum PossessedKey {
     Symmetric(Secret),
 }
 
-/// A request on its way.
+/// What is needed to check the reply to a request that was sent.
 pub struct Pending {
     message_id: String,
     endpoint: Endpoint,
@@ -76,7 +76,7 @@ impl Call<'_> {
         if self.endpoint.route.binding == Binding::Transport {
             return Ok((self.over_transport(message, now)?, pending));
         }
-        let mut additions = Additions { endorsers: self.endorsers(), ..Additions::default() };
+        let mut additions = SecurityContent { endorsers: self.endorsers(), ..SecurityContent::default() };
         let (key, name) = if let ClientCredential::Kerberos(ticket) = self.credential {
             additions.key_token = Some(self.token());
             (ticket.key.clone(), TOKEN_ID)

@@ -7,18 +7,18 @@ use crate::endpoint::Endpoint;
 use crate::ids::has_id;
 use crate::ns::DS;
 use crate::xml::Element;
-use crate::xmlsec::{Genuine, KeyHints, KeyName, Signature, Signed, VerifyingKey};
+use crate::xmlsec::{KeyHints, KeyName, Signature, Signed, VerifiedSignedInfo, VerifyingKey};
 use crate::{Error, Limits};
 
 /// The key with which a credential must endorse the message.
 pub enum EndorsingKey {
     NotNeeded,
     Public(PublicKey),
-    /// Any one of these.
+    /// The endorsing signature may use any one of these keys.
     Symmetric(Vec<Secret>),
 }
 
-/// What a request's `UseKey` came to.
+/// Whether the sender proved possession of the key in the request's `UseKey`.
 #[derive(Clone, Debug)]
 pub enum Proof {
     NotOffered,
@@ -27,15 +27,16 @@ pub enum Proof {
 }
 
 /// What each endorsing signature must cover.
-pub struct Duty<'doc> {
+pub struct EndorsedParts<'doc> {
     /// The primary signature, or on the transport binding the Timestamp.
     pub target: Option<&'doc Element>,
-    /// `wsa:To` on the transport binding, or another service could pass an RSA signature on to us.
+    /// `wsa:To`, on the transport binding. If an RSA signature did not cover it, another service could replay that
+    /// signature to us.
     pub address: Option<&'doc Element>,
     pub places: Vec<&'doc Element>,
 }
 
-impl Duty<'_> {
+impl EndorsedParts<'_> {
     /// Verifies every signature in the header, and gives the RSA keys that made some.
     pub fn verify(
         &self,
@@ -73,7 +74,7 @@ fn signing_key<'a, 'doc>(
     signature: &'a Signature<'doc>,
     expected: [Option<&PublicKey>; 2],
     limits: &Limits,
-) -> Result<(PublicKey, Genuine<'a, 'doc>), Error> {
+) -> Result<(PublicKey, VerifiedSignedInfo<'a, 'doc>), Error> {
     let stated = KeyHints::read(signature.key_info)?.value;
     let candidates = stated.as_ref().map_or(expected, |stated| [Some(stated), None]).into_iter().flatten();
     candidates

@@ -81,7 +81,7 @@ impl<'doc> Header<'doc> {
             self.derived.push(DerivedKey::read(child, sc)?);
         } else if child.is(DS, "Signature") {
             let signature = Signature::read(child, limits)?;
-            // Refused here, where the sender may still be told why.
+            // Refuse it before any key is used, because after that every failure must give the same fault.
             signature.hashes()?;
             self.signatures.push(signature);
         } else if child.is(WSSE11, "SignatureConfirmation") {
@@ -91,7 +91,7 @@ impl<'doc> Header<'doc> {
         } else if child.is(XENC, "EncryptedData") {
             self.encrypted.push(EncryptedData::read(child)?);
         } else if !child.is(XENC, "ReferenceList") {
-            // The list is not needed: what is encrypted is known from where it stands.
+            // The `ReferenceList` is ignored, because encrypted elements are found by their position.
             return Err(unsupported(format!("the Security header holds {}", child.describe())));
         }
         Ok(())

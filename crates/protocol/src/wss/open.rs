@@ -22,7 +22,7 @@ pub struct Opened<'doc> {
     pub header: Header<'doc>,
     pub primary: Signature<'doc>,
     pub body: Signed<'doc>,
-    /// How to answer in kind.
+    /// The key and settings with which to protect the reply.
     pub session: Session,
 }
 
@@ -79,7 +79,7 @@ impl Decrypted {
         let places = [header.places.as_slice(), &[&self.body]].concat();
         let covered = verify_hmac(&primary, &header, secret, &places, suite)?;
 
-        // Signatures and SAML tokens vouch for themselves. All else that was encrypted must be signed too.
+        // Signatures and SAML tokens have their own integrity. All else that was encrypted must be signed too.
         let unsigned = |element: &&Element| !covered.iter().any(|signed| signed.is(element));
         let vouched = |element: &&Element| {
             element.is(DS, "Signature") || element.is(XENC, "EncryptedData") || saml::is_token(element)

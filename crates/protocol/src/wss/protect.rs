@@ -34,7 +34,7 @@ impl Protection {
         let confirmation =
             |value: &Vec<u8>| WSSE11.element("SignatureConfirmation").with_attribute("Value", base64(value));
         let signed = confirmed.iter().map(|value| (confirmation(value), session.encrypts_signatures)).collect();
-        Ok(session.protect(message, Additions { signed, ..Additions::default() }, now)?.0)
+        Ok(session.protect(message, SecurityContent { signed, ..SecurityContent::default() }, now)?.0)
     }
 }
 
@@ -53,7 +53,7 @@ pub struct Session {
 
 /// What goes into the Security header besides the session's own elements.
 #[derive(Default)]
-pub struct Additions<'a> {
+pub struct SecurityContent<'a> {
     /// The token that carries the session key.
     pub key_token: Option<Element>,
     /// Each with whether it is encrypted too.
@@ -78,7 +78,7 @@ impl Session {
     pub fn protect(
         &self,
         message: Message,
-        additions: Additions<'_>,
+        additions: SecurityContent<'_>,
         now: Timestamp,
     ) -> Result<(Element, Vec<Vec<u8>>), Error> {
         let mut security = vec![timestamp::write("_timestamp".into(), now)];

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use zeroize::Zeroizing;
 
-use super::endorsement::{Duty, EndorsingKey, Proof, offered_key};
+use super::endorsement::{EndorsedParts, EndorsingKey, Proof, offered_key};
 use super::header::{Header, unsupported};
 use super::open::{Decrypted, encrypted_body};
 use super::protect::Protection;
@@ -20,7 +20,7 @@ use crate::xml::{Element, quoted};
 use crate::xmlsec::{EncryptedData, KeyName, Signature};
 use crate::{Error, Limits};
 
-/// A request that is addressed to us and is fresh, by its own word.
+/// A request whose `wsa:To` and Timestamp are acceptable. No signature is verified yet.
 pub struct Request<'doc> {
     envelope: &'doc Envelope,
     header: Header<'doc>,
@@ -29,7 +29,7 @@ pub struct Request<'doc> {
     now: Timestamp,
 }
 
-/// What the service found for a request.
+/// The keys with which to verify a request, and its Kerberos ticket if the service accepted one.
 pub struct Keys<'a> {
     pub trust: Trust<'a>,
     pub ticket: Option<Accepted>,
@@ -42,7 +42,7 @@ pub struct Verified {
     /// The body's one element.
     pub content: Element,
     pub proof: Proof,
-    /// Each must be new to the service.
+    /// The service must refuse the request if it has seen any of these before.
     pub replay_keys: Vec<Vec<u8>>,
     /// Those among them that come from a signature over just two elements. On the transport binding, an RSA
     /// signature's two are the Timestamp and `wsa:To`.
@@ -104,9 +104,12 @@ impl<'doc> Request<'doc> {
     pub fn verify(self, keys: &Keys<'_>) -> Result<Verified, Error> {
         if self.endpoint.route.binding == Binding::Transport {
             let (target, address) = (self.header.timestamp, self.envelope.addressing("To")?);
-            let duty =
-                Duty { target, address, places: [self.header.places.as_slice(), &[self.envelope.body()?]].concat() };
-            return self.authenticate(&self.header, self.envelope.body()?, &duty, keys);
+            let endorsed_parts = EndorsedParts {
+                target,
+                address,
+                places: [self.header.places.as_slice(), &[self.envelope.body()?]].concat(),
+            };
+            return self.authenticate(&self.header, self.envelope.body()?, &endorsed_parts, keys);
         }
         let body = encrypted_body(self.envelope, &self.header, self.endpoint.suite)?;
         let (secrets, name) = match (&self.header.session_key, &keys.ticket, &self.header.ticket) {
@@ -143,8 +146,8 @@ impl<'doc> Request<'doc> {
             return Err(Error::check("the user name token is not encrypted"));
         }
         let places = [header.places.as_slice(), &[opened.body.element()]].concat();
-        let duty = Duty { target: Some(opened.primary.element), address: None, places };
-        let mut verified = self.authenticate(header, opened.body.element(), &duty, keys)?;
+        let endorsed_parts = EndorsedParts { target: Some(opened.primary.element), address: None, places };
+        let mut verified = self.authenticate(header, opened.body.element(), &endorsed_parts, keys)?;
         verified.replay_keys.push(replay_key("signature", &opened.primary.value));
         let signatures =
             [&opened.primary].into_iter().chain(&header.signatures).map(|signature| signature.value.clone());
@@ -157,13 +160,13 @@ impl<'doc> Request<'doc> {
         &self,
         header: &Header<'_>,
         body: &Element,
-        duty: &Duty<'_>,
+        endorsed_parts: &EndorsedParts<'_>,
         keys: &Keys<'_>,
     ) -> Result<Verified, Error> {
         let content = body.only_child()?;
         let offered = offered_key(content, header, self.endpoint);
         let offered_key = offered.as_ref().and_then(|key| key.as_ref().ok());
-        let endorse = |key: EndorsingKey| duty.verify(header, &key, offered_key, self.endpoint, self.limits);
+        let endorse = |key: EndorsingKey| endorsed_parts.verify(header, &key, offered_key, self.endpoint, self.limits);
         let (credential, proven) = self.credential(header, offered_key, keys, endorse)?;
 
         let key_of = |signature: &Signature<'_>| replay_key("signature", &signature.value);
@@ -177,7 +180,8 @@ impl<'doc> Request<'doc> {
         Ok(Verified { credential, content, proof, replay_keys, signature_keys, protection })
     }
 
-    /// The one credential that the endpoint takes. Another beside it is refused, so that nobody picks.
+    /// The one credential that the endpoint takes. Another beside it is refused, so that it is never ambiguous which
+    /// one counts.
     /// `endorse` verifies the signatures with the credential's key, and gives the RSA keys that made some.
     fn credential(
         &self,
@@ -214,7 +218,8 @@ impl<'doc> Request<'doc> {
                 let proven = token.keep_confirmations(|confirmation| match confirmation {
                     Confirmation::Public(key) => endorse(EndorsingKey::Public(key.clone())),
                     Confirmation::Symmetric(key) => {
-                        // With a random key in its place, a key that does not unwrap fails where a wrong one would.
+                        // If the key does not unwrap, go on with a random one, so that the request fails at the same
+                        // step as with a wrong key.
                         endorse(EndorsingKey::Symmetric(vec![
                             key.unwrap(keys.trust.decryption).or_else(|_| random(32))?,
                         ]))
@@ -248,7 +253,7 @@ fn check_address(to: &str, addresses: &[String]) -> Result<(), Error> {
     Err(Error::Breach(Subcode::DestinationUnreachable, format!("wsa:To is {}, not {own}", quoted(to))))
 }
 
-/// As IIS compares, since clients of AD FS spell its addresses in any case.
+/// Ignores letter case as IIS does, because clients of AD FS write its addresses in any case.
 fn same_path(own: &str, given: &str) -> bool {
     own.trim_end_matches('/').eq_ignore_ascii_case(given.trim_end_matches('/'))
 }

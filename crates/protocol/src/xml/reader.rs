@@ -53,7 +53,8 @@ pub fn parse_in_pieces(bytes: &[u8], limits: Limits, visitor: &mut dyn Visitor) 
 
 /// Takes a document piece by piece.
 pub trait Visitor {
-    /// Whether an element, known so far by its start tag, comes in pieces. Those in any other come with it.
+    /// Whether an element, known so far by its start tag, comes in pieces. If not, it comes whole, with its
+    /// descendants.
     fn splits(&self, element: &Element) -> bool;
 
     /// The most bytes of text in one piece.
@@ -103,7 +104,7 @@ impl Builder<'_> {
     fn read(mut self, text: &str) -> Result<Vec<Node>, Malformed> {
         // Editors and mail programs put blank lines before a declaration; they mean nothing.
         let text = if self.whole_document { text.trim_start_matches(is_space) } else { text };
-        // quick-xml would drop a second byte-order mark without a word.
+        // quick-xml would drop a second byte-order mark silently.
         if text.starts_with('\u{FEFF}') {
             return Err(Malformed::new("there is text outside the root element"));
         }
@@ -285,7 +286,7 @@ impl Builder<'_> {
     }
 }
 
-/// quick-xml's own messages quote the text.
+/// Replaces quick-xml's own messages, because they quote the input, which may hold a password.
 fn explain(error: &quick_xml::Error) -> Malformed {
     match error {
         quick_xml::Error::IllFormed(IllFormedError::UnclosedReference) => Malformed::new(BARE_AMPERSAND),

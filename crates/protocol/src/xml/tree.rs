@@ -267,7 +267,7 @@ impl Element {
         self.binding(namespace.prefix, Str::Static(namespace.uri))
     }
 
-    /// The same for a namespace that is not one of ours.
+    /// Declares a prefix for a namespace that has no constant in `ns`.
     pub fn declaring_uri(self, prefix: &'static str, uri: &str) -> Self {
         self.binding(prefix, uri.into())
     }
@@ -328,7 +328,7 @@ impl Name {
     }
 }
 
-/// The prefixes that one element declares, linked to those of its ancestors.
+/// The prefixes that one element declares, with a pointer to those of its ancestors.
 #[derive(Debug)]
 pub(super) struct Scope {
     bindings: Vec<(Str, Str)>,

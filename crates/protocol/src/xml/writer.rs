@@ -89,7 +89,7 @@ impl<'a> Writer<'a> {
         self.written.truncate(inherited);
     }
 
-    /// Without its closing bracket.
+    /// Writes a start tag, up to but not including its closing bracket.
     fn start_tag(&mut self, element: &'a Element, is_root: bool) {
         self.out.push('<');
         self.name(&element.name);

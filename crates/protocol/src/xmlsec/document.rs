@@ -2,18 +2,18 @@
 
 use super::signature::Reference;
 use super::{KeyHints, Signature, VerifyingKey};
-use crate::crypto::{Certificate, Digesting};
+use crate::crypto::{Certificate, IncrementalDigest};
 use crate::ns::DS;
 use crate::xml::{Canonical, CanonicalPieces, Element, Node, Piece};
 use crate::{Error, Limits};
 
 /// A signature that is a child of the root, and covers the root or the whole document.
 pub struct DocumentSignature<'a> {
-    /// The signer, by the signature's own word, then its issuers.
+    /// The certificate that the signature names as its signer, then its issuers.
     chain: Vec<Certificate>,
     reference: Reference<'a>,
     canonical: CanonicalPieces,
-    digesting: Digesting,
+    digesting: IncrementalDigest,
     root_has_begun: bool,
 }
 
@@ -32,7 +32,7 @@ impl<'a> DocumentSignature<'a> {
         let signature = Signature::read_any(element, limits)?;
         let chain = KeyHints::read(signature.key_info)?.chain()?;
         let leaf = chain.first().ok_or_else(|| Error::check("the document's signature comes with no certificate"))?;
-        let reference = match signature.genuine(VerifyingKey::Rsa(leaf.key()?))?.references() {
+        let reference = match signature.verify_signed_info(VerifyingKey::Rsa(leaf.key()?))?.references() {
             [only] if only.enveloped => only.clone(),
             _ => return Err(Error::check("the document's signature must be enveloped, and have one reference")),
         };
@@ -65,7 +65,7 @@ impl<'a> DocumentSignature<'a> {
         parts.into_iter().try_for_each(|part: &str| Ok(self.digesting.add(part.as_bytes())?))
     }
 
-    /// Gives the chain that signed. Whether to trust it is still open.
+    /// Gives the chain that signed. The caller must decide whether to trust it.
     pub fn finish(self) -> Result<Vec<Certificate>, Error> {
         if self.digesting.finish()? != self.reference.digest {
             return Err(Error::check("the document was changed after signing"));

@@ -78,7 +78,7 @@ impl<'doc> EncryptedData<'doc> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct EncryptedKey {
     pub wrapped: Vec<u8>,
-    /// Whom it is wrapped for. We name it for others, and try our own keys in turn.
+    /// The certificate that it is wrapped for. It is written but never read: to unwrap, we try each of our keys.
     recipient: Option<Certificate>,
 }
 
@@ -103,7 +103,7 @@ impl EncryptedKey {
         key.ok_or_else(|| Error::check("the key is not wrapped for any of our keys"))
     }
 
-    /// Goes on with a random key when unwrapping fails, so that the failure comes no sooner than others.
+    /// Goes on with a random key when unwrapping fails, so that timing does not tell this failure from a later one.
     pub fn unwrap_or_random(&self, keys: &[PrivateKey], length: usize) -> Result<Secret, Error> {
         let random = crypto::random(length)?;
         Ok(self.unwrap(keys).ok().filter(|key| key.len() == length).unwrap_or(random))

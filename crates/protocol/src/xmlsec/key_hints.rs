@@ -35,7 +35,7 @@ impl KeyHints {
         })
     }
 
-    /// Passes over all else.
+    /// Reads only the certificates, and ignores any other key.
     pub fn certificates_in(info: Option<&Element>) -> Result<Self, Error> {
         let data = info.into_iter().flat_map(|info| info.all(DS, "X509Data"));
         let certificates: Vec<_> = data.flat_map(|data| data.all(DS, "X509Certificate")).collect();

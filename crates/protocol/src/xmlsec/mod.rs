@@ -14,7 +14,7 @@ pub use element::{decrypt_element, encrypt_element};
 pub use encryption::{EncryptedData, EncryptedKey, Scope};
 pub use key_hints::KeyHints;
 pub use key_info::{KeyName, certificates_info, key_info, key_value, public_key_info};
-pub use signature::{Genuine, Signature, Signed, VerifyingKey};
+pub use signature::{Signature, Signed, VerifiedSignedInfo, VerifyingKey};
 pub use signer::{Signer, SigningKey, Target};
 pub use spelling::Spelling;
 

@@ -30,7 +30,7 @@ pub(super) const METHODS: [(&str, Method); 7] = [
 /// Each inclusive prefix is looked for on every element, so their number is bounded.
 const MOST_PREFIXES: usize = 64;
 
-/// An element that a verified signature covers. Only [`Genuine::covered`] builds one.
+/// An element that a verified signature covers. Only [`VerifiedSignedInfo::covered`] builds one.
 #[derive(Clone, Copy, Debug)]
 pub struct Signed<'doc>(&'doc Element);
 
@@ -39,7 +39,7 @@ impl<'doc> Signed<'doc> {
         self.0
     }
 
-    /// Whether this is that very element, in that very place.
+    /// Whether this is the same node of the document. An equal copy elsewhere is not.
     pub fn is(self, element: &Element) -> bool {
         std::ptr::eq(self.0, element)
     }
@@ -132,12 +132,12 @@ impl<'doc> Signature<'doc> {
         self.references.len()
     }
 
-    /// Whether a reference names the element. That alone proves nothing.
+    /// Whether a reference names the element. This checks neither the digest nor the signature.
     pub fn mentions(&self, element: &Element) -> bool {
         self.references.iter().any(|reference| reference.names(element))
     }
 
-    pub fn made_by(&self, key: VerifyingKey<'_>) -> Option<Genuine<'_, 'doc>> {
+    pub fn made_by(&self, key: VerifyingKey<'_>) -> Option<VerifiedSignedInfo<'_, 'doc>> {
         let signed_info = self.signed_info.canonical(Canonical { inclusive: &self.prefixes, without: None });
         let made = match (self.method, key) {
             (Method::Rsa(digest), VerifyingKey::Rsa(key)) => {
@@ -148,15 +148,15 @@ impl<'doc> Signature<'doc> {
             }
             _ => false,
         };
-        made.then_some(Genuine(self))
+        made.then_some(VerifiedSignedInfo(self))
     }
 
-    /// Checks the signature, and then [its references](Genuine::covered).
+    /// Checks the signature, and then [its references](VerifiedSignedInfo::covered).
     pub fn verify(&self, key: VerifyingKey<'_>, allowed: &[&'doc Element]) -> Result<Vec<Signed<'doc>>, Error> {
-        self.genuine(key)?.covered(allowed)
+        self.verify_signed_info(key)?.covered(allowed)
     }
 
-    pub(super) fn genuine(&self, key: VerifyingKey<'_>) -> Result<Genuine<'_, 'doc>, Error> {
+    pub(super) fn verify_signed_info(&self, key: VerifyingKey<'_>) -> Result<VerifiedSignedInfo<'_, 'doc>, Error> {
         self.made_by(key)
             .ok_or_else(|| Error::check("the signature was not made with the expected key, or was changed"))
     }
@@ -167,10 +167,11 @@ impl<'doc> Signature<'doc> {
     }
 }
 
-/// A signature that the expected key made. Only [`Signature::made_by`] builds one.
-pub struct Genuine<'a, 'doc>(&'a Signature<'doc>);
+/// A signature whose `SignedInfo` verifies with the expected key. Its references are not yet checked. Only
+/// [`Signature::made_by`] builds one.
+pub struct VerifiedSignedInfo<'a, 'doc>(&'a Signature<'doc>);
 
-impl<'doc> Genuine<'_, 'doc> {
+impl<'doc> VerifiedSignedInfo<'_, 'doc> {
     /// Checks the references, each of which must name a different one of `allowed`.
     /// An element that was moved elsewhere is therefore not found.
     pub fn covered(self, allowed: &[&'doc Element]) -> Result<Vec<Signed<'doc>>, Error> {

@@ -16,21 +16,21 @@ use crate::xml::{Element, collapsed};
 use crate::{Error, claims};
 
 const MOST_PORTS: usize = 256;
-/// Of all ports together. Each has its own copy of a policy's template.
+/// The limit on the alternatives of all ports together, because each holds its own copy of a policy's template.
 const MOST_ALTERNATIVES: usize = 512;
 
 /// A port of a WSDL.
-pub struct Described {
+pub struct WsdlPort {
     pub address: String,
     /// The action of each operation.
     pub actions: Vec<String>,
-    /// By the first alternative of its policy that we can meet, or why there is none.
+    /// The port under the first alternative of its policy that we can meet, or why we can meet none.
     pub port: Result<Port, Error>,
-    /// By each later alternative that we can meet.
+    /// The port under each later alternative that we can meet.
     pub others: Vec<Port>,
 }
 
-impl Described {
+impl WsdlPort {
     /// Each way in which the port can be called, or why there is none.
     pub fn alternatives(self) -> impl Iterator<Item = Result<Port, Error>> {
         std::iter::once(self.port).chain(self.others.into_iter().map(Ok))
@@ -38,7 +38,7 @@ impl Described {
 }
 
 /// Reads a bare WSDL, or any document with WSDL sections in it.
-pub fn read_ports(document: &Element) -> Result<Vec<Described>, Error> {
+pub fn read_ports(document: &Element) -> Result<Vec<WsdlPort>, Error> {
     let sections: Vec<_> = document.descendants().filter(|one| one.is(WSDL, "definitions")).collect();
     if sections.is_empty() {
         return Err(Error::malformed("the metadata holds no WSDL"));
@@ -55,7 +55,7 @@ fn describe<'a>(
     parts: &[&'a Element],
     policies: &Policies<'a>,
     room: &mut usize,
-) -> Result<Option<Described>, Error> {
+) -> Result<Option<WsdlPort>, Error> {
     let (soap, namespace) = match port.optional(WSDL_SOAP12, "address")? {
         Some(_) => (SoapVersion::V12, WSDL_SOAP12),
         None => (SoapVersion::V11, WSDL_SOAP11),
@@ -82,7 +82,7 @@ fn describe<'a>(
     outcomes.sort_by_key(Result::is_err);
     let mut outcomes = outcomes.into_iter();
     let port = outcomes.next().unwrap_or_else(|| Err(Error::policy("its policy can never be met")));
-    Ok(Some(Described { port, others: outcomes.flatten().collect(), address, actions }))
+    Ok(Some(WsdlPort { port, others: outcomes.flatten().collect(), address, actions }))
 }
 
 impl Alternative<'_> {
