@@ -1,9 +1,30 @@
 //! Rules for the source: the layers of `docs/architecture.md`, the tests' runtime, and what the library promises
 //! beyond its signatures.
 
+mod crates;
+mod imports;
+mod made_up;
+mod syntax;
+
 use std::path::{Path, PathBuf};
 
+use self::imports::Crate;
 use crate::support::outside::project;
+
+/// Top first. A module imports only those after it.
+const PROVIDER_LAYERS: [&str; 10] = [
+    "operations",
+    "admin",
+    "metadata",
+    "issuance",
+    "sessions",
+    "authentication",
+    "directory",
+    "keys",
+    "store",
+    "model",
+];
+const PROGRAM_LAYERS: [&str; 3] = ["main", "cli", "server"];
 
 fn sources(folder: &Path) -> Vec<PathBuf> {
     let paths = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
@@ -20,6 +41,37 @@ fn files_where(layer: &str, test: impl Fn(&str) -> bool) -> Vec<PathBuf> {
     sources(&project(layer)).into_iter().filter(passes).collect()
 }
 
+fn read_crate(folder: &Path) -> Crate {
+    Crate::new(
+        sources(folder)
+            .iter()
+            .map(|path| (path.strip_prefix(folder).unwrap().to_str().unwrap(), std::fs::read_to_string(path).unwrap())),
+    )
+}
+
+#[test]
+fn a_module_of_the_provider_imports_only_those_below_it() {
+    let found = read_crate(&project("crates/provider/src")).imports_against(&PROVIDER_LAYERS);
+    assert!(found.is_empty(), "in crates/provider/src:\n{}", found.join("\n"));
+}
+
+#[test]
+fn the_server_does_not_import_the_commands() {
+    let found = read_crate(&project("src")).imports_against(&PROGRAM_LAYERS);
+    assert!(found.is_empty(), "in src:\n{}", found.join("\n"));
+}
+
+#[test]
+fn no_files_import_each_other_in_a_circle() {
+    let members = project("crates").read_dir().unwrap().map(|entry| entry.unwrap().path().join("src"));
+    let mut found = Vec::new();
+    for folder in members.chain([project("src")]) {
+        let circles = read_crate(&folder).circles();
+        found.extend(circles.iter().map(|circle| format!("a circle in {}:\n{circle}", folder.display())));
+    }
+    assert!(found.is_empty(), "{}", found.join("\n\n"));
+}
+
 #[test]
 fn only_the_server_knows_axum_and_only_the_store_knows_sql() {
     for (library, home) in [("axum", "src/server"), ("sqlx", "crates/provider/src/store")] {
@@ -31,11 +83,9 @@ fn only_the_server_knows_axum_and_only_the_store_knows_sql() {
 #[test]
 fn the_wire_formats_know_no_clock_socket_or_file() {
     let outside = ["::now", "tokio::", "reqwest::", "std::net", "std::fs", "std::env"];
-    for layer in ["crates/protocol/src"] {
-        let mut found = files_where(layer, |code| outside.iter().any(|name| code.contains(name)));
-        found.retain(|path| !path.starts_with(project("crates/protocol/src/crypto")));
-        assert!(found.is_empty(), "{found:?}");
-    }
+    let mut found = files_where("crates/protocol/src", |code| outside.iter().any(|name| code.contains(name)));
+    found.retain(|path| !path.starts_with(project("crates/protocol/src/crypto")));
+    assert!(found.is_empty(), "{found:?}");
 }
 
 /// A dropped connection goes back to the pool in a task of the caller's runtime. On a runtime with one thread, a test
