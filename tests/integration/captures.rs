@@ -2,19 +2,18 @@
 
 use infocard::internals::crypto::{Bundle, Certificate, read_certificates};
 use infocard::internals::crypto::{Identity, p_sha1};
+use infocard::internals::protocol::ids::has_id;
 use infocard::internals::protocol::policy::Names;
 use infocard::internals::protocol::policy::read_ports;
 use infocard::internals::protocol::saml::Confirmation;
 use infocard::internals::protocol::soap::SoapVersion;
 use infocard::internals::protocol::trust::ProofToken;
-use infocard::internals::protocol::xmlsec::{
-    EncryptedData, EncryptedKey, KeyHints, KeyName, Signature, VerifyingKey, has_id,
-};
+use infocard::internals::protocol::xmlsec::{EncryptedData, EncryptedKey, KeyHints, KeyName, Signature, VerifyingKey};
 use infocard::internals::protocol::{Limits, ns};
 use infocard::internals::provider::Consent;
 use infocard::internals::provider::metadata::WsdlOf;
 use infocard::internals::provider::model::{KeyState, KeyUse, LinkedCredential};
-use infocard::internals::server::token_service::Incoming;
+use infocard::internals::server::token_service::{Incoming, answer_get};
 use infocard::internals::xml::Element;
 
 use crate::support::outside::{read_shared, shared};
@@ -262,13 +261,8 @@ async fn wcfs_request_for_metadata_gets_every_endpoint() {
     needs!("shared");
     let capture = Capture::read("wcf-mex");
 
-    let reply = parse(
-        TestProvider::start()
-            .await
-            .answer_get(WsdlOf::All(Names::Own), SoapVersion::V12, &capture.incoming())
-            .await
-            .xml,
-    );
+    let provider = TestProvider::start().await;
+    let reply = parse(answer_get(&provider, WsdlOf::All(Names::Own), SoapVersion::V12, &capture.incoming()).await.xml);
 
     assert_eq!(find(&reply, "RelatesTo").unwrap().text(), find(&capture.root, "MessageID").unwrap().text());
     assert_eq!(
@@ -285,7 +279,7 @@ async fn a_changed_ap_option_does_not_make_a_ticket_new() {
     let captures = [Capture::read("wss4j-kerberos")];
     let (capture, provider) = (&captures[0], provider_for(&captures, false).await);
     let mut token = find(&capture.root, "BinarySecurityToken").unwrap().binary().unwrap();
-    let acceptor = infocard::internals::crypto::kerberos::Acceptor {
+    let acceptor = infocard::internals::provider::authentication::kerberos::Acceptor {
         keytab: shared("captures/keys/sts.keytab"),
         principal: "host/sts.peer.test@PEER.TEST".into(),
     };

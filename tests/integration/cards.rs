@@ -169,16 +169,16 @@ async fn a_change_on_one_node_holds_from_the_next_request_on_another() {
     };
 
     let (request, envelope) = warmed(&spare).await;
-    other.revoke_card(&actor, &spare.id).await.unwrap();
+    other.admin.cards.revoke(&actor, &spare.id).await.unwrap();
     request.post(&envelope).await.assert_refused(UNKNOWN, "revoked");
 
     let (request, envelope) = warmed(&card).await;
-    other.set_disabled(&actor, "zoe", true).await.unwrap();
+    other.admin.users.set_disabled(&actor, "zoe", true).await.unwrap();
     request.post(&envelope).await.assert_refused("FailedAuthentication", "disabled");
-    other.set_disabled(&actor, "zoe", false).await.unwrap();
+    other.admin.users.set_disabled(&actor, "zoe", false).await.unwrap();
 
     let (request, envelope) = warmed(&card).await;
-    other.reset_password(&actor, "zoe", "another").await.unwrap();
+    other.admin.users.reset_password(&actor, "zoe", "another").await.unwrap();
     request.post(&envelope).await.assert_refused("FailedAuthentication", "password is wrong");
 }
 
@@ -212,7 +212,7 @@ async fn a_card_gives_only_the_claims_that_it_listed_whatever_version_is_named()
     provider.cli("rp add https://rp.example/ --name-id email").ok();
     versioned(None).send().await.assert_refused("FailedRequiredClaims", "emailAddress");
 
-    provider.another_node().await.refresh_card(&admin(), &card.id).await.unwrap();
+    provider.another_node().await.admin.cards.refresh(&admin(), &card.id).await.unwrap();
     assert_eq!(versioned(None).send().await.claim_names().len(), 3);
 }
 

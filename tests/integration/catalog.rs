@@ -25,7 +25,11 @@ impl TestProvider {
 
     async fn mark_verified(&self, name: &str, method: &str) {
         let method = VerificationMethod::read(method).unwrap();
-        self.edit_user(&admin(), "zoe", |user, catalog| user.set_verified(catalog, name, Some(method))).await.unwrap();
+        self.admin
+            .users
+            .edit(&admin(), "zoe", |user, catalog| user.set_verified(catalog, name, Some(method)))
+            .await
+            .unwrap();
     }
 }
 

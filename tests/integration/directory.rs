@@ -19,7 +19,7 @@ const FOR_GOOD: Option<&str> = Some("000001010000Z");
 
 impl TestProvider {
     async fn synced(&self) -> SyncReport {
-        self.sync_directory(&admin(), false, Consent::Ask, Timestamp::now()).await.unwrap()
+        self.directory.sync(&admin(), false, Consent::Ask, Timestamp::now()).await.unwrap()
     }
 
     /// Without a card.

@@ -75,8 +75,13 @@ async fn a_renamed_claim_reaches_the_shop_and_a_card_that_hides_its_use_is_not_o
 #[tokio::test(flavor = "multi_thread")]
 async fn a_chain_of_token_services_is_followed_to_a_bounded_depth_and_not_to_another_site() {
     let service = with_partners().await;
-    service.remove_issuer(&admin(), "urn:other").await.unwrap();
-    let wsdl = service.wsdl(WsdlOf::One(route("13/issued-token/transport")), SoapVersion::V12).await.unwrap().to_xml();
+    service.admin.issuers.remove(&admin(), "urn:other").await.unwrap();
+    let wsdl = service
+        .metadata
+        .wsdl(WsdlOf::One(route("13/issued-token/transport")), SoapVersion::V12)
+        .await
+        .unwrap()
+        .to_xml();
     let publishing = |moved: bool| {
         Site::https(|url| {
             let wsdl = wsdl.replace("urn:partner", url).replace(&service.url, if moved { url } else { &service.url });
@@ -120,7 +125,7 @@ async fn with_partners() -> TestProvider {
             claims: vec!["givenname".into()],
             renames: Default::default(),
         };
-        service.add_issuer(&admin(), issuer).await.unwrap();
+        service.admin.issuers.add(&admin(), issuer).await.unwrap();
     }
     let claims = ["givenname", "emailaddress", "privatepersonalidentifier"].map(str::to_owned).into();
     service.register(|party| (party.cardless, party.claims) = (true, claims)).await;
@@ -234,6 +239,6 @@ async fn only_a_trusted_issuers_holder_of_key_token_for_us_is_a_credential() {
     unregistered.send().await.assert_refused("InvalidScope", "not registered");
 
     send("partner", |_| {}).await.assert_issued();
-    service.remove_issuer(&admin(), "urn:partner").await.unwrap();
+    service.admin.issuers.remove(&admin(), "urn:partner").await.unwrap();
     send("partner", |_| {}).await.assert_refused("InvalidSecurityToken", "not trusted");
 }

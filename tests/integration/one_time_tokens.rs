@@ -72,7 +72,7 @@ async fn it_works_once_across_nodes_and_bindings_for_as_long_as_it_lasts() {
         let second = first.on("2005/issued-token/message").with(|request| request.provider = &other);
         second.send().await.assert_refused("InvalidSecurity", "one use");
         let third = second.with(|request| request.now += SignedDuration::from_hours(7));
-        service.clean_up(third.now).await.unwrap();
+        service.cleanup.run(third.now).await.unwrap();
         third.send().await.assert_refused("InvalidSecurity", "one use");
     }
 }

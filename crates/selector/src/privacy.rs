@@ -3,20 +3,21 @@
 use std::time::Duration;
 
 use infocard_protocol::card::PrivacyNotice;
-use infocard_protocol::page::{Tag, paragraphs};
+use infocard_protocol::page::Tag;
 use infocard_protocol::xml::quoted;
 use reqwest::Method;
 use reqwest::header::{ACCEPT, ACCEPT_LANGUAGE};
+use url::Url;
 
-use super::browser::{Browser, Page, load};
-use super::login::{open, privacy_notice, web_address};
+use super::browser::{Browser, Page, load, web_address};
 use super::metadata::usual_policy_address;
-use super::roots::ProviderId;
+use super::page::{find_tag, paragraphs};
+use super::remembered_root::ProviderId;
 use super::wallet::StoredCard;
 use super::{Error, Selector};
 
 const MOST_REDIRECTS: usize = 5;
-/// For all redirects together.
+/// The time limit for fetching a notice, with all its redirects.
 const MOST_TIME: Duration = Duration::from_secs(15);
 
 pub struct Notice {
@@ -37,8 +38,8 @@ impl Selector {
         let named = match policy {
             Some(policy) => self.named_by_service(address, policy).await?,
             None => {
-                let page = open(&Browser::new(&self.roots())?, &web_address(address)?).await?;
-                match Tag::find(&page.text)? {
+                let page = Browser::new(&self.roots())?.open(&web_address(address)?).await?;
+                match find_tag(&page.text)? {
                     Some(tag) => privacy_notice(&tag, &page.url),
                     None => self.named_by_service(address, &usual_policy_address(address)).await.map_err(|cause| {
                         Error::refused(format!("{address} has no page that asks for a card, and no policy: {cause}"))
@@ -50,10 +51,11 @@ impl Selector {
     }
 
     async fn named_by_service(&self, address: &str, policy: &str) -> Result<Option<PrivacyNotice>, Error> {
-        Ok(self.service_at(address, policy).await?.0.into_iter().find_map(|port| port.privacy))
+        Ok(self.http.service_at(address, policy).await?.0.into_iter().find_map(|port| port.privacy))
     }
 
-    /// A provider's remembered roots count at their own hosts. A notice may lead anywhere, so it adds none.
+    /// Trusts a provider's remembered roots only for their own hosts. It remembers no new root, because a notice may be
+    /// on any host.
     pub(super) async fn fetch_notice(
         &self,
         provider: Option<&ProviderId>,
@@ -87,6 +89,12 @@ impl Selector {
         }
         Err(Error::refused(format!("it redirects more than {MOST_REDIRECTS} times")))
     }
+}
+
+/// The notice that a tag names, with its address resolved against the page's.
+pub(super) fn privacy_notice(tag: &Tag, page: &Url) -> Option<PrivacyNotice> {
+    let notice = tag.privacy.clone()?;
+    Some(PrivacyNotice { url: page.join(&notice.url).map_or(notice.url, String::from), ..notice })
 }
 
 fn lines_of(page: &Page) -> Result<Vec<String>, Error> {

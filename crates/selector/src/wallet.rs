@@ -5,9 +5,10 @@ use std::io::Write;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use infocard_protocol::address::normalise;
 use infocard_protocol::card::Card;
 use infocard_protocol::card_store::Kept;
-use infocard_protocol::claims::Claims;
+use infocard_protocol::claims::{self, Claims, PPID};
 use infocard_protocol::crypto::{self, Secret};
 use infocard_protocol::site::SiteId;
 use infocard_protocol::xml::{self, Element, quoted};
@@ -15,8 +16,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
+use super::Error;
 use super::passphrase::{Locked, WalletKey};
-use super::{Error, RememberedRoot};
+use super::remembered_root::{ProviderId, RememberedRoot};
 
 /// The newest format that we read. See [`Contents::version`].
 const VERSION: u32 = 2;
@@ -64,7 +66,7 @@ pub struct StoredCard {
     pub issuer_name: String,
     /// A self-issued card's values. A managed card has none.
     pub own_claims: Option<Claims>,
-    /// With it, the master key and the values are encrypted: see [`Self::unlocked`].
+    /// If this is set, the master key and the values are encrypted: see [`Self::unlocked`].
     pub pin_digest: Option<Vec<u8>>,
     pub updated: Timestamp,
     #[serde(default)]
@@ -87,7 +89,7 @@ struct Versioned<T> {
 
 /// The file of a wallet that has a passphrase holds this in place of the contents.
 #[derive(Serialize, Deserialize)]
-struct Cover {
+struct LockedFile {
     locked: Option<Locked>,
 }
 
@@ -149,7 +151,7 @@ impl Wallet {
         if serde_json::from_slice::<Versioned<()>>(&file).map_err(|cause| self.damaged(cause))?.version > VERSION {
             return Err(failed(&self.path(), "the wallet was written by a newer release of infocard"));
         }
-        let Cover { locked } = self.parse(&file)?;
+        let LockedFile { locked } = self.parse(&file)?;
         Ok(Some((file, locked)))
     }
 
@@ -160,11 +162,11 @@ impl Wallet {
     fn write(&self, contents: Contents, key: Option<&WalletKey>) -> Result<(), Error> {
         let version = contents.version();
         let mut json = self.json(version, contents)?;
-        // One odd card must not make all the others unreadable.
+        // Read it back before writing, because one card that cannot be parsed would make the whole wallet unreadable.
         serde_json::from_slice::<Contents>(&json)
             .map_err(|cause| Error::refused(format!("a card cannot be stored: {cause}")))?;
         if let Some(key) = key {
-            json = self.json(version, Cover { locked: Some(key.lock(&json)?) })?;
+            json = self.json(version, LockedFile { locked: Some(key.lock(&json)?) })?;
         }
         replace_file(&self.path(), &json).map_err(|cause| failed(&self.folder, cause))
     }
@@ -182,7 +184,7 @@ impl Wallet {
         failed(&self.path(), format!("the wallet is damaged: {cause}"))
     }
 
-    /// Other processes wait until the file is dropped.
+    /// Locks the wallet against other processes until the returned file is dropped.
     fn hold(&self) -> Result<std::fs::File, Error> {
         let io = |cause: std::io::Error| failed(&self.folder, cause);
         std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.folder).map_err(io)?;
@@ -266,6 +268,29 @@ impl StoredCard {
 
     pub fn name(&self) -> &str {
         self.document.card.name.as_ref().unwrap_or(&self.id)
+    }
+
+    pub fn provider(&self) -> ProviderId {
+        ProviderId::new(&self.issuer, self.issuer_id.as_ref())
+    }
+
+    /// A site names an issuer by its logical name or by an endpoint (Information Card Profile 3.1.1). A page may
+    /// give only the address of its policy.
+    pub(super) fn is_from(&self, issuer: &str) -> bool {
+        if self.own_claims.is_some() || claims::is_self_issuer(issuer) {
+            return self.own_claims.is_some() && claims::is_self_issuer(issuer);
+        }
+        let endpoints = self.services.iter().map(|service| &service.endpoint);
+        let addresses = endpoints.flat_map(|endpoint| endpoint.metadata.iter().chain([&endpoint.address]));
+        addresses.chain([&self.issuer]).any(|own| normalise(own) == normalise(issuer))
+    }
+
+    /// A self-issued card has a PPID whether or not it lists one.
+    pub(super) fn offers(&self, claim: &str) -> bool {
+        match &self.own_claims {
+            Some(held) => claim == PPID || held.contains_key(claim),
+            None => self.claims.iter().any(|listed| listed.uri == claim),
+        }
     }
 }
 

@@ -1,9 +1,10 @@
 //! The one place where causes become SOAP faults.
 
 use infocard_protocol as protocol;
-use infocard_protocol::crypto::{self, kerberos};
+use infocard_protocol::crypto;
 use infocard_protocol::fault::{Fault, Subcode, claim_type};
 use infocard_protocol::xml::Element;
+use infocard_provider::authentication::kerberos;
 use infocard_provider::model::{AuditEntry, Reason, Refusal};
 use infocard_provider::{Error, ErrorKind};
 

@@ -16,4 +16,5 @@ pub(super) use self::routes::{respell_path, routes};
 pub use self::{
     exchange::{Answer, Incoming},
     issue::answer,
+    mex::answer as answer_get,
 };

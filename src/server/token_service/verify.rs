@@ -48,6 +48,7 @@ pub fn verify(
     let trust = Trust { issuers, self_issued: route.credential == CredentialKind::SelfIssued, decryption: &decryption };
     let mut message = request.verify(&wss::Keys { trust, ticket })?;
 
+    tracing::trace!(endpoint = %route, "verified");
     let repeatable = allow_repeats(&mut message, exchange.reply.message_id(), route, incoming, settings);
     exchange.protection = message.protection;
     Ok(VerifiedRequest {

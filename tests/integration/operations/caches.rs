@@ -58,7 +58,7 @@ async fn a_download_holds_on_a_node_that_remembers_the_card(database: Database) 
             .await
             .unwrap();
     };
-    let download = async || drop(other.refresh_card(&admin(), &card.id).await.unwrap());
+    let download = async || drop(other.admin.cards.refresh(&admin(), &card.id).await.unwrap());
     let in_two_days =
         async || provider.request(&card).with(|one| one.now += SignedDuration::from_hours(48)).send().await;
 

@@ -80,7 +80,7 @@ async fn an_older_revocation_bars_self_service_if_an_administrator_made_it_and_i
     }
     provider.cli("card issue max --template other --out max.crd").ok();
 
-    let cards = upgraded(&provider).await.cards(None, None, Page::ALL).await.unwrap();
+    let cards = upgraded(&provider).await.admin.cards.list(None, None, Page::ALL).await.unwrap();
 
     let barring: Vec<_> = cards.iter().filter(|(card, _)| card.bars_self_service).map(|(card, _)| &card.id).collect();
     assert_eq!(barring, [&final_one.id]);

@@ -38,7 +38,7 @@ async fn twenty_kills_under_load_lose_no_token_and_no_change(database: Database)
     let survivor = provider.another_node().await;
     assert_recorded(&survivor, &outcomes).await;
     for name in &confirmed {
-        survivor.user(name).await.unwrap();
+        survivor.admin.users.get(name).await.unwrap();
     }
     println!("{} tokens, {} changes", outcomes.iter().filter(|one| one.is_token()).count(), confirmed.len());
 }

@@ -36,7 +36,7 @@ async fn a_new_provider_is_sound_until_its_certificates_run_out() {
 
     for (days, level, text) in [(800, Level::Warning, "expires on"), (830, Level::Error, "expired on")] {
         let findings =
-            examine(Ok(provider.settings.clone()), Timestamp::now() + SignedDuration::from_hours(24 * days)).await;
+            examine(Ok((*provider.settings).clone()), Timestamp::now() + SignedDuration::from_hours(24 * days)).await;
         let tls = findings.iter().find(|finding| finding.subject == "tls").unwrap();
         assert_eq!(tls.level, level);
         assert_has(&tls.message, text);

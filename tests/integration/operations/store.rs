@@ -181,8 +181,8 @@ async fn a_session_holds_on_every_node_until_it_ends(database: Database) {
     let other = provider.another_node().await;
     let secret = sign_in(&provider, now()).await;
 
-    let session = other.session(&secret, now()).await.unwrap().unwrap();
-    other.sign_out(&session).await.unwrap();
+    let session = other.sign_in.session(&secret, now()).await.unwrap().unwrap();
+    other.sign_in.sign_out(&session).await.unwrap();
 
     assert!(provider.sign_in.session(&secret, now()).await.unwrap().is_none());
 }

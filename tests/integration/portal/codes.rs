@@ -1,7 +1,7 @@
 //! Guessing at one-time codes.
 
+use infocard::internals::provider::issuance::PortalSession;
 use infocard::internals::provider::model::RequestContext;
-use infocard::internals::provider::sessions::Session;
 use jiff::{SignedDuration, Timestamp};
 
 use super::linking::{link_through_the_page, page_token, sign_in};
@@ -38,14 +38,14 @@ impl<'a> Administrator<'a> {
         sessions::code(self.provider, &self.key, self.at(seconds).now)
     }
 
-    pub async fn session(&self, seconds: i64) -> Session {
+    pub async fn session(&self, seconds: i64) -> PortalSession {
         let secret = self.provider.sign_in.with_password("max", PASSWORD, self.at(seconds)).await.unwrap();
         self.provider.sign_in.session(&secret, self.at(seconds).now).await.unwrap().unwrap()
     }
 
     /// Signs in anew, and gives the answer to the code.
     async fn types(&self, code: &str, seconds: i64) -> String {
-        let outcome = self.provider.sign_in.with_code(&self.session(seconds).await, code, self.at(seconds)).await;
+        let outcome = self.provider.sign_in.with_code(&*self.session(seconds).await, code, self.at(seconds)).await;
         outcome.map_or_else(|error| error.message, |_| "accepted".into())
     }
 
@@ -147,5 +147,5 @@ async fn wrong_codes_close_their_address_for_codes_alone() {
     assert_has(max.types(&max.code(60), 60).await, "too many wrong attempts");
 
     let elsewhere = RequestContext { address: [10, 0, 0, 9].into(), ..max.at(60) };
-    provider.sign_in.with_code(&max.session(60).await, &max.code(60), elsewhere).await.unwrap();
+    provider.sign_in.with_code(&*max.session(60).await, &max.code(60), elsewhere).await.unwrap();
 }

@@ -128,7 +128,7 @@ async fn where_a_page_would_see_another_identifier_only_the_token_file_links() {
     let provider = TestProvider::start().await;
     let other = keys::person("site");
     provider.folder.write("other.pem", keys::pem(&other));
-    let mut settings = provider.settings.clone();
+    let mut settings = (*provider.settings).clone();
     (settings.tls.certificate, settings.tls.key) =
         (provider.folder.path("other.pem"), provider.folder.path("other.pem"));
     let node = infocard::internals::provider::Provider::open(settings).await.unwrap();

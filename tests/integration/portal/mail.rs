@@ -144,7 +144,8 @@ async fn two_nodes_send_each_mail_once(builder: Builder) {
     provider.admin.cards.revoke(&admin(), &outcome.issued.last().unwrap().card.id).await.unwrap();
     let other = provider.another_node().await;
 
-    let (here, there) = tokio::join!(provider.admin.mail.send_due(Timestamp::now), other.send_due_mail(Timestamp::now));
+    let (here, there) =
+        tokio::join!(provider.admin.mail.send_due(Timestamp::now), other.admin.mail.send_due(Timestamp::now));
 
     assert_eq!(here.unwrap() + there.unwrap(), 41);
     let recipients: std::collections::HashSet<_> =

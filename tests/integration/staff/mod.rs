@@ -20,7 +20,7 @@ const CLEAN: &str = "username,givenname,surname,emailaddress,postalcode,dateofbi
 
 impl TestProvider {
     async fn import_list_with(&self, file: impl AsRef<[u8]>, options: ImportOptions) -> Result<ImportReport, Error> {
-        self.import_users(&admin(), file.as_ref().to_vec(), &options, drop).await
+        self.admin.staff.import(&admin(), file.as_ref().to_vec(), &options, drop).await
     }
 
     async fn import_list(&self, file: impl AsRef<[u8]>) -> ImportReport {
@@ -28,12 +28,12 @@ impl TestProvider {
     }
 
     async fn everyone(&self) -> Vec<User> {
-        self.users(&UserFilter::default(), Page::ALL).await.unwrap()
+        self.admin.users.list(&UserFilter::default(), Page::ALL).await.unwrap()
     }
 
     async fn clear_staff(&self) {
         for user in self.everyone().await {
-            self.remove_user(&admin(), &user.name, &IfMatch::Any).await.unwrap();
+            self.admin.users.remove(&admin(), &user.name, &IfMatch::Any).await.unwrap();
         }
     }
 
@@ -54,7 +54,7 @@ impl TestProvider {
         assert_eq!((report.applied, report.added), (true, 2), "{report:?}");
         let staff = self.staff().await;
         for name in ["anna", "007"] {
-            self.remove_user(&admin(), name, &IfMatch::Any).await.unwrap();
+            self.admin.users.remove(&admin(), name, &IfMatch::Any).await.unwrap();
         }
         staff
     }

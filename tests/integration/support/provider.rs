@@ -170,21 +170,21 @@ impl TestProvider {
             credentials: credentials.iter().map(|one| one.parse().unwrap()).collect(),
             ..CardOrder::default()
         };
-        self.issue_card(&admin(), user, template, &order, |_| Ok(())).await.unwrap().crd
+        self.admin.cards.issue(&admin(), user, template, &order, |_| Ok(())).await.unwrap().crd
     }
 
     /// Adds a template that differs from the usual one as `edit` says.
     pub async fn template(&self, name: &str, edit: impl FnOnce(&mut Template)) {
         let mut template = Template::new(name);
         edit(&mut template);
-        self.add_template(&admin(), template).await.unwrap();
+        self.admin.templates.add(&admin(), template).await.unwrap();
     }
 
     /// Registers [`RP`].
     pub async fn register(&self, edit: impl FnOnce(&mut RelyingParty)) {
         let mut party = RelyingParty::new(RP);
         edit(&mut party);
-        self.add_relying_party(&admin(), party, Consent::Given).await.unwrap();
+        self.admin.relying_parties.add(&admin(), party, Consent::Given).await.unwrap();
     }
 
     /// Registers [`RP`] for requests without a card, with the given name and the PPID.
@@ -196,22 +196,24 @@ impl TestProvider {
     }
 
     pub async fn set_claim(&self, user: &str, claim: &str, values: &[&str]) {
-        self.edit_user(&admin(), user, |user, catalog| user.set_claim(catalog, claim, values)).await.unwrap();
+        self.admin.users.edit(&admin(), user, |user, catalog| user.set_claim(catalog, claim, values)).await.unwrap();
     }
 
     pub async fn link_certificate(&self, user: &str, identity: &Identity) {
-        self.link(&admin(), user, LinkedCredential::Certificate { certificate: identity.certificate.clone() }, None)
+        self.admin
+            .links
+            .add(&admin(), user, LinkedCredential::Certificate { certificate: identity.certificate.clone() }, None)
             .await
             .unwrap();
     }
 
     pub async fn audit_log(&self) -> Vec<AuditEntry> {
-        self.audit(&AuditFilter::default(), Order::OldestFirst, None, u32::MAX).await.unwrap()
+        self.admin.audit.entries(&AuditFilter::default(), Order::OldestFirst, None, u32::MAX).await.unwrap()
     }
 
     /// How many Argon2id hashes this node has finished.
     pub async fn hashes(&self) -> u64 {
-        let metrics = self.metrics_text().await.unwrap();
+        let metrics = self.health.metrics_text().await.unwrap();
         metrics.lines().find_map(|line| line.strip_prefix("infocard_password_hashes_total ")).unwrap().parse().unwrap()
     }
 

@@ -94,8 +94,9 @@ impl TestProvider {
     pub async fn enrol(&self, selector: &Selector) -> StoredCard {
         let card = selector.new_card("Mine", Default::default()).unwrap();
         let token = selector.enrol(&self.url, &card, &mut Script::default()).await.unwrap().to_xml();
-        let credential = self.read_enrolment(&admin(), token.as_bytes(), jiff::Timestamp::now()).await.unwrap();
-        self.link(&admin(), "zoe", credential, None).await.unwrap();
+        let credential =
+            self.admin.links.read_enrolment(&admin(), token.as_bytes(), jiff::Timestamp::now()).await.unwrap();
+        self.admin.links.add(&admin(), "zoe", credential, None).await.unwrap();
         card
     }
 }

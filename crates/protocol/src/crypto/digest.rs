@@ -5,9 +5,8 @@ use ring::{digest, hmac};
 
 use super::{Error, Secret};
 
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize, clap::ValueEnum, utoipa::ToSchema,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[cfg_attr(feature = "derives", derive(clap::ValueEnum, utoipa::ToSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Hash {
     Sha1,
@@ -64,8 +63,8 @@ impl Digest {
     }
 
     /// For text that comes in parts.
-    pub fn start(self) -> Result<Digesting, Error> {
-        Ok(Digesting(Hasher::new(self.to_openssl())?))
+    pub fn start(self) -> Result<IncrementalDigest, Error> {
+        Ok(IncrementalDigest(Hasher::new(self.to_openssl())?))
     }
 
     pub(super) fn to_openssl(self) -> MessageDigest {
@@ -79,9 +78,9 @@ impl Digest {
     }
 }
 
-pub struct Digesting(Hasher);
+pub struct IncrementalDigest(Hasher);
 
-impl Digesting {
+impl IncrementalDigest {
     pub fn add(&mut self, part: &[u8]) -> Result<(), Error> {
         Ok(self.0.update(part)?)
     }
@@ -108,5 +107,5 @@ pub fn same(a: &[u8], b: &[u8]) -> bool {
 pub fn p_sha1(secret: &[u8], seed: &[u8], offset: usize, length: usize) -> Secret {
     let first = Hash::Sha1.hmac(secret, &[seed]);
     let chain = std::iter::successors(Some(first), |previous| Some(Hash::Sha1.hmac(secret, &[previous])));
-    Secret::new(chain.flat_map(|link| Hash::Sha1.hmac(secret, &[&link, seed])).skip(offset).take(length).collect())
+    Secret::new(chain.flat_map(|block| Hash::Sha1.hmac(secret, &[&block, seed])).skip(offset).take(length).collect())
 }

@@ -1,36 +1,30 @@
-//! Keys and signers, certificate paths, key derivation and Kerberos.
+//! Keys, certificates and their paths, ciphers, digests and key derivation.
 
 mod authority;
 mod certificate;
 mod cipher;
-mod crl;
 mod digest;
 mod files;
-pub mod hsm;
 pub mod kerberos;
 pub mod password;
-mod password_hash;
 mod paths;
-mod revocations;
+#[cfg(feature = "pkcs11")]
+pub mod pkcs11;
 mod rsa;
+#[cfg(feature = "sealing")]
 mod seal;
+#[cfg(feature = "tls")]
 pub mod tls;
-mod tls_issuers;
-pub mod x931;
 
 pub use authority::{Authority, Purpose, Subject};
 pub use certificate::Certificate;
 pub use cipher::Cipher;
-pub use crl::Crl;
-pub use digest::{Digest, Digesting, Hash, p_sha1, same, sha1, sha256};
-pub use files::{Bundle, Identity, read_certificate, read_certificates};
-pub use hsm::Hsm;
-pub use password_hash::PasswordHasher;
+pub use digest::{Digest, Hash, IncrementalDigest, p_sha1, same, sha1, sha256};
+pub use files::{Bundle, Identity, PemBlock, pem_blocks, read_certificate, read_certificates};
 pub use paths::TrustStore;
-pub use revocations::Revocations;
-pub use rsa::{KeySizes, PrivateKey, PublicKey};
-pub use seal::MasterKey;
-pub use tls_issuers::SeenIssuers;
+pub use rsa::{ExternalKeys, KeySizes, PrivateKey, PublicKey};
+#[cfg(feature = "sealing")]
+pub use seal::SealingKey;
 
 /// Key material, wiped when it is dropped.
 pub type Secret = zeroize::Zeroizing<Vec<u8>>;
@@ -52,7 +46,7 @@ pub enum Error {
 }
 
 impl Error {
-    fn unusable(cause: impl Into<String>) -> Self {
+    pub fn unusable(cause: impl Into<String>) -> Self {
         Self::Unusable(cause.into())
     }
 }

@@ -1,5 +1,6 @@
 //! RSA keys: PKCS #1 v1.5 signatures and OAEP key transport.
 
+use std::panic::RefUnwindSafe;
 use std::sync::{Arc, OnceLock};
 
 use openssl::bn::BigNum;
@@ -10,42 +11,51 @@ use ring::signature::{
     RsaPublicKeyComponents,
 };
 
-use super::{Digest, Error, Hash, Hsm, Secret, sha256};
+use super::{Digest, Error, Hash, Secret, sha256};
 
 #[derive(Clone)]
 pub struct PrivateKey {
-    held: Held,
+    location: KeyLocation,
     public: PublicKey,
 }
 
 #[derive(Clone)]
-enum Held {
-    Here(Rsa<Private>),
-    InHsm(Arc<Hsm>),
+enum KeyLocation {
+    InMemory(Rsa<Private>),
+    InHsm(Arc<dyn ExternalKeys>),
+}
+
+/// An HSM or a smart card: it uses private keys that cannot leave it, each named by its public key.
+pub trait ExternalKeys: Send + Sync + RefUnwindSafe {
+    /// Pads and signs a DER `DigestInfo`, as PKCS #1 v1.5 says.
+    fn sign(&self, key: &PublicKey, digest_info: &[u8]) -> Result<Vec<u8>, Error>;
+
+    /// Decrypts with RSA-OAEP. Every bad ciphertext must give [`Error::Decryption`].
+    fn unwrap_key(&self, key: &PublicKey, wrapped: &[u8]) -> Result<Secret, Error>;
 }
 
 impl PrivateKey {
     pub fn generate(bits: u32) -> Result<Self, Error> {
-        Self::new(Rsa::generate(bits)?)
+        Self::from_openssl(Rsa::generate(bits)?)
     }
 
-    pub(super) fn new(rsa: Rsa<Private>) -> Result<Self, Error> {
-        Ok(Self { public: PublicKey::new(&rsa.n().to_vec(), &rsa.e().to_vec())?, held: Held::Here(rsa) })
+    pub fn from_openssl(rsa: Rsa<Private>) -> Result<Self, Error> {
+        Ok(Self { public: PublicKey::new(&rsa.n().to_vec(), &rsa.e().to_vec())?, location: KeyLocation::InMemory(rsa) })
     }
 
-    /// Whether the HSM has the key shows only when it is used.
-    pub fn in_hsm(hsm: Arc<Hsm>, public: PublicKey) -> Self {
-        Self { held: Held::InHsm(hsm), public }
+    /// This does not contact the HSM, so a missing key is reported only when it is first used.
+    pub fn in_hsm(hsm: Arc<dyn ExternalKeys>, public: PublicKey) -> Self {
+        Self { location: KeyLocation::InHsm(hsm), public }
     }
 
     pub fn is_in_hsm(&self) -> bool {
-        matches!(self.held, Held::InHsm(_))
+        matches!(self.location, KeyLocation::InHsm(_))
     }
 
     fn rsa(&self) -> Result<&Rsa<Private>, Error> {
-        match &self.held {
-            Held::Here(rsa) => Ok(rsa),
-            Held::InHsm(_) => Err(Error::unusable("the key cannot leave its HSM")),
+        match &self.location {
+            KeyLocation::InMemory(rsa) => Ok(rsa),
+            KeyLocation::InHsm(_) => Err(Error::unusable("the key cannot leave its HSM")),
         }
     }
 
@@ -55,7 +65,7 @@ impl PrivateKey {
 
     /// Reads what [`Self::to_der`] wrote.
     pub fn from_der(der: &[u8]) -> Result<Self, Error> {
-        Self::new(Rsa::private_key_from_der(der)?)
+        Self::from_openssl(Rsa::private_key_from_der(der)?)
     }
 
     /// The key in PKCS #1 form.
@@ -72,7 +82,7 @@ impl PrivateKey {
     }
 
     pub fn sign(&self, hash: Hash, message: &[u8]) -> Result<Vec<u8>, Error> {
-        if let Held::InHsm(hsm) = &self.held {
+        if let KeyLocation::InHsm(hsm) = &self.location {
             return hsm.sign(&self.public, &digest_info(hash, message));
         }
         let mut signature = vec![0; self.public.modulus().len()];
@@ -85,7 +95,7 @@ impl PrivateKey {
         if wrapped.len() != key.len() {
             return Err(Error::Decryption);
         }
-        if let Held::InHsm(hsm) = &self.held {
+        if let KeyLocation::InHsm(hsm) = &self.location {
             return hsm.unwrap_key(&self.public, wrapped);
         }
         let length =
@@ -115,7 +125,7 @@ struct Components {
 }
 
 impl PublicKey {
-    /// Takes big-endian numbers. A long exponent is refused: it would make us do the sender's work.
+    /// Takes big-endian numbers. An exponent over four bytes is refused, because it would make verifying slow.
     pub fn new(modulus: &[u8], exponent: &[u8]) -> Result<Self, Error> {
         let minimal = |number: &[u8]| -> Vec<u8> { number.iter().copied().skip_while(|byte| *byte == 0).collect() };
         let (modulus, exponent) = (minimal(modulus), minimal(exponent));
@@ -138,7 +148,8 @@ impl PublicKey {
         self.modulus().len() * 8 - self.modulus().first().map_or(0, |byte| byte.leading_zeros() as usize)
     }
 
-    /// SHA-256 of the exponent as four bytes and the modulus, in hex. Links to users are stored by it.
+    /// SHA-256 of the exponent as four bytes and the modulus, in hex. A key that is linked to a user is stored under
+    /// this value.
     pub fn fingerprint(&self) -> String {
         hex::encode(sha256(&[&vec![0; 4 - self.exponent().len()], self.exponent(), self.modulus()]))
     }

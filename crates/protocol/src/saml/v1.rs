@@ -1,7 +1,9 @@
 //! SAML 1.1.
 
+use super::assertion::{ParsedAssertion, add_claim};
 use super::conditions::{Conditions, SubjectConfirmation};
-use super::{Assertion, Confirmation, NameId, Received, TokenType, add_claim};
+use super::token_type::split_claim;
+use super::{Assertion, Confirmation, NameId, TokenType};
 use crate::Error;
 use crate::claims::{self, Claims};
 use crate::ns::{DS, SAML1 as SAML};
@@ -28,7 +30,7 @@ pub fn write(assertion: &Assertion, spelling: Spelling) -> Element {
         .with_attribute("AssertionID", assertion.id.clone())
         .with_attribute("Issuer", assertion.issuer.clone())
         .with_attribute("IssueInstant", format_time(assertion.issued))
-        .with(Conditions::write(assertion, SAML, "AudienceRestrictionCondition"))
+        .with(assertion.conditions(SAML, "AudienceRestrictionCondition"))
         .with_all(attributes)
         .with_all(authentication)
 }
@@ -50,11 +52,7 @@ fn attribute(uri: &str, values: &[String]) -> Option<Element> {
     Some(attribute.with_all(values.iter().map(|value| SAML.text("AttributeValue", value.clone()))))
 }
 
-pub fn split_claim(uri: &str) -> Option<(&str, &str)> {
-    uri.rsplit_once('/').filter(|(namespace, name)| !name.is_empty() && !namespace.ends_with('/'))
-}
-
-pub fn read(signed: Signed<'_>) -> Result<Received, Error> {
+pub fn read(signed: Signed<'_>) -> Result<ParsedAssertion, Error> {
     let element = signed.element();
     if element.attribute("MajorVersion") != Some("1") {
         return Err(Error::malformed("the assertion's MajorVersion is not 1"));
@@ -89,7 +87,7 @@ pub fn read(signed: Signed<'_>) -> Result<Received, Error> {
         authentication: authentication.map(str::to_owned),
         claims,
     };
-    Ok(Received { assertion, confirmations: vec![confirmation], for_one_use: conditions.for_one_use })
+    Ok(ParsedAssertion { assertion, confirmations: vec![confirmation], for_one_use: conditions.for_one_use })
 }
 
 fn read_subject(subject: &Element) -> Result<(Option<NameId>, Confirmation), Error> {

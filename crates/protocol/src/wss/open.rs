@@ -7,7 +7,7 @@ use crate::endpoint::Suite;
 use crate::ns::{DS, XENC};
 use crate::soap::Envelope;
 use crate::xml::Element;
-use crate::xmlsec::{self, EncryptedData, KeyName, Signature, Signed, VerifyingKey};
+use crate::xmlsec::{EncryptedData, KeyName, Signature, Signed, VerifyingKey};
 use crate::{Error, Limits, saml};
 
 /// The plain forms of what the session key encrypted. Nothing in them is verified.
@@ -22,7 +22,7 @@ pub struct Opened<'doc> {
     pub header: Header<'doc>,
     pub primary: Signature<'doc>,
     pub body: Signed<'doc>,
-    /// How to answer in kind.
+    /// The key and settings with which to protect the reply.
     pub session: Session,
 }
 
@@ -56,7 +56,7 @@ impl Decrypted {
         let headers = header.encrypted.iter().map(|data| data.decrypt(&key(data)?, header.element, limits));
         let headers = headers.collect::<Result<Vec<_>, _>>()?;
         let body = outer.holding(body.decrypt_content(&key(body)?, outer, limits)?);
-        xmlsec::check_structure([envelope.root()].into_iter().chain(body.children()).chain(&headers), limits)?;
+        limits.check_structure([envelope.root()].into_iter().chain(body.children()).chain(&headers))?;
         Ok(Self { body, headers })
     }
 
@@ -79,7 +79,7 @@ impl Decrypted {
         let places = [header.places.as_slice(), &[&self.body]].concat();
         let covered = verify_hmac(&primary, &header, secret, &places, suite)?;
 
-        // Signatures and SAML tokens vouch for themselves. All else that was encrypted must be signed too.
+        // Signatures and SAML tokens have their own integrity. All else that was encrypted must be signed too.
         let unsigned = |element: &&Element| !covered.iter().any(|signed| signed.is(element));
         let vouched = |element: &&Element| {
             element.is(DS, "Signature") || element.is(XENC, "EncryptedData") || saml::is_token(element)

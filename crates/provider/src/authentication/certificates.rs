@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use infocard_protocol::crypto::{Certificate, Crl, Revocations, TrustStore, read_certificates};
+use infocard_protocol::crypto::{Certificate, read_certificates};
 use infocard_protocol::later;
 use jiff::{SignedDuration, Timestamp};
 
 use super::links::by_link;
 use super::outcome::Authentication;
+use super::trust_store::{Crl, Revocations, TrustStore};
 use crate::model::settings::Settings;
 use crate::model::{Error, LinkedCredential, Refusal};
 use crate::store::Memo;
@@ -114,7 +115,7 @@ impl Authorities {
         let first_end =
             |lists: &[Crl]| lists.iter().filter_map(|list| Some((list.file.clone(), list.next_update?))).min();
         let stale_at = files.filter_map(first_end).collect();
-        Ok(Self { store, stale_at, faults, verified: Memo::new() })
+        Ok(Self { store, stale_at, faults, verified: Memo::default() })
     }
 }
 

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use infocard_protocol::crypto::Certificate;
-use infocard_protocol::crypto::kerberos::Acceptor;
 use infocard_protocol::saml::SignedAssertion;
 
 use super::certificates::UserCertificates;
+use super::kerberos::Acceptor;
 use super::outcome::Authentication;
 use super::passwords::{PasswordAttempt, Passwords};
 use super::principals::by_principal;

@@ -6,8 +6,10 @@ mod codes;
 mod credentials;
 mod forms;
 mod hashing;
+pub mod kerberos;
 mod links;
 mod outcome;
+mod password_hash;
 mod passwords;
 mod posted_tokens;
 mod principals;
@@ -15,6 +17,7 @@ mod remembered;
 mod throttle;
 mod tokens;
 mod totp;
+pub mod trust_store;
 
 pub use self::certificates::Authorities;
 pub(crate) use self::certificates::{UserCertificates, check_purposes};

@@ -43,7 +43,7 @@ pub(crate) struct Throttles {
 impl Throttles {
     pub fn new(settings: Arc<Settings>, store: Store) -> Self {
         let turns = (0..256).map(|_| tokio::sync::Mutex::new(())).collect();
-        Self { settings, store, at_limit: Memo::new(), turns, turn_hasher: RandomState::new() }
+        Self { settings, store, at_limit: Memo::default(), turns, turn_hasher: RandomState::new() }
     }
 
     /// Lets one check at a time run for an account, so that a burst of guesses cannot outrun the count.

@@ -25,7 +25,7 @@ impl Server {
     pub fn new(settings: &Settings) -> Option<Self> {
         let settings = Some(settings.ldap.clone()).filter(|ldap| !ldap.urls.is_empty())?;
         let client = Client::new(&settings);
-        Some(Self { settings, client, waiting: Semaphore::new(MOST_WAITING), confirmed: Memo::new() })
+        Some(Self { settings, client, waiting: Semaphore::new(MOST_WAITING), confirmed: Memo::default() })
     }
 
     pub fn join_queue(&self) -> Result<SemaphorePermit<'_>, Error> {

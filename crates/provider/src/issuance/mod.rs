@@ -14,4 +14,4 @@ pub use self::decision::Grant;
 pub use self::mint::Token;
 pub use self::path::Issuance;
 pub use self::request::{IssueRequest, ProofKey};
-pub use self::sign_in::{SignIn, Stage};
+pub use self::sign_in::{PortalSession, SignIn, Stage};

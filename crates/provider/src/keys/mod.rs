@@ -1,8 +1,10 @@
 //! Sealed secrets, the signing, encryption and TLS keys, and the HSM.
 
+pub mod hsm;
 mod self_test;
 mod server_keys;
 mod tls;
+pub mod tls_server;
 mod vault;
 
 pub(crate) use self::self_test::self_test;

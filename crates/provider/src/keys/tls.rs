@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use infocard_protocol::crypto::{Bundle, Certificate, PrivateKey, tls};
+use infocard_protocol::crypto::{Bundle, Certificate, PrivateKey};
 use rustls::sign::CertifiedKey;
 
+use super::tls_server;
 use crate::model::{Error, distinct, settings};
 use crate::store::watched::read;
 
@@ -30,7 +31,7 @@ impl TlsIdentity {
             return Err(Error::file(&files.key, "message.use_tls_key needs an RSA key"));
         }
         Ok(Self {
-            certified: Arc::new(tls::certified_key(&bundle).map_err(unusable)?),
+            certified: Arc::new(tls_server::certified_key(&bundle).map_err(unusable)?),
             chain: bundle.chain().map_err(unusable)?,
             rsa,
         })

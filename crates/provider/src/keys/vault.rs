@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use infocard_protocol::crypto::{self, Certificate, Hsm, Identity, MasterKey, PrivateKey, Secret, hsm};
+use infocard_protocol::crypto::{self, Certificate, Identity, PrivateKey, SealingKey, Secret};
 use infocard_protocol::xml::{decode_unicode, parse_base64};
 use zeroize::Zeroizing;
 
+use super::hsm::{self, Hsm};
 use crate::model::settings::Settings;
 use crate::model::{
     Catalog, Configuration, Error, Issuer, KeyRing, KeyState, KeyUse, Registrations, Sealed, StoredKey, StoredSecret,
@@ -16,7 +17,7 @@ use crate::store::{Records, watched};
 pub const MASTER_KEY: &str = "certs/master.key";
 
 pub(crate) struct Vault {
-    master_key: MasterKey,
+    master_key: SealingKey,
     hsm: Arc<Hsm>,
 }
 
@@ -26,7 +27,7 @@ impl Vault {
         let path = settings.home.join(MASTER_KEY);
         let file = Zeroizing::new(watched::read(&path)?);
         let key = decode_unicode(&file).and_then(|text| parse_base64(&text)).map(Secret::new);
-        let master_key = key.and_then(|key| MasterKey::new(&key).ok()).ok_or_else(|| {
+        let master_key = key.and_then(|key| SealingKey::new(&key).ok()).ok_or_else(|| {
             Error::file(&path, "the file is damaged: it should hold 32 bytes in base64")
                 .hint("copy it from a node that works, or from a backup")
         })?;

@@ -1,6 +1,5 @@
 //! Which endpoints the provider offers, and at which addresses.
 
-use infocard_protocol::crypto::kerberos;
 use infocard_protocol::endpoint::{Binding, CredentialKind, Endpoint, Extras, Route};
 use infocard_protocol::reference::EndpointReference;
 
@@ -13,7 +12,7 @@ impl Settings {
     pub fn endpoint(&self, config: &Configuration, route: Route) -> Result<Endpoint, Error> {
         let cause = match route.credential {
             _ if self.endpoints.is_disabled(route) => "is switched off in endpoints.disabled",
-            CredentialKind::Kerberos if !kerberos::AVAILABLE => "needs a build with the `kerberos` feature",
+            CredentialKind::Kerberos if !cfg!(feature = "kerberos") => "needs a build with the `kerberos` feature",
             CredentialKind::Kerberos if self.kerberos.keytab.is_none() => {
                 "is off until kerberos.keytab and kerberos.spn are set"
             }

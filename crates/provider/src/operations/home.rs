@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::Path;
 
-use infocard_protocol::crypto::{self, Authority, Certificate, Identity, MasterKey, PrivateKey, Purpose, Subject};
+use infocard_protocol::crypto::{self, Authority, Certificate, Identity, PrivateKey, Purpose, SealingKey, Subject};
 use infocard_protocol::xml::base64;
 
 use crate::keys::{MASTER_KEY, TLS_DAYS, Vault, names_of};
@@ -56,7 +56,7 @@ pub async fn init(
     files.folder(home)?;
     files.write(&home.join(FILE_NAME), text.as_bytes(), 0o600)?;
     files.folder(&home.join("certs"))?;
-    let master = crypto::random(MasterKey::LENGTH)?;
+    let master = crypto::random(SealingKey::LENGTH)?;
     files.write(&home.join(MASTER_KEY), format!("{}\n", base64(&master)).as_bytes(), 0o600)?;
     let [root, tls, signing, encryption] = certify(keys()?, host, organization.as_deref())?;
     files.write(&home.join(ROOT_CERTIFICATE), root.certificate.to_pem().as_bytes(), 0o644)?;

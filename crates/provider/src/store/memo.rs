@@ -11,11 +11,13 @@ pub struct Memo<T> {
     most: usize,
 }
 
-impl<T> Memo<T> {
-    pub fn new() -> Self {
+impl<T> Default for Memo<T> {
+    fn default() -> Self {
         Self::holding(4096)
     }
+}
 
+impl<T> Memo<T> {
     pub fn holding(most: usize) -> Self {
         Self { entries: Mutex::default(), most }
     }

@@ -23,7 +23,14 @@ pub struct View {
 
 impl View {
     pub(super) fn new(store: &Store, revision: Revision, config: Arc<Configuration>) -> Self {
-        Self { revision, config, store: store.clone(), users: Memo::new(), links: Memo::new(), cards: Memo::new() }
+        Self {
+            revision,
+            config,
+            store: store.clone(),
+            users: Memo::default(),
+            links: Memo::default(),
+            cards: Memo::default(),
+        }
     }
 
     pub(crate) async fn user(&self, name: &str) -> Result<Option<Arc<User>>, Error> {

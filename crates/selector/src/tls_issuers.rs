@@ -2,12 +2,11 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use infocard_protocol::crypto::{Certificate, Error, tls};
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
-
-use super::{Certificate, Error, tls};
 
 /// A selector needs the whole path to identify a site, and an HTTP client hands out only the first certificate.
 #[derive(Clone, Debug, Default)]
@@ -27,7 +26,7 @@ impl SeenIssuers {
         let mut config = tls::client_config(roots)?;
         // Without a root there is no verifier to wrap, and no handshake succeeds.
         if let Some(usual) = verifier(roots) {
-            config.dangerous().set_certificate_verifier(Arc::new(Noting { usual, seen: self.clone() }));
+            config.dangerous().set_certificate_verifier(Arc::new(RecordingVerifier { usual, seen: self.clone() }));
         }
         Ok(config)
     }
@@ -60,12 +59,12 @@ fn verifier(roots: &[Certificate]) -> Option<Arc<WebPkiServerVerifier>> {
 }
 
 #[derive(Debug)]
-struct Noting {
+struct RecordingVerifier {
     usual: Arc<WebPkiServerVerifier>,
     seen: SeenIssuers,
 }
 
-impl ServerCertVerifier for Noting {
+impl ServerCertVerifier for RecordingVerifier {
     fn verify_server_cert(
         &self,
         own: &CertificateDer<'_>,
