@@ -32,6 +32,7 @@ pub fn verify(
     incoming: &Incoming<'_>,
     exchange: &mut Exchange,
 ) -> Result<VerifiedRequest, Rejection> {
+    tracing::trace!(endpoint = %route, "verifying a request");
     let (settings, limits, now) = (&provider.settings, provider.settings.protocol_limits(), incoming.now);
     let envelope = Envelope::read(incoming.body, &limits)?;
     exchange.reply = envelope.reply_context();
@@ -48,7 +49,6 @@ pub fn verify(
     let trust = Trust { issuers, self_issued: route.credential == CredentialKind::SelfIssued, decryption: &decryption };
     let mut message = request.verify(&wss::Keys { trust, ticket })?;
 
-    tracing::trace!(endpoint = %route, "verified");
     let repeatable = allow_repeats(&mut message, exchange.reply.message_id(), route, incoming, settings);
     exchange.protection = message.protection;
     Ok(VerifiedRequest {

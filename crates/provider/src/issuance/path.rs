@@ -35,6 +35,7 @@ impl Issuance {
         attempt: &mut Attempt<'_>,
         now: Timestamp,
     ) -> Decision<Grant<'a>> {
+        attempt.entry.audit.about(who.user());
         if who.is_recovery() {
             let cause = "a recovery link opens the portal, and nothing else";
             return Decision::Deny(Refusal::new(Reason::NotAdmitted, cause));
