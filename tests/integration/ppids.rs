@@ -7,7 +7,7 @@ use infocard::internals::provider::model::{KeyState, KeyUse};
 
 use crate::support::{RP, TestProvider, admin, assert_has, keys};
 
-/// The values were computed with Python's `hmac`, from the description in docs/architecture.md.
+/// The values were computed with Python's `hmac`, from the description in docs/issuance.md.
 #[test]
 fn the_computation_is_pinned() {
     let value = |sector: Sector<'_>| hex::encode(ppid(&[7; 32], "user", "template", &sector));
