@@ -4,11 +4,12 @@ use infocard_protocol::xml::quoted;
 
 use super::columns::{Column, Field, Headings};
 use super::heading::{self, Heading};
+use super::meanings::Word;
 use super::notes::Notes;
+use super::raw_row::Cells;
 use super::row::Row;
-use super::status::{self, Word};
+use super::status_words;
 use super::survey::Survey;
-use super::table::Cells;
 use super::vocabulary::{CLUE_HEADINGS, CLUE_WORDS};
 use super::words::words;
 use crate::directory::parts_of;
@@ -63,7 +64,7 @@ fn are_rows_full(columns: &[Column], survey: &Survey) -> bool {
 fn suggests_leaving(cell: &str) -> bool {
     let suggests = |text: &str| {
         heading::has_disabling_stem(text)
-            || words(text).iter().any(|word| CLUE_WORDS.has(word) || status::word(word) == Some(Word::Disabled))
+            || words(text).iter().any(|word| CLUE_WORDS.has(word) || status_words::word(word) == Some(Word::Disabled))
     };
     match parts_of(cell).filter(|parts| parts.iter().any(|part| part.starts_with("dc=") || part.starts_with("ou="))) {
         Some(parts) => parts.iter().filter_map(|part| part.strip_prefix("ou=")).any(suggests),

@@ -3,26 +3,20 @@
 //! T is true beside F and terminated beside A. Beside Y it may be no, as in Indonesian, and is not understood.
 
 use super::heading::Heading;
-use super::status::{self, Signal, Word};
+use super::meanings::{Signal, Word};
+use super::status_words::{self, is_initial};
 use super::survey::Contents;
-use super::vocabulary::{ACTIVE_LETTER, CODES_BY_HEADING, DISABLING_LETTERS, PAIRED_YES};
+use super::vocabulary::{ACTIVE_LETTER, CODES_BY_HEADING, PAIRED_YES};
 
 /// What one column's codes mean, where that differs from what they mean alone. None is for not understood.
 #[derive(Default)]
 pub(super) struct Codes(Vec<(String, Option<Word>)>);
 
-/// The numbers of one system's status column.
-#[derive(Debug, PartialEq)]
-pub(super) struct Numbers {
-    pub active: &'static [u8],
-    pub disabled: &'static [u8],
-}
-
 impl Codes {
     pub fn of(signal: Signal, heading: &Heading, contents: &Contents) -> Self {
         let has = |code: &str| contents.codes.contains(code);
         let is_yes_letter = |code: &str| {
-            code.len() == 1 && code != "1" && matches!(status::word(code), Some(Word::Yes | Word::ShortYes))
+            code.len() == 1 && code != "1" && matches!(status_words::word(code), Some(Word::Yes | Word::ShortYes))
         };
         let are_initials = has(ACTIVE_LETTER) || contents.active_words > 0;
         let takes_initials = matches!(signal, Signal::Words | Signal::Unclear | Signal::Enabled | Signal::Ticked)
@@ -33,7 +27,7 @@ impl Codes {
                 CODES_BY_HEADING.iter().find(|(one, _, headings)| *one == code && heading.is_among(headings));
             let is_paired = PAIRED_YES.iter().any(|(yes, no)| *yes == code && has(no) && contents.codes.len() == 2);
             let has_rival = are_initials || contents.codes.iter().any(|other| other != code && is_yes_letter(other));
-            match (by_heading, status::word(code)) {
+            match (by_heading, status_words::word(code)) {
                 _ if takes_initials => Some(if code == ACTIVE_LETTER { Word::Active } else { Word::Disabled }),
                 (Some((_, word, _)), _) => *word,
                 _ if is_paired => Some(Word::ShortYes),
@@ -42,12 +36,12 @@ impl Codes {
             }
         };
         let meanings = contents.codes.iter().map(|code| (code.clone(), meaning(code)));
-        Self(meanings.filter(|(code, word)| *word != status::word(code)).collect())
+        Self(meanings.filter(|(code, word)| *word != status_words::word(code)).collect())
     }
 
     pub fn word(&self, cell: &str) -> Option<Word> {
         let own = self.0.iter().find(|(code, _)| code.eq_ignore_ascii_case(cell));
-        own.map_or_else(|| status::word(cell), |(_, word)| *word)
+        own.map_or_else(|| status_words::word(cell), |(_, word)| *word)
     }
 
     /// Such as "A as active, T as disabled". Empty if the column has no initials.
@@ -59,8 +53,4 @@ impl Codes {
         };
         self.0.iter().filter_map(reading).collect::<Vec<_>>().join(", ")
     }
-}
-
-pub(super) fn is_initial(code: &str) -> bool {
-    code == ACTIVE_LETTER || DISABLING_LETTERS.contains(&code)
 }

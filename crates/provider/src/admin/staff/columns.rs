@@ -5,11 +5,13 @@ use infocard_protocol::xml::quoted;
 
 use super::cells;
 use super::codes::Codes;
-use super::dates::{DateOrder, ShownOrders};
+use super::date_order::DateOrder;
+use super::dates::ShownOrders;
 use super::heading::Heading;
+use super::meanings::Signal;
 use super::options::ImportOptions;
 use super::report::ColumnUse;
-use super::status::{self, Signal};
+use super::status_words;
 use super::survey::Contents;
 use super::vocabulary::{HALF_NAMES, LOOSE_HEADINGS, MANY_VALUED};
 use super::words::folded;
@@ -81,8 +83,10 @@ impl<'a> Headings<'a> {
         let columns = self.columns(row, &[]);
         let has_name = columns.iter().any(|column| column.field == Field::Name);
         // A user's row may well hold "User", "Active" and "C", which are headings too.
-        let sure =
-            columns.iter().filter(|column| column.heading.len() > 1 && status::word(&column.heading).is_none()).count();
+        let sure = columns
+            .iter()
+            .filter(|column| column.heading.len() > 1 && status_words::word(&column.heading).is_none())
+            .count();
         Score { rank: (sure + usize::from(has_name), columns.len()), has_name }
     }
 

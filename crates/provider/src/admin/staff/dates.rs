@@ -1,21 +1,14 @@
 //! Dates as people and spreadsheets write them.
 
-use infocard_protocol::named;
 use infocard_protocol::xml::quoted;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::Offset;
 
-use super::columns::Column;
-use super::notes::Notes;
+use super::date_order::DateOrder;
 use super::vocabulary::{DATE_PARTICLES, FIRST_YEARS, LAST_YEARS, MONTHS, NO_DATE, ORDINAL_ENDINGS, WEEKDAYS};
 use super::words::{Terms, folded, without_accents};
 use crate::model::Error;
-
-named!(
-    /// Which comes first in a date such as 01/02/1990.
-    DateOrder { DayFirst = "dmy", MonthFirst = "mdy" }
-);
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Unread {
@@ -62,7 +55,7 @@ impl ShownOrders {
     }
 
     /// The only order that dates like this one show, and a date that shows it.
-    fn settling(&self, text: &str) -> Option<(DateOrder, &str)> {
+    pub fn settling(&self, text: &str) -> Option<(DateOrder, &str)> {
         let mut shown = self.0.iter().filter(|(one, ..)| Some(*one) == separator(text));
         shown.next().filter(|_| shown.next().is_none()).map(|(_, order, example)| (*order, example.as_str()))
     }
@@ -75,41 +68,8 @@ fn separator(text: &str) -> Option<char> {
     rest.chars().next().filter(|c| has_next && "./- ".contains(*c) && (1..=2).contains(&(text.len() - rest.len())))
 }
 
-/// Reads a date in the order that is stated for its column, or else in the one that the column's other dates show.
-pub(super) fn in_column(text: &str, column: &Column, notes: &mut Notes) -> Result<Date, Unread> {
-    match (read(text, column.date_order), column.shown_orders.settling(text)) {
-        (Err(Unread::TwoWays(day_first, month_first)), Some((order, example))) => {
-            let (date, first) =
-                if order == DateOrder::DayFirst { (day_first, "days") } else { (month_first, "months") };
-            let (heading, example) = (quoted(&column.heading), quoted(example));
-            notes.add(format!("In the column {heading}, {first} come first ({order}), as {example} shows."));
-            Ok(date)
-        }
-        (outcome, _) => outcome,
-    }
-}
-
-/// The earliest and the latest day that the date of joining or leaving can mean. None if it stands for "never".
-pub(super) fn event(text: &str, column: &Column, notes: &mut Notes) -> Result<Option<(Date, Date)>, Unread> {
-    if is_placeholder(text) {
-        return Ok(None);
-    }
-    let (one, other) = match counted(text).map_or_else(|| in_column(day_part(text)?, column, notes), Ok) {
-        Ok(date) => (date, date),
-        Err(Unread::TwoWays(one, other)) => (one, other),
-        Err(unread) => return Err(unread),
-    };
-    match one.year() {
-        _ if is_zero(one) => Ok(None),
-        year if (1900..2099).contains(&year) || LAST_YEARS.contains(&year) => {
-            Ok(Some((one.min(other), one.max(other))))
-        }
-        _ => Err(Unread::OtherCalendar),
-    }
-}
-
 /// Systems write the start of their calendar for no date.
-fn is_zero(date: Date) -> bool {
+pub(super) fn is_zero(date: Date) -> bool {
     FIRST_YEARS.contains(&date.year())
         || matches!((date.year(), date.month(), date.day()), (1970, 1, 1) | (1969, 12, 31))
 }
@@ -139,7 +99,7 @@ pub(super) fn is_placeholder(text: &str) -> bool {
 }
 
 /// A time as Windows or Unix counts it, or as LDAP writes it. A spreadsheet may have rounded the first.
-fn counted(text: &str) -> Option<Date> {
+pub(super) fn counted(text: &str) -> Option<Date> {
     const SECONDS_FROM_1601_TO_1970: f64 = 11_644_473_600.0;
     if text.ends_with('Z') && text.bytes().take_while(u8::is_ascii_digit).count() == 14 {
         return read(text.get(..8)?, None).ok();
@@ -164,7 +124,7 @@ pub(super) fn read_day(text: &str, order: Option<DateOrder>) -> Result<Date, Unr
     read(day_part(text)?, order)
 }
 
-fn read(text: &str, order: Option<DateOrder>) -> Result<Date, Unread> {
+pub(super) fn read(text: &str, order: Option<DateOrder>) -> Result<Date, Unread> {
     let text: String = without_accents(text).flat_map(char::to_lowercase).collect();
     let parts = without_time(&text)?.split(|c: char| !c.is_ascii_alphanumeric());
     let is_filler = |part: &str| part.is_empty() || DATE_PARTICLES.has(part) || abbreviates(part, &WEEKDAYS);
@@ -198,7 +158,7 @@ fn without_time(text: &str) -> Result<&str, Unread> {
     day_part(text)
 }
 
-fn day_part(text: &str) -> Result<&str, Unread> {
+pub(super) fn day_part(text: &str) -> Result<&str, Unread> {
     let Some((before, _)) = text.split_once(':') else { return Ok(text) };
     before.trim_end_matches(|c: char| c.is_ascii_digit()).strip_suffix([' ', 't', 'T']).ok_or(Unread::NoDate)
 }

@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 
 use super::columns::Headings;
+use super::raw_row::{Cells, MOST_COLUMNS, ROWS_ABOVE_HEADER};
 use super::report::unreadable;
-use super::table::{Cells, MOST_COLUMNS, ROWS_ABOVE_HEADER};
 use crate::model::Error;
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];

@@ -4,8 +4,8 @@ use infocard_protocol::xml::quoted;
 
 use super::columns::{Column, Field, Headings, mapping};
 use super::heading::Heading;
+use super::meanings::Signal;
 use super::notes::Notes;
-use super::status::Signal;
 use super::survey::{Contents, Survey};
 use super::vocabulary::{LOOSE_HEADINGS, REGION_HEADINGS};
 

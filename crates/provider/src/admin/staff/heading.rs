@@ -1,7 +1,8 @@
 //! What one heading usually means, with or without the decorations that a system gives it.
 
-use super::dates::DateOrder;
-use super::status::{self, Signal, Word};
+use super::date_order::DateOrder;
+use super::meanings::{Signal, Word};
+use super::status_words;
 use super::vocabulary::{
     DATE_FILLERS, DATE_ORDERS, DECORATIONS, DISABLING_STEMS, DISABLING_WORDS, HEADINGS, NEGATIONS, OWNERS, PAUSE_ENDS,
     PAUSE_STEMS, STATUS_FILLERS, STATUS_HEADINGS, STATUS_STEMS, STATUS_WORDS, UNDOING_STEMS, UNRELATED, UNTIL,
@@ -155,7 +156,8 @@ impl Heading {
     /// What yes seems to mean under a heading that is not known.
     fn guessed_signal(&self) -> Signal {
         let is_negated = self.label.iter().any(|word| NEGATIONS.has(word));
-        let has_code = |code| self.label.iter().any(|word| !NEGATIONS.has(word) && status::word(word) == Some(code));
+        let has_code =
+            |code| self.label.iter().any(|word| !NEGATIONS.has(word) && status_words::word(word) == Some(code));
         match self.legend {
             _ if self.has_both_senses || self.has(&UNDOING_STEMS) => Signal::Unclear,
             Some(signal) => signal,
@@ -200,7 +202,7 @@ fn has_both_senses(words: &[String]) -> bool {
 
 fn legend(text: &str) -> Option<Signal> {
     let (before, after) = text.split_once('=')?;
-    let (code, meaning) = (status::word(words(before).last()?), status::word(&words(after).concat()));
+    let (code, meaning) = (status_words::word(words(before).last()?), status_words::word(&words(after).concat()));
     Some(match (code, meaning) {
         (Some(Word::Yes), Some(Word::Active)) | (Some(Word::No), Some(Word::Disabled)) => Signal::Enabled,
         (Some(Word::Yes), Some(Word::Disabled)) | (Some(Word::No), Some(Word::Active)) => Signal::Disabled,

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::export::staff_list;
 use super::list::StaffList;
+use super::meanings::Status;
 use super::notes::Notes;
 use super::options::ImportOptions;
 use super::report::{ImportReport, RowProblem};
-use super::status::Status;
 use crate::model::settings::Settings;
 use crate::model::{Actor, Catalog, Error, Page, User, UserFilter, clock, name_key};
 use crate::store::{Cache, Change, Changes, Connection, Store};

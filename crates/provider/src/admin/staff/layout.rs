@@ -2,7 +2,7 @@
 
 use infocard_protocol::xml::quoted;
 
-use super::table::Cells;
+use super::raw_row::Cells;
 use super::vocabulary::{COUNTED, ENTRY_NAME, EXAMPLE_LABELS, FOOTER_LABELS, NOT_PEOPLE, OBJECT_CLASS, TOTALS};
 use super::words::folded;
 use super::{cells, export};

@@ -1,6 +1,6 @@
 //! What an administrator can tell the import about a file.
 
-use super::dates::DateOrder;
+use super::date_order::DateOrder;
 
 #[derive(Clone, Debug, Default)]
 pub struct ImportOptions {

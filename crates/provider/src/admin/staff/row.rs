@@ -5,13 +5,13 @@ use jiff::civil::Date;
 
 use super::columns::{Column, Field};
 use super::layout::{self, Source};
+use super::meanings::{Status, Word};
 use super::notes::Notes;
+use super::raw_row::Cells;
 use super::report::{ImportReport, RowProblem};
-use super::status::{self, Status};
-use super::table::Cells;
 use super::vocabulary::GENDERS;
 use super::words::{folded, look_up};
-use super::{cells, dates, values};
+use super::{cells, column_dates, dates, status, status_words, values};
 use crate::model::{Catalog, Error, User, ValueType, VerificationMethod, checked_groups};
 
 pub(super) struct Row {
@@ -94,13 +94,14 @@ impl RowReader<'_> {
         let value = match value_type {
             ValueType::Date if dates::is_placeholder(cell) => return Ok(Vec::new()),
             ValueType::Date => {
-                let date = dates::in_column(cell, column, notes).map_err(|why| why.error(cell, column.date_order))?;
+                let date =
+                    column_dates::in_column(cell, column, notes).map_err(|why| why.error(cell, column.date_order))?;
                 checked(&date.to_string())
             }
             ValueType::Gender => checked(look_up(&GENDERS, &folded(cell)).unwrap_or(cell)),
-            ValueType::TriBoolean => checked(match status::word(cell) {
-                Some(status::Word::Yes) => "1",
-                Some(status::Word::No) => "0",
+            ValueType::TriBoolean => checked(match status_words::word(cell) {
+                Some(Word::Yes) => "1",
+                Some(Word::No) => "0",
                 _ => cell,
             }),
             _ if column.is_many_valued && (is_email || self.source == Source::Directory) => {

@@ -5,73 +5,15 @@
 use infocard_protocol::xml::quoted;
 use jiff::civil::Date;
 
-use super::codes::Numbers;
+use super::column_dates;
 use super::columns::{Column, Field, mapping};
 use super::dates::{self, Unread};
+use super::meanings::{Signal, Status, Word};
 use super::notes::Notes;
-use super::table::Cells;
-use super::vocabulary::{FLAG_NAMES, PERMANENT_LOCK, SPREADSHEET_ERRORS, STATUS_WORDS, TICKS};
-use super::words::{folded, look_up};
+use super::raw_row::Cells;
+use super::vocabulary::{FLAG_NAMES, PERMANENT_LOCK, SPREADSHEET_ERRORS, TICKS};
+use super::words::folded;
 use crate::model::Error;
-
-/// A longer cell is no status word.
-const MOST_BYTES: usize = 80;
-/// What parts a word from its code or reason. A hyphen does so only with spaces round it.
-const SEPARATORS: [char; 7] = ['(', ')', '/', ',', ';', ':', '–'];
-
-/// How a column says whether a user may sign in.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Signal {
-    /// Words such as Active and Terminated. Yes means active.
-    Words,
-    /// The same if its cells hold such words. "State" is more often part of an address.
-    PerhapsWords,
-    /// Yes means active.
-    Enabled,
-    /// The same, and an empty cell means no.
-    Ticked,
-    /// Yes means disabled, and so does a date that has come.
-    Disabled,
-    /// The heading does not say what yes means.
-    Unclear,
-    /// The bits of Active Directory's `userAccountControl`.
-    Flags,
-    /// Numbers that one system gives a meaning.
-    Numbered(&'static Numbers),
-    /// A passing lockout after wrong passwords. As in a directory sync, it disables nobody.
-    Lockout,
-    /// The date from which the user is disabled.
-    End,
-    /// The same as days since 1970, with -1 for never.
-    EndInDays,
-    /// The last day on which the user is disabled.
-    Until,
-    /// The date of joining. One after the end date shows that the user has come back.
-    Start,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Word {
-    Active,
-    /// Implies active in a column of statuses, but not elsewhere: "Temporary" under "Blocked" does not.
-    InPost,
-    Disabled,
-    Yes,
-    No,
-    /// Understood only where yes or no is expected: among status words, T is for Terminated and not for true.
-    ShortYes,
-    ShortNo,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Status {
-    Active,
-    Disabled,
-    /// The row leaves the cell for it empty.
-    Empty,
-    /// The file has nothing to say about it.
-    Unstated,
-}
 
 /// What one cell says.
 #[derive(Clone, Copy, PartialEq)]
@@ -168,7 +110,7 @@ fn finding(cell: &str, signal: Signal, column: &Column, today: Date, notes: &mut
     };
     let status = match (signal, answer) {
         (S::Start, _) => {
-            let days = dates::event(cell, column, notes).ok().flatten();
+            let days = column_dates::event(cell, column, notes).ok().flatten();
             let past = days.filter(|(_, latest)| *latest <= today);
             return Ok(past.map_or(Finding::Is(Unstated), |(earliest, latest)| Finding::Started(earliest, latest)));
         }
@@ -234,7 +176,7 @@ fn finding(cell: &str, signal: Signal, column: &Column, today: Date, notes: &mut
 
 /// The order of day and month matters only if one reading has come and the other has not.
 fn end(cell: &str, column: &Column, today: Date, notes: &mut Notes) -> Result<Finding, Unread> {
-    match dates::event(cell, column, notes)? {
+    match column_dates::event(cell, column, notes)? {
         None => Ok(Finding::Is(Status::Unstated)),
         Some((earliest, latest)) if latest <= today => Ok(Finding::Ended(earliest, latest)),
         Some((earliest, latest)) if earliest > today => Ok(Finding::WillEnd(earliest, latest)),
@@ -243,7 +185,7 @@ fn end(cell: &str, column: &Column, today: Date, notes: &mut Notes) -> Result<Fi
 }
 
 fn pause(cell: &str, column: &Column, today: Date, notes: &mut Notes) -> Result<Finding, Unread> {
-    match dates::event(cell, column, notes)? {
+    match column_dates::event(cell, column, notes)? {
         // "Never" may be said of the pause or of its end.
         None if !cell.contains(char::is_numeric) && cell.contains(char::is_alphabetic) => Err(Unread::NoDate),
         None => Ok(Finding::Is(Status::Unstated)),
@@ -268,53 +210,5 @@ fn flags(cell: &str) -> Option<Status> {
             let key = folded(cell);
             FLAG_NAMES.iter().find(|(_, names)| names.iter().any(|name| key.contains(name))).map(|(status, _)| *status)
         }
-    }
-}
-
-/// Also reads a word with a code or a reason beside it, such as "T - Terminated" or "Active (On Leave)".
-pub(super) fn word(cell: &str) -> Option<Word> {
-    match cell {
-        "1" | "1.0" => return Some(Word::Yes),
-        "0" | "0.0" => return Some(Word::No),
-        _ if cell.len() > MOST_BYTES
-            || cell.contains(['?', '@', '!', '❌', '✗', '✘'])
-            || !cell.contains(char::is_alphabetic) =>
-        {
-            return None;
-        }
-        _ => {}
-    }
-    look_up(&STATUS_WORDS, &folded(cell)).or_else(|| {
-        if !cell.contains(SEPARATORS) && !cell.contains(" - ") {
-            return None;
-        }
-        let parts = cell.split(SEPARATORS).flat_map(|part| part.split(" - ")).map(folded);
-        let words: Vec<_> = parts.filter(|key| key.len() > 1).map(|key| look_up(&STATUS_WORDS, &key)).collect();
-        if words.contains(&Some(Word::Disabled)) {
-            return Some(Word::Disabled);
-        }
-        let is_active = !words.is_empty() && words.iter().all(|word| matches!(word, Some(Word::Active | Word::InPost)));
-        is_active.then_some(Word::InPost)
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::super::vocabulary::STATUS_HEADINGS;
-    use super::super::words::Terms;
-    use super::*;
-
-    /// Folding drops accents and spaces, so a word of one language can become its opposite in another.
-    #[test]
-    fn no_word_and_no_heading_has_two_meanings() {
-        fn check<T: Copy + PartialEq + std::fmt::Debug>(table: &[(T, Terms)]) {
-            for (meaning, key) in table.iter().flat_map(|(meaning, terms)| terms.iter().map(move |key| (meaning, key)))
-            {
-                assert!(!key.is_empty());
-                assert_eq!(look_up(table, key), Some(*meaning), "{key}");
-            }
-        }
-        check(&STATUS_WORDS);
-        check(&STATUS_HEADINGS);
     }
 }

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::dates::{self, ShownOrders};
-use super::status::{self, Word};
-use super::table::Cells;
+use super::meanings::Word;
+use super::raw_row::Cells;
 use super::vocabulary::{EVERYDAY_WORDS, REGIONS, TICKS};
 use super::words::folded;
-use super::{codes, heading};
+use super::{heading, status_words};
 
 /// A column with more codes than this holds something else than a status.
 const MOST_CODES: usize = 64;
@@ -87,7 +87,7 @@ impl Contents {
                 None => self.not_days += 1,
             }
         }
-        match status::word(cell) {
+        match status_words::word(cell) {
             Some(word @ (Word::Active | Word::InPost | Word::Disabled)) => {
                 self.status_words += 1;
                 self.plain_words += usize::from(!EVERYDAY_WORDS.has(&folded(cell)));
@@ -134,7 +134,7 @@ impl Contents {
 
     /// Whether it holds anything that no part of an address would.
     pub fn hints_at_status(&self) -> bool {
-        let has_initials = self.codes.len() > 1 && self.codes.iter().all(|code| codes::is_initial(code));
+        let has_initials = self.codes.len() > 1 && self.codes.iter().all(|code| status_words::is_initial(code));
         let has_only_answers = self.answers == self.filled && self.two_letter_answers < self.filled;
         self.plain_words > 0 || self.has_disabling_stem || has_only_answers || has_initials
     }

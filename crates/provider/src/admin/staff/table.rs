@@ -2,15 +2,14 @@
 
 use super::columns::Headings;
 use super::delimited::Delimited;
+use super::encoding;
 use super::notes::Notes;
 use super::options::ImportOptions;
+use super::raw_row::Cells;
 use super::report::unreadable;
 use super::workbook::Sheet;
-use super::{cells, encoding};
 use crate::model::Error;
 
-pub(super) const MOST_COLUMNS: usize = 512;
-pub(super) const ROWS_ABOVE_HEADER: usize = 30;
 /// As many as a sheet can have. A row costs memory however short it is, so the file's size is not bound enough.
 const MOST_ROWS: usize = 1 << 20;
 
@@ -22,15 +21,6 @@ pub(super) struct Table<'a> {
 enum Format<'a> {
     Text(Delimited),
     Workbook(Box<Sheet<'a>>),
-}
-
-/// A row as the file has it.
-pub(super) struct Cells {
-    pub line: usize,
-    pub cells: Vec<String>,
-    pub fault: Option<String>,
-    /// Whether the format leaves out empty cells at the end of a row.
-    pub may_be_short: bool,
 }
 
 impl<'a> Table<'a> {
@@ -86,23 +76,5 @@ impl<'a> Table<'a> {
             Format::Text(text) => text.rows().try_for_each(|row| take(row?)),
             Format::Workbook(sheet) => sheet.each_row(take),
         }
-    }
-}
-
-impl Cells {
-    pub fn cell(&self, at: usize) -> &str {
-        self.cells.get(at).map_or("", String::as_str)
-    }
-
-    pub fn filled(&self) -> impl Iterator<Item = &str> {
-        self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
-    }
-
-    pub fn is_bare(&self) -> bool {
-        self.filled().nth(1).is_none()
-    }
-
-    fn clean(&mut self) {
-        self.cells.iter_mut().for_each(|cell| *cell = cells::cleaned(cell));
     }
 }

@@ -9,7 +9,7 @@ use infocard_protocol::xml::quoted;
 use super::cells;
 use super::layout::Source;
 use super::notes::Notes;
-use super::table::MOST_COLUMNS;
+use super::raw_row::MOST_COLUMNS;
 use super::vocabulary::SPREADSHEET_ERRORS;
 use crate::directory::parts_of;
 use crate::model::Error;

@@ -2,9 +2,8 @@
 //!
 //! Case, accents, spaces and punctuation make no difference.
 
-use super::codes::Numbers;
-use super::dates::DateOrder;
-use super::status::{Signal, Status, Word};
+use super::date_order::DateOrder;
+use super::meanings::{Numbers, Signal, Status, Word};
 use super::words::Terms;
 
 // Headings

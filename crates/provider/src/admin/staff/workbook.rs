@@ -8,8 +8,8 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use infocard_protocol::xml::quoted;
 
 use super::columns::Headings;
+use super::raw_row::{Cells, MOST_COLUMNS, ROWS_ABOVE_HEADER};
 use super::report::unreadable;
-use super::table::{Cells, MOST_COLUMNS, ROWS_ABOVE_HEADER};
 use crate::model::Error;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
