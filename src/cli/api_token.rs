@@ -5,8 +5,8 @@ use clap::Subcommand;
 use infocard_provider::Provider;
 use serde_json::json;
 
-use super::Context;
 use super::console::print;
+use super::context::Context;
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -6,7 +6,8 @@ use infocard_provider::model::{AuditFilter, Event, Order};
 use jiff::Timestamp;
 
 use super::console::{harmless, print};
-use super::{Context, flags};
+use super::context::Context;
+use super::flags;
 
 #[derive(clap::Args)]
 pub struct Audit {

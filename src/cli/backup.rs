@@ -7,8 +7,8 @@ use infocard_provider::operations::backup;
 use infocard_provider::{Provider, Settings};
 use serde_json::json;
 
-use super::Context;
 use super::console::say;
+use super::context::Context;
 
 #[derive(clap::Args)]
 pub struct Backup {

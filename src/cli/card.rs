@@ -9,7 +9,8 @@ use infocard_provider::model::{CardFile, CardOrder, CardStatus, CredentialChoice
 use infocard_provider::{self as provider, Page, Provider};
 
 use super::console::{joined, say, shell_word};
-use super::{Context, files, inspect};
+use super::context::Context;
+use super::{files, inspect};
 
 #[derive(Subcommand)]
 pub enum Command {

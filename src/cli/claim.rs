@@ -6,7 +6,7 @@ use infocard_provider::Provider;
 use infocard_provider::model::{ClaimDefinition, ValueType};
 use serde_json::json;
 
-use super::Context;
+use super::context::Context;
 use super::template::note_saml2_only;
 
 #[derive(Subcommand)]

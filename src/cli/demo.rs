@@ -17,9 +17,10 @@ use infocard_selector::{Options, Selector};
 use tokio::sync::oneshot;
 
 use super::console::say;
+use super::context::Context;
 use super::selector::Terminal;
 use super::serve::{start_log, stop_signal};
-use super::{Context, files, token};
+use super::{files, token};
 use crate::server;
 
 const USER: &str = "demo";

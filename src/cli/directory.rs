@@ -4,8 +4,8 @@ use anyhow::Result;
 use clap::Subcommand;
 use infocard_provider::{self as provider, Provider};
 
-use super::Context;
 use super::console::{say, with_force};
+use super::context::Context;
 
 #[derive(Subcommand)]
 pub enum Command {

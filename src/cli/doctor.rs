@@ -4,8 +4,8 @@ use anyhow::{Result, bail};
 use infocard_provider::operations::doctor::{Level, examine};
 use infocard_provider::{self as provider, Settings};
 
-use super::Context;
 use super::console::{harmless, print, say};
+use super::context::Context;
 
 pub async fn run(context: &Context) -> Result<()> {
     let findings = examine(Settings::load(&context.home()?), provider::now()).await;

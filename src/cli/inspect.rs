@@ -10,7 +10,8 @@ use infocard_provider as provider;
 use serde_json::{Value, json};
 
 use super::console::{Fields, field, joined, say};
-use super::{Context, files};
+use super::context::Context;
+use super::files;
 
 pub fn run(path: &Path, context: &Context) -> Result<()> {
     let signed =

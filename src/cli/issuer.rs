@@ -9,8 +9,9 @@ use infocard_provider::model::{Catalog, Issuer};
 use serde_json::json;
 
 use super::console::{field, joined};
+use super::context::Context;
+use super::files;
 use super::flags::{grouped, pair, rename, set_list, set_values};
-use super::{Context, files};
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -9,7 +9,8 @@ use infocard_provider::{self as provider, Provider};
 use serde_json::{Value, json};
 
 use super::console::{PasswordSource, field, print, with_force};
-use super::{Context, files};
+use super::context::Context;
+use super::files;
 
 #[derive(Subcommand)]
 pub enum Command {

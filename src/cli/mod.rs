@@ -7,6 +7,7 @@ mod backup;
 mod card;
 mod claim;
 mod console;
+mod context;
 mod demo;
 mod directory;
 mod doctor;
@@ -27,11 +28,12 @@ mod user;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context as _, Result};
-use clap::{Parser, Subcommand};
-use infocard_provider::{Actor, Provider, Settings};
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use infocard_provider::Actor;
 
 use self::console::Console;
+use self::context::Context;
 
 /// A WS-Trust identity provider for Information Cards
 #[derive(Parser)]
@@ -131,8 +133,8 @@ async fn run(command: Command, context: &Context) -> Result<()> {
         Command::Backup(backup) => context.on_provider(backup, backup::Backup::run).await,
         Command::Restore(restore) => restore.run(context).await,
         Command::Database(command) => command.run(context).await,
-        Command::Completions { shell } => manual::completions(shell),
-        Command::Manpages { folder } => manual::pages(&folder),
+        Command::Completions { shell } => manual::completions(Arguments::command(), shell),
+        Command::Manpages { folder } => manual::pages(Arguments::command(), &folder),
         Command::User(command) => context.on_provider(command, user::Command::run).await,
         Command::Directory(command) => context.on_provider(command, directory::Command::run).await,
         Command::Template(command) => context.on_provider(command, template::Command::run).await,
@@ -147,33 +149,4 @@ async fn run(command: Command, context: &Context) -> Result<()> {
         Command::Token(command) => command.run(context),
         Command::Selector(arguments) => arguments.run(context).await,
     }
-}
-
-/// What every command gets.
-struct Context {
-    home: Option<PathBuf>,
-    console: Console,
-    actor: Actor,
-}
-
-impl Context {
-    fn home(&self) -> Result<PathBuf> {
-        self.home.clone().map_or_else(|| data_folder("infocard", "--home"), Ok)
-    }
-
-    /// Runs a command that needs the provider.
-    async fn on_provider<C>(&self, command: C, run: impl AsyncFnOnce(C, &Provider, &Self) -> Result<()>) -> Result<()> {
-        self.with_provider(async |provider| run(command, provider, self).await).await
-    }
-
-    async fn with_provider(&self, work: impl AsyncFnOnce(&std::sync::Arc<Provider>) -> Result<()>) -> Result<()> {
-        let provider = Provider::open(Settings::load(&self.home()?)?).await?.into();
-        let outcome = work(&provider).await;
-        provider.close().await;
-        outcome
-    }
-}
-
-fn data_folder(name: &str, flag: &str) -> Result<PathBuf> {
-    Ok(dirs::data_dir().with_context(|| format!("you have no data folder; name one with {flag}"))?.join(name))
 }

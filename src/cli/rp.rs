@@ -14,9 +14,10 @@ use infocard_provider::{Provider, now};
 use serde_json::json;
 
 use super::console::{Fields, field, joined, say, spelled, with_consent};
+use super::context::Context;
+use super::files;
 use super::flags::{grouped, pair, rename, set, set_list, set_text, set_values};
 use super::template::note_saml2_only;
-use super::{Context, files};
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -13,7 +13,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
-use super::Context;
+use super::context::Context;
 use crate::server;
 
 #[derive(clap::Args)]

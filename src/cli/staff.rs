@@ -10,8 +10,9 @@ use infocard_provider::model::UserFilter;
 use infocard_provider::{Error, Provider};
 
 use super::console::{harmless, joined, say};
+use super::context::Context;
+use super::files;
 use super::flags::pair;
-use super::{Context, files};
 
 #[derive(Args)]
 pub struct Import {

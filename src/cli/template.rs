@@ -13,8 +13,9 @@ use infocard_provider::model::Template;
 use serde_json::json;
 
 use super::console::{field, joined, say, spelled, with_consent};
+use super::context::Context;
+use super::files;
 use super::flags::{pair, set, set_list, set_text, set_values};
-use super::{Context, files};
 
 #[derive(Subcommand)]
 pub enum Command {

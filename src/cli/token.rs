@@ -13,7 +13,8 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use super::console::{Console, PasswordSource, field, say};
-use super::{Context, files, flags};
+use super::context::Context;
+use super::{files, flags};
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -10,8 +10,9 @@ use infocard_provider::{self as provider, Actor, Page, Provider};
 use serde_json::json;
 
 use super::console::{PasswordSource, agrees, field, has_terminal, joined};
+use super::context::Context;
 use super::flags::{grouped, pair, set, set_list};
-use super::{Context, files, staff};
+use super::{files, staff};
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -9,7 +9,7 @@ use axum::response::IntoResponse;
 use axum::routing::get;
 use infocard_provider::Provider;
 
-use super::{Failure, Shared};
+use super::handler::{Failure, Shared};
 
 /// The routes of the management listener.
 pub fn router(provider: Arc<Provider>) -> Router {

@@ -3,6 +3,7 @@
 mod admission;
 mod api;
 mod client;
+mod handler;
 mod listener;
 mod management;
 pub mod portal;
@@ -12,15 +13,12 @@ pub mod token_service;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::State;
+use axum::http::HeaderValue;
 use axum::http::header::STRICT_TRANSPORT_SECURITY;
-use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::map_response;
-use axum::response::{IntoResponse, Response};
-use infocard_provider::{Error, ErrorKind, Provider, Settings};
+use axum::response::Response;
+use infocard_provider::{Error, Provider, Settings};
 use tokio::net::TcpListener;
-
-type Shared = State<Arc<Provider>>;
 
 /// Serves until `stop` completes, and then finishes the requests that have begun.
 pub async fn serve(provider: Arc<Provider>, socket: TcpListener, stop: impl Future<Output = ()>) -> Result<(), Error> {
@@ -65,23 +63,4 @@ fn router(provider: Arc<Provider>) -> Router {
 fn transport_policy(settings: &Settings) -> Option<HeaderValue> {
     let seconds = Some(settings.tls.hsts_seconds).filter(|seconds| *seconds > 0 && !settings.has_local_url())?;
     format!("max-age={seconds}").parse().ok()
-}
-
-/// An error on a route that answers in plain text.
-struct Failure(Error);
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self(error)
-    }
-}
-
-impl IntoResponse for Failure {
-    fn into_response(self) -> Response {
-        if self.0.kind == ErrorKind::NotFound {
-            return (StatusCode::NOT_FOUND, "This endpoint is not offered.\n").into_response();
-        }
-        tracing::error!(cause = self.0.message, "cannot answer");
-        (StatusCode::SERVICE_UNAVAILABLE, "The service is not available just now.\n").into_response()
-    }
 }

@@ -7,7 +7,8 @@ use infocard_protocol::card_store;
 use infocard_selector::Selector;
 use serde_json::json;
 
-use super::{Again, Terminal, to_json};
+use super::output::{Again, to_json};
+use super::person::Terminal;
 use crate::cli::console::{Console, harmless};
 use crate::cli::{files, inspect};
 

@@ -2,6 +2,7 @@
 
 mod certificate_file;
 mod keeping;
+mod output;
 mod person;
 mod privacy;
 mod roots;
@@ -18,15 +19,16 @@ use clap::{ArgGroup, Args, Subcommand};
 use infocard_protocol::claims::{self, Claims};
 use infocard_protocol::crypto::Certificate;
 use infocard_protocol::site::Rules;
-use infocard_protocol::xml::Element;
 use infocard_selector::wallet::{StoredCard, Wallet};
 use infocard_selector::{Options, Person, Selector};
-use serde_json::{Value, json};
+use serde_json::json;
 
+use self::output::{Again, print_token, to_json};
 pub use self::person::Terminal;
-use super::console::{field, has_terminal, joined, print, shell_word};
+use super::console::{field, has_terminal, joined};
+use super::context::{Context, data_folder};
 use super::flags::{grouped, pair};
-use super::{Context, data_folder, files, inspect};
+use super::{files, inspect};
 
 #[derive(Args)]
 #[command(next_help_heading = "Selector options")]
@@ -121,22 +123,6 @@ enum Command {
     Login(visit::Login),
     /// Call a web service with the token that its policy asks for, and print its reply
     Call(visit::Call),
-}
-
-/// How a next command must begin, to find the same wallet and trust the same roots.
-struct Again {
-    wallet: Option<PathBuf>,
-    /// Each `--ca` file, with its certificates.
-    roots: Vec<(PathBuf, Vec<Certificate>)>,
-}
-
-impl Again {
-    /// It leaves out the files whose roots are all `remembered`.
-    fn line(&self, remembered: &[Certificate]) -> String {
-        let needed = self.roots.iter().filter(|(_, roots)| !roots.iter().all(|root| remembered.contains(root)));
-        let flags = self.wallet.iter().map(|path| ("wallet", path)).chain(needed.map(|(path, _)| ("ca", path)));
-        flags.fold("infocard selector".into(), |line, (flag, path)| format!("{line} --{flag} {}", shell_word(path)))
-    }
 }
 
 impl Arguments {
@@ -248,19 +234,4 @@ impl Arguments {
 fn by_uri(pairs: &[(String, String)]) -> Claims {
     let Ok(values) = grouped(pairs, |claim| Ok::<_, Infallible>(claims::uri_of(claim)));
     values
-}
-
-fn print_token(token: &Element, context: &Context) -> Result<()> {
-    if context.console.json { print(json!({ "token": token.to_xml() })) } else { print(token.to_xml()) }
-}
-
-fn to_json(card: &StoredCard) -> Value {
-    inspect::with(
-        inspect::to_json(card),
-        [
-            ("name", json!(card.name())),
-            ("self_issued", json!(card.own_claims.is_some())),
-            ("pin", json!(card.pin_digest.is_some())),
-        ],
-    )
 }

@@ -13,8 +13,10 @@ use infocard_protocol::xml::base64;
 use infocard_provider::model::Catalog;
 use infocard_selector::Selector;
 
-use super::{Terminal, print_token};
-use crate::cli::{Context, files};
+use super::output::print_token;
+use super::person::Terminal;
+use crate::cli::context::Context;
+use crate::cli::files;
 
 #[derive(Args)]
 pub struct TokenOrder {

@@ -10,9 +10,10 @@ use infocard_selector::wallet::StoredCard;
 use infocard_selector::{Page, Selector, ServiceCall};
 use serde_json::json;
 
-use super::Terminal;
+use super::person::Terminal;
 use crate::cli::console::{harmless, print, say};
-use crate::cli::{Context, files};
+use crate::cli::context::Context;
+use crate::cli::files;
 
 #[derive(Args)]
 pub struct Login {

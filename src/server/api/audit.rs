@@ -6,8 +6,9 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
+use super::operation::Answer;
 use super::paging::{List, Listing, Paging};
-use super::{Answer, Shared};
+use crate::server::handler::Shared;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]

@@ -13,8 +13,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
+use super::operation::{Answer, Caller, Created, Done, created, done};
 use super::paging::{List, Listing, Paging};
-use super::{Answer, Caller, Created, Done, Problem, Shared, created, done};
+use super::problem::Problem;
+use crate::server::handler::Shared;
 
 #[derive(Serialize, ToSchema)]
 pub struct Card {

@@ -4,10 +4,11 @@ use axum::extract::{Path, State};
 use axum::{Extension, Json};
 use infocard_provider::model::{ClaimDefinition, ValueType};
 
+use super::operation::{Answer, Caller, Created, Done, created, done};
 use super::paging::{List, Listing, Paging};
 use super::patch::Patch;
 use super::users::Named;
-use super::{Answer, Caller, Created, Done, Shared, created, done};
+use crate::server::handler::Shared;
 
 type NewClaim = Patch<ClaimDefinition>;
 

@@ -11,9 +11,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
+use super::operation::{Answer, Caller, Created, Done, created, done};
 use super::paging::{List, Listing, Paging};
 use super::users::Named;
-use super::{Answer, Caller, Created, Done, Shared, created, done};
+use crate::server::handler::Shared;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]

@@ -11,7 +11,8 @@ use infocard_provider::model::{IfMatch, Terms, Versioned};
 use utoipa::IntoParams;
 use utoipa::openapi::path::{Parameter, ParameterBuilder, ParameterIn};
 
-use super::{Problem, consent};
+use super::operation::consent;
+use super::problem::Problem;
 
 /// A record with its ETag.
 pub type Tagged<T> = Result<(StatusCode, [(HeaderName, String); 1], Json<T>), Problem>;

@@ -8,9 +8,10 @@ use infocard_provider::model::{Group, name_key};
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 
+use super::operation::{Answer, Caller, Done, done};
 use super::paging::{List, Listing, Paging};
 use super::users::Named;
-use super::{Answer, Caller, Done, Shared, done};
+use crate::server::handler::Shared;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]

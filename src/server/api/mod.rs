@@ -6,6 +6,7 @@ mod claims;
 mod credentials;
 mod etags;
 mod groups;
+mod operation;
 mod paging;
 mod patch;
 mod problem;
@@ -16,6 +17,7 @@ mod users;
 
 use std::sync::Arc;
 
+use axum::Router;
 use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, Request, State};
 use axum::http::header::{AUTHORIZATION, CACHE_CONTROL, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
@@ -23,23 +25,16 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::{Next, from_fn_with_state, map_response};
 use axum::response::Response;
 use axum::routing::{MethodFilter, MethodRouter, get, on};
-use axum::{Extension, Json, Router};
 use infocard_provider::{self as provider, Actor, Provider};
 use utoipa::OpenApi;
 use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{self, Content, Ref, ResponseBuilder, Server};
 
 use self::problem::Problem;
-use super::Shared;
 use super::client::ClientAddress;
+use super::handler::Shared;
 
 const BASE: &str = "/api/v1";
-
-/// Whose token the request came with. Only [`authorise`] puts one there.
-type Caller = Extension<Actor>;
-type Answer<T> = Result<Json<T>, Problem>;
-type Created<T> = Result<(StatusCode, Json<T>), Problem>;
-type Done = Result<StatusCode, Problem>;
 
 macro_rules! operations {
     ($($module:ident: $($name:ident),+;)+) => {
@@ -104,19 +99,6 @@ pub fn routes(provider: &Arc<Provider>) -> Router<Arc<Provider>> {
     Router::new().nest(BASE, api)
 }
 
-/// A body that may be as large as `limits.import_bytes`.
-async fn upload(body: axum::body::Body, provider: &Provider) -> Result<Bytes, Problem> {
-    let limit = provider.settings.limits.import_bytes;
-    axum::body::to_bytes(body, limit).await.map_err(|cause| {
-        if cause.into_inner().is::<http_body_util::LengthLimitError>() {
-            let cause = format!("the file is larger than {limit} bytes (limits.import_bytes)");
-            Problem::new(StatusCode::PAYLOAD_TOO_LARGE, cause)
-        } else {
-            Problem::new(StatusCode::BAD_REQUEST, "the upload broke off, or was too slow")
-        }
-    })
-}
-
 fn document(provider: &Provider) -> openapi::OpenApi {
     let mut document = Operations::openapi();
     let bearer = HttpBuilder::new().scheme(HttpAuthScheme::Bearer).description(Some("From `infocard api-token add`"));
@@ -167,26 +149,4 @@ async fn finish(response: Response) -> Response {
     let headers = [(CACHE_CONTROL, "no-store"), (X_CONTENT_TYPE_OPTIONS, "nosniff")];
     response.headers_mut().extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
     response
-}
-
-fn created<T>(thing: T) -> Created<T> {
-    Ok((StatusCode::CREATED, Json(thing)))
-}
-
-fn done<T>(outcome: Result<T, provider::Error>) -> Done {
-    outcome?;
-    Ok(StatusCode::NO_CONTENT)
-}
-
-#[derive(serde::Deserialize, utoipa::IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-struct Consenting {
-    /// Go ahead with a change that was refused as `needs-consent`.
-    #[serde(default)]
-    consent: bool,
-}
-
-fn consent(given: bool) -> provider::Consent {
-    if given { provider::Consent::Given } else { provider::Consent::Ask }
 }

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::Problem;
+use super::problem::Problem;
 
 const USUAL_SIZE: u32 = 100;
 const MOST_SIZE: u32 = 1000;

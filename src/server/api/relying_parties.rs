@@ -13,9 +13,10 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::credentials::certificate;
 use super::etags::{Precondition, Tagged, tagged, terms};
+use super::operation::{Answer, Caller, Consenting, Done, consent, done, upload};
 use super::paging::{List, Listing, Paging};
 use super::patch::Patch;
-use super::{Answer, Caller, Consenting, Done, Shared, consent, done, upload};
+use crate::server::handler::Shared;
 
 type RelyingPartyPatch = Patch<RelyingParty>;
 

@@ -11,8 +11,10 @@ use infocard_provider::{self as provider, Error};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
+use super::operation::{Answer, Caller, consent, upload};
+use super::problem::Problem;
 use super::users::Selection;
-use super::{Answer, Caller, Problem, Shared, consent, upload};
+use crate::server::handler::Shared;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]

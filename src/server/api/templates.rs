@@ -8,10 +8,11 @@ use infocard_provider::model::Template;
 use infocard_provider::{Error, Provider};
 
 use super::etags::{Precondition, Tagged, tagged, terms};
+use super::operation::{Answer, Caller, Consenting, Done, done};
 use super::paging::{List, Listing, Paging};
 use super::patch::Patch;
 use super::users::Named;
-use super::{Answer, Caller, Consenting, Done, Shared, done};
+use crate::server::handler::Shared;
 
 type TemplatePatch = Patch<Template>;
 

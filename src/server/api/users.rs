@@ -12,8 +12,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::etags::{Precondition, Tagged, tagged};
+use super::operation::{Answer, Caller, Done, done};
 use super::paging::{List, Listing, Paging};
-use super::{Answer, Caller, Done, Shared, done};
+use crate::server::handler::Shared;
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = User)]

@@ -5,8 +5,10 @@ use infocard_provider::admin::ProofOfPossession;
 use infocard_provider::model::Link;
 use infocard_provider::sessions::Session;
 
+use super::reply::{self, Reply};
 use super::sign_in::{self, Offer};
-use super::{Reply, Visit, assets, link, reply, words};
+use super::visit::Visit;
+use super::{assets, link, words};
 
 #[derive(Template)]
 #[template(path = "account.html")]

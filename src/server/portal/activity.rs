@@ -5,7 +5,9 @@ use infocard_provider::Page;
 use infocard_provider::model::{AuditEntry, AuditFilter, Event};
 
 use super::cards::Face;
-use super::{Reply, Visit, assets, paging, reply, words};
+use super::reply::{self, Reply};
+use super::visit::Visit;
+use super::{assets, paging, words};
 
 #[derive(Template)]
 #[template(path = "activity.html")]

@@ -6,7 +6,9 @@ use infocard_protocol::endpoint::CredentialKind;
 use infocard_provider::Page;
 use infocard_provider::model::{CardStatus, IssuedCard, Template as CardTemplate, User, ValueType};
 
-use super::{Reply, Visit, assets, reply, words};
+use super::reply::{self, Reply};
+use super::visit::Visit;
+use super::{assets, words};
 
 /// A card, drawn.
 #[derive(Template)]

@@ -7,7 +7,8 @@ use askama::filters::HtmlSafe;
 use infocard_provider::{Error, ErrorKind};
 
 use super::params::Params;
-use super::{Visit, words};
+use super::visit::Visit;
+use super::words;
 
 /// Renders as the form's start tag and hidden fields.
 #[derive(Template)]

@@ -12,9 +12,10 @@ use infocard_provider::issuance::Stage;
 use infocard_provider::model::{RequestContext, new_secret};
 use infocard_provider::{self as provider, Error, ErrorKind, Provider};
 
+use super::page::{Access, Page};
 use super::params::Params;
 use super::reply::{self, Failure};
-use super::{Access, Page, Visit};
+use super::visit::Visit;
 
 pub async fn answer(page: &'static Page, provider: Arc<Provider>, address: IpAddr, request: Request) -> Response {
     match admit(page, provider.clone(), address, request).await {

@@ -5,7 +5,9 @@ use infocard_provider::Error;
 use infocard_provider::sessions::ValidInvitation;
 
 use super::cards::Face;
-use super::{Reply, Visit, assets, reply, sign_in, words};
+use super::reply::{self, Reply};
+use super::visit::Visit;
+use super::{assets, sign_in, words};
 
 #[derive(Template)]
 #[template(path = "link.html")]

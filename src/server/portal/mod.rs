@@ -8,6 +8,7 @@ mod cards;
 mod form;
 mod guard;
 mod link;
+mod page;
 mod paging;
 mod params;
 mod privacy;
@@ -17,42 +18,16 @@ mod stale;
 mod visit;
 mod words;
 
-use std::pin::Pin;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::{Request, State};
-use axum::response::Response;
 use axum::routing::{MethodFilter, on};
-use infocard_provider::model::settings::Limits;
 use infocard_provider::{Error, Provider};
 
-use self::visit::Visit;
-use super::Shared;
+use self::page::{Access, Page};
 use super::client::ClientAddress;
-
-type Reply = Result<Response, Error>;
-type Handler = for<'a> fn(&'a Visit) -> Pin<Box<dyn Future<Output = Reply> + Send + 'a>>;
-
-pub struct Page {
-    pub path: &'static str,
-    access: Access,
-    /// Answers GET. It also shows a refused form again, with its error.
-    show: Handler,
-    /// Answers POST. The form's field `do` says which of the page's forms was sent.
-    act: Option<Handler>,
-    /// The size of the file that may come on top of the usual limit.
-    upload: fn(&Limits) -> usize,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Access {
-    Anyone,
-    /// Has a session, but perhaps still owes a one-time code.
-    SigningIn,
-    User,
-    Administrator,
-}
+use super::handler::Shared;
 
 macro_rules! page {
     ($path:literal, $access:ident, $show:path) => {

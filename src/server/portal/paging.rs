@@ -5,7 +5,8 @@ use askama::filters::HtmlSafe;
 use infocard_provider::model::{AuditEntry, AuditFilter, Order};
 use infocard_provider::{Error, Page};
 
-use super::{Visit, words};
+use super::visit::Visit;
+use super::words;
 
 pub const SIZE: u32 = 50;
 

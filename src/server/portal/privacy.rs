@@ -3,7 +3,9 @@
 use askama::Template;
 use axum::response::IntoResponse;
 
-use super::{Reply, Visit, assets, reply, words};
+use super::reply::{self, Reply};
+use super::visit::Visit;
+use super::{assets, words};
 
 #[derive(Template)]
 #[template(path = "privacy.html")]

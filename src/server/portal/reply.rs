@@ -10,7 +10,9 @@ use infocard_provider::admin::staff::BYTE_ORDER_MARK;
 use infocard_provider::model::CardFile;
 use infocard_provider::{Error, ErrorKind, Settings};
 
-use super::{Reply, assets, words};
+use super::{assets, words};
+
+pub type Reply = Result<Response, Error>;
 
 /// `object-src` lets a selector's OBJECT tag work.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; \

@@ -11,7 +11,9 @@ use infocard_relying_party::SignInTag;
 use qrcode::QrCode;
 use qrcode::render::svg;
 
-use super::{Reply, Visit, assets, reply, words};
+use super::reply::{self, Reply};
+use super::visit::Visit;
+use super::{assets, words};
 
 const TOKEN_FIELD: &str = "xmlToken";
 

@@ -3,7 +3,8 @@
 use infocard_provider::model::{IfMatch, Terms};
 use serde_json::Value;
 
-use super::{Visit, words};
+use super::visit::Visit;
+use super::words;
 
 /// A field that was changed after the form was opened.
 pub struct Changed {

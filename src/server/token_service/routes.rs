@@ -23,7 +23,7 @@ use jiff::Timestamp;
 use super::exchange::{Answer, Incoming};
 use super::{issue, mex};
 use crate::server::client::ClientAddress;
-use crate::server::{Failure, Shared};
+use crate::server::handler::{Failure, Shared};
 
 const FEDERATION: &str = "/FederationMetadata/2007-06/FederationMetadata.xml";
 const FEDERATION_LOWER: &str = "/federationmetadata/2007-06/federationmetadata.xml";

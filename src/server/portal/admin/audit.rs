@@ -10,7 +10,9 @@ use infocard_provider::model::{AuditEntry, AuditFilter, Event, Order};
 use infocard_provider::{Error, ErrorKind};
 use jiff::Timestamp;
 
-use crate::server::portal::{Reply, Visit, assets, paging, reply, words};
+use crate::server::portal::reply::{self, Reply};
+use crate::server::portal::visit::Visit;
+use crate::server::portal::{assets, paging, words};
 
 const EVENTS: words::Options =
     &[("token", "Tokens"), ("refusal", "Refusals"), ("change", "Changes"), ("sign-in", "Sign-ins")];

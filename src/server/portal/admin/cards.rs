@@ -5,9 +5,11 @@ use infocard_provider::admin::MailQueue;
 use infocard_provider::model::{CardStatus, IssuedCard};
 use infocard_provider::{Error, ErrorKind, Page};
 
-use super::{Options, template_options};
+use super::fields::{Options, template_options};
 use crate::server::portal::paging::{self, Paging};
-use crate::server::portal::{Reply, Visit, assets, reply, words};
+use crate::server::portal::reply::{self, Reply};
+use crate::server::portal::visit::Visit;
+use crate::server::portal::{assets, words};
 
 #[derive(Template)]
 #[template(path = "admin/cards.html")]

@@ -6,7 +6,9 @@ use infocard_provider::admin::{Activity, Expiry};
 use infocard_provider::model::{UserFilter, WrongCodes};
 use jiff::SignedDuration;
 
-use crate::server::portal::{Reply, Visit, assets, reply, words};
+use crate::server::portal::reply::{self, Reply};
+use crate::server::portal::visit::Visit;
+use crate::server::portal::{assets, words};
 
 struct Range {
     key: &'static str,

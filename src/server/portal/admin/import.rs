@@ -3,7 +3,9 @@
 use askama::Template;
 use infocard_provider::admin::staff::{ImportOptions, ImportReport};
 
-use crate::server::portal::{Reply, Visit, assets, reply, words};
+use crate::server::portal::reply::{self, Reply};
+use crate::server::portal::visit::Visit;
+use crate::server::portal::{assets, words};
 
 const DATE_ORDERS: words::Options = &[("dmy", "Day first: 31/01/1990"), ("mdy", "Month first: 01/31/1990")];
 /// More would make a page that no browser shows. `user import` lists them all.

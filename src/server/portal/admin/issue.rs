@@ -12,8 +12,10 @@ use infocard_provider::{Error, Page};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
-use super::{Options, template_options};
-use crate::server::portal::{Reply, Visit, assets, reply, words};
+use super::fields::{Options, template_options};
+use crate::server::portal::reply::{self, Reply};
+use crate::server::portal::visit::Visit;
+use crate::server::portal::{assets, words};
 
 const RECIPIENTS: words::Options = &[("user", "One user"), ("group", "A group"), ("everyone", "Everyone")];
 const DELIVERIES: words::Options = &[

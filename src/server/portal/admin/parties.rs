@@ -8,8 +8,10 @@ use infocard_provider::admin::PartyMetadata;
 use infocard_provider::model::RelyingParty;
 use infocard_provider::model::Versioned;
 
-use super::{Options, claim_options, uploaded_certificate};
-use crate::server::portal::{Reply, Visit, assets, reply, words};
+use super::fields::{Options, claim_options, uploaded_certificate};
+use crate::server::portal::reply::{self, Reply};
+use crate::server::portal::visit::Visit;
+use crate::server::portal::{assets, words};
 
 const NAME_IDS: words::Options = &[
     ("persistent", "Persistent"),

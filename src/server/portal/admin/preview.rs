@@ -3,8 +3,10 @@
 use askama::Template;
 use infocard_provider::{Error, ErrorKind};
 
-use super::{Options, template_options};
-use crate::server::portal::{Reply, Visit, assets, reply, words};
+use super::fields::{Options, template_options};
+use crate::server::portal::reply::{self, Reply};
+use crate::server::portal::visit::Visit;
+use crate::server::portal::{assets, words};
 
 #[derive(Template)]
 #[template(path = "admin/preview.html")]

@@ -5,9 +5,11 @@ use infocard_protocol::xml::parse_base64;
 use infocard_provider::Error;
 use infocard_provider::model::{Template, Versioned};
 
-use super::{Options, claim_options};
+use super::fields::{Options, claim_options};
 use crate::server::portal::cards::Face;
-use crate::server::portal::{Reply, Visit, assets, reply, words};
+use crate::server::portal::reply::{self, Reply};
+use crate::server::portal::visit::Visit;
+use crate::server::portal::{assets, words};
 
 const HOLDER: &str = "Card holder";
 const APPLIES_TO: words::Options = &[

@@ -6,10 +6,12 @@ use infocard_provider::model::{Administrator, Catalog, Link, LinkedCredential, U
 use infocard_provider::{Error, Page};
 
 use super::cards::{self, CardRow};
-use super::{Options, uploaded_certificate};
+use super::fields::{Options, uploaded_certificate};
 use crate::server::portal::form::{Field, Form};
 use crate::server::portal::params::{self, Params};
-use crate::server::portal::{Reply, Visit, assets, reply, words};
+use crate::server::portal::reply::{self, Reply};
+use crate::server::portal::visit::Visit;
+use crate::server::portal::{assets, words};
 
 #[derive(Template)]
 #[template(path = "admin/user.html")]

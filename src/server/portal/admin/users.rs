@@ -4,7 +4,9 @@ use askama::Template;
 use infocard_provider::model::{Group, User, UserFilter};
 
 use crate::server::portal::paging::Paging;
-use crate::server::portal::{Reply, Visit, assets, reply, words};
+use crate::server::portal::reply::{self, Reply};
+use crate::server::portal::visit::Visit;
+use crate::server::portal::{assets, words};
 
 #[derive(Template)]
 #[template(path = "admin/users.html")]
