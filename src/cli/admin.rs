@@ -22,14 +22,14 @@ pub enum Command {
 impl Command {
     pub async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
         let Self::Recover { name, reset_totp } = self;
-        let (link, expires) =
+        let (url, expires) =
             provider.admin.administrators.recover(&context.actor, &name, reset_totp, provider::now()).await?;
         say(format!(
             "{name} is an administrator. While `infocard serve` runs, this link signs in once, until {expires:.0}:"
         ));
         if context.console.json {
-            return print(serde_json::to_string_pretty(&json!({ "name": name, "link": link, "expires": expires }))?);
+            return print(serde_json::to_string_pretty(&json!({ "name": name, "link": url, "expires": expires }))?);
         }
-        print(link)
+        print(url)
     }
 }

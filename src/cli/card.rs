@@ -15,13 +15,13 @@ use super::{files, inspect};
 #[derive(Subcommand)]
 pub enum Command {
     #[command(flatten)]
-    Managing(Managing),
+    OnProvider(ProviderCommand),
     /// Check a .crd file's signature, and show the card and its signer. Needs no provider
     Inspect { file: PathBuf },
 }
 
 #[derive(Subcommand)]
-pub enum Managing {
+pub enum ProviderCommand {
     /// Issue a new card to a user
     Issue {
         user: String,
@@ -68,13 +68,13 @@ pub enum Managing {
 impl Command {
     pub async fn run(self, context: &Context) -> Result<()> {
         match self {
-            Self::Managing(command) => context.on_provider(command, Managing::run).await,
+            Self::OnProvider(command) => context.on_provider(command, ProviderCommand::run).await,
             Self::Inspect { file } => inspect::run(&file, context),
         }
     }
 }
 
-impl Managing {
+impl ProviderCommand {
     async fn run(self, provider: &Provider, context: &Context) -> Result<()> {
         let Context { console, actor, .. } = context;
         let written = |file: &CardFile, out: &Path| {

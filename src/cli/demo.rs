@@ -55,9 +55,9 @@ impl Demo {
         let outcome = async {
             follow_a_card(&provider, folder.path(), &password, context).await?;
             if !self.once {
-                let (link, _) =
+                let (url, _) =
                     provider.admin.administrators.recover(&context.actor, "admin", false, provider::now()).await?;
-                invite(folder.path(), &password, &link);
+                invite(folder.path(), &password, &url);
                 interrupted.await;
             }
             Ok(())
@@ -121,7 +121,7 @@ async fn follow_a_card(provider: &Provider, folder: &Path, password: &str, conte
     Ok(())
 }
 
-fn invite(folder: &Path, password: &str, link: &str) {
+fn invite(folder: &Path, password: &str, url: &str) {
     let program = std::env::current_exe().unwrap_or_else(|_| "infocard".into());
     let (program, folder) = (program.display(), folder.display());
     say(format!(
@@ -130,6 +130,6 @@ fn invite(folder: &Path, password: &str, link: &str) {
          \n  {program} --home {folder}/home audit\n\
          \nThis link signs you in to the portal as an administrator, once. Your browser will warn that it does not know \
          the throwaway certificate.\n\
-         \n  {link}"
+         \n  {url}"
     ));
 }

@@ -1,5 +1,5 @@
 //! Bounds the requests in progress, and gives each an id. A request counts only once its body has
-//! come, so a slow sender holds no place.
+//! come, so a slow sender holds no permit.
 
 use std::time::Duration;
 
@@ -19,12 +19,12 @@ use tokio::time::{Instant, timeout, timeout_at};
 use tower::ServiceExt;
 use tracing::Instrument;
 
-use super::seats::Seat;
+use super::slots::Slot;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 /// Bodies longer than `limits.request_bytes` that may be on their way at once.
 const UPLOADS: usize = 8;
-/// An upload earns a further second with each so many bytes.
+/// In bytes a second. Each time this many arrive, the upload's deadline moves by a second.
 const SLOWEST_UPLOAD: f64 = 32.0 * 1024.0;
 
 /// How long the rest of a refused body is read and thrown away.
@@ -53,16 +53,16 @@ impl Admission {
         }
     }
 
-    /// The id is ours alone: one that a client chose could pose as another request's.
-    pub async fn answer(&self, request: Request, seat: &Seat) -> Response {
+    /// The server always makes the request's id, because one that a client chose could pose as another request's.
+    pub async fn answer(&self, request: Request, slot: &Slot) -> Response {
         let mut buffer = uuid::Uuid::encode_buffer();
         let id = &*uuid::Uuid::new_v4().simple().encode_lower(&mut buffer);
-        let mut response = self.admit(request, seat).instrument(tracing::error_span!("request", request_id = id)).await;
+        let mut response = self.admit(request, slot).instrument(tracing::error_span!("request", request_id = id)).await;
         response.headers_mut().extend(HeaderValue::from_str(id).map(|id| (REQUEST_ID, id)));
         response
     }
 
-    async fn admit(&self, request: Request, seat: &Seat) -> Response {
+    async fn admit(&self, request: Request, slot: &Slot) -> Response {
         let (parts, body) = request.into_parts();
         let (mut rest, seconds) = (body.into_data_stream(), self.body_seconds);
         let deadline = Instant::now() + Duration::from_secs(seconds.into());
@@ -74,17 +74,17 @@ impl Admission {
                 return (StatusCode::REQUEST_TIMEOUT, [(CONNECTION, "close")], text).into_response();
             }
         };
-        let (places, body, refusal) = if start.len() <= self.request_bytes {
+        let (permits, body, refusal) = if start.len() <= self.request_bytes {
             (&self.requests, start.into(), "Too many requests are in progress (limits.requests).\n")
         } else {
             (&self.uploads, upload(start, rest, deadline), "Too many uploads are in progress.\n")
         };
-        let Ok(_place) = places.try_acquire() else {
+        let Ok(_permit) = permits.try_acquire() else {
             self.turned_away.inc();
             return busy(refusal);
         };
         let _counted = Counted::new(&self.in_progress);
-        let Ok(response) = seat.working(self.router.clone().oneshot(Request::from_parts(parts, body))).await;
+        let Ok(response) = slot.working(self.router.clone().oneshot(Request::from_parts(parts, body))).await;
         response
     }
 
@@ -126,7 +126,7 @@ pub fn busy(text: &'static str) -> Response {
     (StatusCode::SERVICE_UNAVAILABLE, [(RETRY_AFTER, "1")], text).into_response()
 }
 
-/// Counts for as long as it lives, since a request is dropped when its connection is.
+/// Lowers the gauge when dropped, because a request's future is dropped when its connection closes.
 struct Counted<'a>(&'a Gauge);
 
 impl<'a> Counted<'a> {

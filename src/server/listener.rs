@@ -25,12 +25,12 @@ use tokio::sync::Semaphore;
 use tokio_rustls::TlsAcceptor;
 
 use super::admission::{Admission, busy};
-use super::seats::{Seat, Seats};
+use super::slots::{ConnectionSlots, Slot};
 use super::token_service::respell_path;
 
-/// Connections over the limit that are being told so, and the time that each gets. Any more are just closed.
-const APOLOGIES: usize = 64;
-const APOLOGY_TIME: Duration = Duration::from_secs(3);
+/// How many connections over the limit may wait for their 503 at once, and for how long. Any more are just closed.
+const MOST_REFUSALS: usize = 64;
+const REFUSAL_TIME: Duration = Duration::from_secs(3);
 
 pub fn acceptor(provider: Arc<Provider>) -> Result<TlsAcceptor, Error> {
     provider.keys.tls()?;
@@ -46,9 +46,9 @@ pub async fn run(
     stop: impl Future<Output = ()>,
 ) {
     let head_time = Duration::from_secs(limits.head_seconds.into());
-    let (seats, admission) =
-        (Seats::new(limits.connections as usize, metrics), Arc::new(Admission::new(router, limits, metrics)));
-    let (apologies, turned_away) = (Arc::new(Semaphore::new(APOLOGIES)), metrics.turned_away("connections"));
+    let (slots, admission) =
+        (ConnectionSlots::new(limits.connections as usize, metrics), Arc::new(Admission::new(router, limits, metrics)));
+    let (refusals, turned_away) = (Arc::new(Semaphore::new(MOST_REFUSALS)), metrics.turned_away("connections"));
     let connections = GracefulShutdown::new();
     let mut stop = std::pin::pin!(stop);
     loop {
@@ -57,29 +57,29 @@ pub async fn run(
             Err(cause) => {
                 // Out of file descriptors, as a rule. Trying again at once would only spin.
                 tracing::warn!(%cause, "cannot accept a connection");
-                let pause = if seats.make_room(Instant::now()) { 1 } else { 100 };
+                let pause = if slots.make_room(Instant::now()) { 1 } else { 100 };
                 tokio::time::sleep(Duration::from_millis(pause)).await;
                 continue;
             }
         };
         drop(stream.set_nodelay(true));
-        let seat = seats.take(peer.ip(), Instant::now()).map(Arc::new);
+        let slot = slots.take(peer.ip(), Instant::now()).map(Arc::new);
         let connection = Connection {
             peer,
-            seat: seat.clone(),
+            slot: slot.clone(),
             admission: admission.clone(),
             head_time,
             watcher: connections.watcher(),
         };
         let serving = connection.open(stream, tls.clone());
-        if let Some(seat) = seat {
+        if let Some(slot) = slot {
             tokio::spawn(async move {
-                tokio::select! { () = serving => {}, () = seat.lost() => {} }
+                tokio::select! { () = serving => {}, () = slot.evicted() => {} }
             });
         } else {
             turned_away.inc();
-            let Ok(place) = apologies.clone().try_acquire_owned() else { continue };
-            tokio::spawn(async move { drop((tokio::time::timeout(APOLOGY_TIME, serving).await, place)) });
+            let Ok(permit) = refusals.clone().try_acquire_owned() else { continue };
+            tokio::spawn(async move { drop((tokio::time::timeout(REFUSAL_TIME, serving).await, permit)) });
         }
     }
     drop(socket);
@@ -92,7 +92,7 @@ pub async fn run(
 struct Connection {
     peer: SocketAddr,
     /// None for a connection over the limit.
-    seat: Option<Arc<Seat>>,
+    slot: Option<Arc<Slot>>,
     admission: Arc<Admission>,
     head_time: Duration,
     watcher: Watcher,
@@ -109,18 +109,18 @@ impl Connection {
     }
 
     async fn serve(self, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
-        let Self { peer, seat, admission, head_time, watcher } = self;
+        let Self { peer, slot, admission, head_time, watcher } = self;
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(head_time).max_buf_size(64 * 1024).keep_alive(seat.is_some());
+        http.timer(TokioTimer::new()).header_read_timeout(head_time).max_buf_size(64 * 1024).keep_alive(slot.is_some());
         // Otherwise a client that hangs up would cancel its request: a guess would be hashed, but not counted.
         http.half_close(true);
         let service = hyper::service::service_fn(move |mut request: Request<hyper::body::Incoming>| {
             request.extensions_mut().insert(ConnectInfo(peer));
-            let (request, seat, admission) = (respell_path(request.map(Body::new)), seat.clone(), admission.clone());
+            let (request, slot, admission) = (respell_path(request.map(Body::new)), slot.clone(), admission.clone());
             async move {
-                Ok::<_, Infallible>(match seat {
-                    Some(seat) => admission.answer(request, &seat).await,
-                    None => apologise(request).await,
+                Ok::<_, Infallible>(match slot {
+                    Some(slot) => admission.answer(request, &slot).await,
+                    None => refuse_as_busy(request).await,
                 })
             }
         });
@@ -131,7 +131,7 @@ impl Connection {
 }
 
 /// Closing a socket with a body unread resets it, and the client may then never see the answer.
-async fn apologise(request: Request) -> Response {
+async fn refuse_as_busy(request: Request) -> Response {
     drop(Limited::new(request.into_body(), 64 * 1024).collect().await);
     busy("Too many connections are open (limits.connections).\n")
 }

@@ -7,7 +7,7 @@ mod handler;
 mod listener;
 mod management;
 pub mod portal;
-mod seats;
+mod slots;
 pub mod token_service;
 
 use std::sync::Arc;
@@ -28,7 +28,7 @@ pub async fn serve(provider: Arc<Provider>, socket: TcpListener, stop: impl Futu
     match provider.settings.management_listen {
         None => public.await,
         Some(address) => {
-            // With seats and places of its own, it answers while the public listener is overrun.
+            // It has its own limits on connections and requests, so it answers while the public listener is overrun.
             let (routes, uncounted) = (management::router(provider.clone()), Default::default());
             let private = listener::run(bind(address).await?, None, routes, limits, &uncounted, std::future::pending());
             tokio::select! { () = public => {}, () = private => {} }

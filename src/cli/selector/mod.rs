@@ -1,7 +1,7 @@
 //! `selector`.
 
 mod certificate_file;
-mod keeping;
+mod import_export;
 mod output;
 mod person;
 mod privacy;
@@ -23,7 +23,7 @@ use infocard_selector::wallet::{StoredCard, Wallet};
 use infocard_selector::{Options, Person, Selector};
 use serde_json::json;
 
-use self::output::{Again, print_token, to_json};
+use self::output::{CommandPrefix, print_token, to_json};
 pub use self::person::Terminal;
 use super::console::{field, has_terminal, joined};
 use super::context::{Context, data_folder};
@@ -128,14 +128,14 @@ enum Command {
 impl Arguments {
     pub async fn run(self, context: &Context) -> Result<()> {
         let roots = self.ca.iter().map(|path| Ok((path.clone(), files::certificates(path)?)));
-        let again = Again { wallet: self.wallet.clone(), roots: roots.collect::<Result<_>>()? };
-        let mut selector = self.selector(again.roots.iter().flat_map(|(_, roots)| roots).cloned().collect())?;
+        let prefix = CommandPrefix { wallet: self.wallet.clone(), roots: roots.collect::<Result<_>>()? };
+        let mut selector = self.selector(prefix.roots.iter().flat_map(|(_, roots)| roots).cloned().collect())?;
         let (console, Self { mut person, command, .. }) = (&context.console, self);
         match command {
             Command::Import { file, allow_untrusted_signer } => {
-                keeping::import(&selector, &file, allow_untrusted_signer, &mut person, console, &again)
+                import_export::import(&selector, &file, allow_untrusted_signer, &mut person, console, &prefix)
             }
-            Command::Export { file } => keeping::export(&selector, &file, &person, console),
+            Command::Export { file } => import_export::export(&selector, &file, &person, console),
             Command::Lock => {
                 selector.wallet.set_passphrase(Some(&person.source.read_new("New passphrase")?))?;
                 console
@@ -193,7 +193,12 @@ impl Arguments {
                 let card = selector.new_card(&name, by_uri(&claims))?;
                 console.done(
                     &to_json(&card),
-                    format!("Made {}.\nNext: {} token --card {} --audience URI", card.name(), again.line(&[]), card.id),
+                    format!(
+                        "Made {}.\nNext: {} token --card {} --audience URI",
+                        card.name(),
+                        prefix.line(&[]),
+                        card.id
+                    ),
                 )
             }
             Command::Edit { card, name, claims } => {

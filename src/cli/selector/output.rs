@@ -13,13 +13,13 @@ use crate::cli::context::Context;
 use crate::cli::inspect;
 
 /// How a next command must begin, to find the same wallet and trust the same roots.
-pub struct Again {
+pub struct CommandPrefix {
     pub wallet: Option<PathBuf>,
     /// Each `--ca` file, with its certificates.
     pub roots: Vec<(PathBuf, Vec<Certificate>)>,
 }
 
-impl Again {
+impl CommandPrefix {
     /// It leaves out the files whose roots are all `remembered`.
     pub fn line(&self, remembered: &[Certificate]) -> String {
         let needed = self.roots.iter().filter(|(_, roots)| !roots.iter().all(|root| remembered.contains(root)));

@@ -121,7 +121,7 @@ fn describe_responses(operation: &mut openapi::path::Operation) {
     responses.insert("default".into(), failure.build().into());
 }
 
-/// Cookies count for nothing here, so no web page can make a browser call the API.
+/// The API ignores cookies, so no web page can make a browser call the API.
 async fn authorise(
     State(provider): Shared,
     ClientAddress(address): ClientAddress,

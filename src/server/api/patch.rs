@@ -32,7 +32,8 @@ impl<T: Serialize + DeserializeOwned> Patch<T> {
         T::deserialize(whole).map_err(|cause| Error::invalid(cause.to_string()))
     }
 
-    /// An edit for the write lock, so that two patches of different fields both hold. `present` shows that it fits.
+    /// The patch as an edit to run under the write lock, so that two patches of different fields both hold. It is first
+    /// tried on `present`, so that a bad patch is refused before the lock is taken.
     pub fn edit(self, present: &T) -> Result<impl FnOnce(&mut T) + use<T>, Error> {
         let checked = self.over(present)?;
         Ok(move |value: &mut T| *value = self.over(value).unwrap_or(checked))

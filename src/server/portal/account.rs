@@ -8,7 +8,7 @@ use infocard_provider::sessions::Session;
 use super::reply::{self, Reply};
 use super::sign_in::{self, Offer};
 use super::visit::Visit;
-use super::{assets, link, words};
+use super::{assets, invitation, words};
 
 #[derive(Template)]
 #[template(path = "account.html")]
@@ -39,7 +39,7 @@ pub async fn act(page: &Visit) -> Reply {
             let secret = provider
                 .admin
                 .own_account
-                .change_password(session, posted.text("present"), link::new_password(page)?, *context)
+                .change_password(session, posted.text("present"), invitation::new_password(page)?, *context)
                 .await?;
             Ok(page.with_cookie(page.done("password"), &secret))
         }

@@ -4,7 +4,7 @@ use askama::Template;
 use infocard_provider::Page;
 use infocard_provider::model::{AuditEntry, AuditFilter, Event};
 
-use super::cards::Face;
+use super::cards::CardFace;
 use super::reply::{self, Reply};
 use super::visit::Visit;
 use super::{assets, paging, words};
@@ -31,7 +31,8 @@ pub async fn show(page: &Visit) -> Reply {
     let used = |entry: AuditEntry| {
         let card = cards.iter().find(|(card, _)| Some(&card.id) == entry.card_id.as_ref());
         let otherwise = if entry.card_id.is_some() { "A withdrawn card" } else { "Without a card" };
-        let card = card.and_then(|(card, _)| Face::of(page, card, user)).map_or(otherwise.into(), |face| face.title);
+        let card =
+            card.and_then(|(card, _)| CardFace::of(page, card, user)).map_or(otherwise.into(), |face| face.title);
         Use { card, claims: words::joined(entry.claims.iter().map(|uri| page.config.catalog.tag(uri))), entry }
     };
     reply::html(&Activity { page, uses: entries.into_iter().map(used).collect(), older })

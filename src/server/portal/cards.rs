@@ -13,7 +13,7 @@ use super::{assets, words};
 /// A card, drawn.
 #[derive(Template)]
 #[template(path = "face.html")]
-pub struct Face {
+pub struct CardFace {
     pub title: String,
     image: Option<String>,
     organization: String,
@@ -22,9 +22,9 @@ pub struct Face {
     colour: u32,
 }
 
-impl HtmlSafe for Face {}
+impl HtmlSafe for CardFace {}
 
-impl Face {
+impl CardFace {
     pub fn new(page: &Visit, template: &CardTemplate, holder: &str) -> Self {
         let place = page.config.templates.iter().take_while(|other| other.id != template.id).count();
         Self {
@@ -57,13 +57,13 @@ struct Cards<'a> {
 
 struct Held<'a> {
     card: &'a IssuedCard,
-    face: Face,
+    face: CardFace,
     claims: Vec<Claim>,
 }
 
 struct Offered<'a> {
     template: &'a str,
-    face: Face,
+    face: CardFace,
     claims: Vec<Claim>,
     credentials: Vec<CredentialKind>,
 }
@@ -81,17 +81,17 @@ pub async fn show(page: &Visit) -> Reply {
     let live = || cards.iter().map(|(card, _)| card).filter(|card| card.revoked.is_none());
     let held = live().filter_map(|card| {
         let claims = claims(page, config.template_with_id(&card.template_id)?, user);
-        Some(Held { card, face: Face::of(page, card, user)?, claims })
+        Some(Held { card, face: CardFace::of(page, card, user)?, claims })
     });
     let (barred, open): (Vec<_>, Vec<_>) = config
         .templates
         .iter()
         .partition(|template| cards.iter().any(|(card, _)| card.bars_self_service && card.template_id == template.id));
-    let barred = barred.into_iter().map(|template| Face::new(page, template, "").title).collect();
+    let barred = barred.into_iter().map(|template| CardFace::new(page, template, "").title).collect();
     let offered = open.into_iter().filter_map(|template| {
         let mut credentials = provider.admin.own_cards.usable_credentials(config, user, &links, template);
         credentials.retain(|kind| !live().any(|card| card.template_id == template.id && card.credentials() == [*kind]));
-        let (face, claims) = (Face::new(page, template, &shown_name(user)), claims(page, template, user));
+        let (face, claims) = (CardFace::new(page, template, &shown_name(user)), claims(page, template, user));
         (!credentials.is_empty()).then_some(Offered { template: &template.name, face, claims, credentials })
     });
     reply::html(&Cards { page, held: held.collect(), offered: offered.collect(), barred })

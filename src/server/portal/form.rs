@@ -19,7 +19,7 @@ pub struct Form<'a> {
     action: &'a str,
     target: String,
     has_files: bool,
-    /// That of the record which it edits.
+    /// The version of the record that the form edits.
     version: Option<String>,
     /// What its fields hold instead of their usual values.
     filled: Option<&'a Params>,

@@ -92,7 +92,8 @@ fn check_access(access: Access, visit: &Visit) -> Result<Option<&'static str>, F
     }
 }
 
-/// A neighbouring host can plant a cookie whose token it knows. The browser still says who sent the form.
+/// A host in the same domain can plant a cookie, and then knows its CSRF token. So also refuse a form that the browser
+/// says came from another origin.
 fn is_from_elsewhere(headers: &HeaderMap) -> bool {
     headers.get("sec-fetch-site").is_some_and(|site| site != "same-origin" && site != "none")
 }

@@ -7,7 +7,7 @@ mod assets;
 mod cards;
 mod form;
 mod guard;
-mod link;
+mod invitation;
 mod page;
 mod paging;
 mod params;
@@ -44,7 +44,7 @@ macro_rules! page {
 pub static PAGES: &[Page] = &[
     page!("/privacy", Anyone, privacy::show),
     page!("/sign-in", Anyone, sign_in::show, sign_in::act),
-    page!("/link", Anyone, link::show, link::act),
+    page!("/link", Anyone, invitation::show, invitation::act),
     page!("/sign-in/code", SigningIn, sign_in::show_code, sign_in::enter_code),
     page!("/sign-out", SigningIn, sign_in::go_home, sign_in::sign_out),
     page!("/", User, cards::show, cards::act),

@@ -23,7 +23,7 @@ pub struct Page {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
     Anyone,
-    /// Has a session, but perhaps still owes a one-time code.
+    /// Has a session, but may still have to enter a one-time code.
     SigningIn,
     User,
     Administrator,

@@ -10,7 +10,7 @@ use super::words;
 
 pub const SIZE: u32 = 50;
 
-/// Renders as the links to the neighbouring pages.
+/// Renders as the anchors that lead to the neighbouring pages.
 #[derive(Template)]
 #[template(path = "paging.html")]
 pub struct Paging {
@@ -27,12 +27,12 @@ impl Paging {
     pub fn new(visit: &Visit, total: u64) -> Self {
         let last = u32::try_from(total).unwrap_or(u32::MAX).div_ceil(SIZE).max(1);
         let number = visit.query.text("page").parse().unwrap_or(1).clamp(1, last);
-        let link = |number: u32| visit.keeping(visit.path, "page", number.to_string());
+        let href = |number: u32| visit.href_with_query(visit.path, "page", number.to_string());
         Self {
             page: Page { offset: (number - 1) * SIZE, size: SIZE },
             total,
-            previous: (number > 1).then(|| link(number - 1)),
-            next: (number < last).then(|| link(number + 1)),
+            previous: (number > 1).then(|| href(number - 1)),
+            next: (number < last).then(|| href(number + 1)),
         }
     }
 
@@ -43,13 +43,13 @@ impl Paging {
     }
 }
 
-/// The newest entries before the query's `before`, and the link to older ones.
+/// The newest entries before the query's `before`, and the URL of the older ones.
 pub async fn audit_page(page: &Visit, filter: &AuditFilter) -> Result<(Vec<AuditEntry>, Option<String>), Error> {
     let before = page.query.given("before");
     let mut entries =
         page.provider.admin.audit.entries(filter, Order::NewestFirst, before.as_deref(), SIZE + 1).await?;
     let has_more = entries.len() > SIZE as usize;
     entries.truncate(SIZE as usize);
-    let older = entries.last().filter(|_| has_more).map(|last| page.keeping(page.path, "before", &last.id));
+    let older = entries.last().filter(|_| has_more).map(|last| page.href_with_query(page.path, "before", &last.id));
     Ok((entries, older))
 }

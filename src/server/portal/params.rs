@@ -23,7 +23,7 @@ impl Params {
         params
     }
 
-    /// The time that it may take is bounded before any route is reached.
+    /// It needs no timeout, because admission has already set one on the body.
     pub async fn of_body(mut request: Request, most: usize) -> Result<Self, Failure> {
         DefaultBodyLimit::max(most).apply(&mut request);
         Self::read(request).await.map_err(|status| match status {

@@ -31,7 +31,7 @@ impl Visit {
         self.session.as_ref().ok_or_else(|| Error::invalid("you are not signed in"))
     }
 
-    /// The session, once nothing more is asked of it.
+    /// The session, if its sign-in is complete.
     pub fn signed_in(&self) -> Option<&PortalSession> {
         self.session.as_ref().filter(|session| session.stage == Stage::Complete)
     }
@@ -52,12 +52,12 @@ impl Visit {
         if self.posted.is_ticked("consent") { Consent::Given } else { Consent::Ask }
     }
 
-    /// Only who can read the cookie, or a page that was served with it, can know this.
+    /// The forms' CSRF token. It is derived from the cookie, so another site cannot know it.
     pub fn csrf(&self) -> String {
         hex::encode(sha256(&[b"csrf ", self.secret.as_bytes()]))
     }
 
-    /// What comes before every path in a link.
+    /// What comes before every path in a URL.
     pub fn base(&self) -> &str {
         self.provider.settings.path_prefix()
     }
@@ -66,20 +66,20 @@ impl Visit {
         &self.provider.settings.organization
     }
 
-    /// A link to a page with one parameter.
-    pub fn link(&self, path: &str, name: &str, value: impl AsRef<str>) -> String {
+    /// The URL of a page with one parameter.
+    pub fn href(&self, path: &str, name: &str, value: impl AsRef<str>) -> String {
         self.address(path, [(name, value.as_ref())])
     }
 
-    /// A link to a page with this request's parameters, and this one instead of its present value.
-    pub fn keeping(&self, path: &str, name: &str, value: impl AsRef<str>) -> String {
+    /// The URL of a page with this request's parameters, and this one instead of its present value.
+    pub fn href_with_query(&self, path: &str, name: &str, value: impl AsRef<str>) -> String {
         let kept = self.query.pairs().filter(|(key, _)| *key != name && *key != "done");
         self.address(path, kept.chain([(name, value.as_ref())]))
     }
 
     /// This page's address, without the notice of an earlier change.
     pub fn here(&self) -> String {
-        self.keeping(self.path, "done", "")
+        self.href_with_query(self.path, "done", "")
     }
 
     fn address<'a>(&self, path: &str, pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
@@ -94,7 +94,7 @@ impl Visit {
 
     /// Back to this page, with one of [`words::notice`]'s notices.
     pub fn done(&self, notice: &str) -> Response {
-        Redirect::to(&self.keeping(self.path, "done", notice)).into_response()
+        Redirect::to(&self.href_with_query(self.path, "done", notice)).into_response()
     }
 
     pub fn done_at<const N: usize>(&self, path: &str, query: [(&str, &str); N], notice: &str) -> Response {

@@ -16,7 +16,7 @@ pub const CREDENTIALS: Options = &[
 pub const TOKEN_TYPES: Options = &[("saml1.1", "SAML 1.1"), ("saml2", "SAML 2.0")];
 pub const HASHES: Options = &[("sha1", "RSA-SHA1"), ("sha256", "RSA-SHA256")];
 
-/// Only these can be shown after a redirect, so a link cannot put its own words on a page.
+/// Only these can be shown after a redirect, so a crafted URL cannot put its own words on a page.
 pub fn notice(key: &str) -> Option<&'static str> {
     Some(match key {
         "saved" => "Saved.",

@@ -126,7 +126,7 @@ impl From<kerberos::Error> for Rejection {
             kerberos::Error::Refused(cause) => {
                 Self::concealed(Subcode::FailedAuthentication, format!("Kerberos: {cause}"))
             }
-            kerberos::Error::Setup(cause) => {
+            kerberos::Error::Misconfigured(cause) => {
                 Self::concealed(Subcode::EndpointUnavailable, format!("Kerberos: {cause}"))
             }
         }

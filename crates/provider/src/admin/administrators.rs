@@ -75,7 +75,7 @@ impl Administrators {
         Ok((url, expires))
     }
 
-    /// The administrators at whose codes someone has lately guessed until a pause, by name.
+    /// The administrators whose one-time codes were recently paused after too many wrong ones, by name.
     pub async fn code_alerts(&self, now: Timestamp) -> Result<Vec<(String, WrongCodes)>, Error> {
         let mut alerts = self.store.connect().await?.code_alerts().await?;
         alerts.retain(|(_, codes)| codes.is_recent(now));

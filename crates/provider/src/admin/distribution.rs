@@ -1,4 +1,4 @@
-//! Issues cards to one user or to many, and gets them on their way.
+//! Issues cards to one user or to many, as files, invitations or mails.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;

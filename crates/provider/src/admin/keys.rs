@@ -86,7 +86,7 @@ impl Keys {
         self.install(change, &identity, purpose, KeyState::Active, Vec::new(), Consent::Given).await
     }
 
-    /// One consent covers all consequences, so they are told together.
+    /// The caller consents only once, so name all the consequences together.
     async fn install(
         &self,
         mut change: Change,

@@ -23,8 +23,8 @@ pub struct OwnAccount {
 }
 
 impl OwnAccount {
-    /// Ends all the user's sessions and own links, and gives the secret of a new session. After a recovery
-    /// it needs no present password, and counts as an administrator's reset.
+    /// Ends all the user's sessions, removes the links that they made, and gives the secret of a new session. After a
+    /// recovery it needs no present password, and counts as an administrator's reset.
     pub async fn change_password(
         &self,
         session: &Session,

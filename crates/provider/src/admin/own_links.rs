@@ -41,7 +41,8 @@ impl OwnLinks {
         format!("link-my-certificate-{}", hex::encode(mac.get(..16).unwrap_or_default()))
     }
 
-    /// The link rests on the password, so it never counts for more, and ends when the password is changed.
+    /// The user proves who they are with their password. So the link never counts for more than a password, and ends
+    /// when the password is changed.
     pub async fn add(
         &self,
         session: &Session,
@@ -60,7 +61,7 @@ impl OwnLinks {
         }?;
         let (actor, name) = (session.actor(context), &session.user.name);
         let link = self.links.add(&actor, name, credential, Some(CredentialKind::Password)).await?;
-        // A reset between the check of the password and the link would have missed it.
+        // A password reset since the check would not have removed this link, so refuse it.
         if link.vouched_by.is_some()
             && password_version(&self.users.get(name).await?) != password_version(&session.user)
         {

@@ -190,7 +190,7 @@ impl RelyingParties {
 fn import_consequences(before: Option<&RelyingParty>, after: &RelyingParty, registered: &Registrations) -> Vec<String> {
     let mut found = Vec::new();
     let is_known = |address: &&String| before.is_some_and(|before| before.audiences().any(|own| own == *address));
-    // Only a web address vouches for others on its host. A URN vouches for none.
+    // An address counts as the party's own if it is on the host of the party's URL. A party named by a URN has no host.
     let is_web_address = url::Url::parse(&after.uri).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
     let own_host = host_of(&after.uri).filter(|_| is_web_address);
     let is_own = |address: &str| address == after.uri || (own_host.is_some() && host_of(address) == own_host);

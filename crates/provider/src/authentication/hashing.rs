@@ -19,7 +19,7 @@ pub struct HashPool {
     capacity: usize,
     queue: Semaphore,
     workers: Arc<Semaphore>,
-    spare: Arc<Spare>,
+    spare: Arc<SpareMemory>,
 }
 
 /// How busy the pool is.
@@ -32,7 +32,7 @@ pub struct Load {
 
 /// Fresh memory makes a hash markedly slower, so one job hands its own to the next. An idle pool holds none.
 #[derive(Default)]
-struct Spare {
+struct SpareMemory {
     hashers: Mutex<Vec<PasswordHasher>>,
     /// Jobs that have no worker yet.
     waiting: AtomicUsize,
@@ -102,7 +102,7 @@ impl HashPool {
     }
 }
 
-impl Spare {
+impl SpareMemory {
     fn lend<T>(&self, job: impl FnOnce(&mut PasswordHasher) -> T) -> T {
         let mut hasher = lock(&self.hashers).pop().unwrap_or_default();
         let outcome = job(&mut hasher);
@@ -136,7 +136,7 @@ mod tests {
 
     #[test]
     fn memory_is_kept_only_for_a_job_that_waits() {
-        let spare = Spare::default();
+        let spare = SpareMemory::default();
         let waiting = Waiting::new(&spare.waiting);
         spare.lend(|_| ());
         assert_eq!(lock(&spare.hashers).len(), 1);

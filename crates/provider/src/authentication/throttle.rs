@@ -54,7 +54,7 @@ impl Throttles {
 
     /// Starts with the counter of the client's address.
     pub(crate) fn of_address(&self, kind: FailureKind, address: IpAddr, now: Timestamp) -> Throttle<'_> {
-        // One subscriber has a whole /64.
+        // An IPv6 subscriber gets a whole /64, so its addresses count as one client.
         let network = match address.to_canonical() {
             IpAddr::V4(address) => address.to_string(),
             IpAddr::V6(address) => format!("{:x}", address.to_bits() >> 64),

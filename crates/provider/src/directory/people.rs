@@ -179,7 +179,8 @@ impl Person {
         let origin = Origin {
             standing: if self.disabled { Standing::Disabled } else { Standing::Active },
             disabled_here,
-            // Kept while it cannot be read, or its return would look like a new password.
+            // Keep the old time while the attribute cannot be read. Otherwise it would look like a new password once it
+            // can be read again.
             password_changed: self.password_changed.clone().or(password_changed),
             claims: self.claims.keys().cloned().collect(),
         };

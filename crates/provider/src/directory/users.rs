@@ -29,7 +29,7 @@ impl Directory {
         Self { store, cache, changes, server: Server::new(settings) }
     }
 
-    /// A place among the requests that may wait for the directory.
+    /// A permit to wait for the directory. Their number is limited.
     pub(crate) fn join_queue(&self) -> Result<SemaphorePermit<'_>, Error> {
         self.server()?.join_queue()
     }
@@ -104,7 +104,7 @@ impl Directory {
         }
     }
 
-    /// Stores what the directory says about a user, if that is news. None if the user cannot have a row.
+    /// Stores what the directory says about a user, if it differs from our copy. None if the user cannot have a row.
     async fn store_person(
         &self,
         id: &str,

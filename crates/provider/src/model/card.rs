@@ -28,7 +28,7 @@ pub struct IssuedCard {
     pub issued: Timestamp,
     pub expires: Option<Timestamp>,
     pub revoked: Option<Timestamp>,
-    /// It was sent as a link, and nobody has had its file yet.
+    /// It was sent as an invitation, and nobody has had its file yet.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub uncollected: bool,
     /// An administrator revoked it, and has not issued or allowed its user another card of this template since.

@@ -27,7 +27,7 @@ impl User {
         changed(self).is_some_and(|time| Some(time) != changed(before))
     }
 
-    /// An administrator's wish, which neither the directory nor an import can undo.
+    /// An administrator disables or enables the user. Neither the directory nor an import can undo the disabling.
     pub fn set_disabled(&mut self, disabled: bool) -> Result<(), Error> {
         self.set_disabled_here(disabled)?;
         self.disabled_by_hand = disabled;

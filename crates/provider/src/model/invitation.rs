@@ -23,12 +23,12 @@ pub(crate) struct Invitation {
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Purpose {
     SignIn,
-    /// With the card's id.
+    /// It hands over the card with this id.
     Card(String),
 }
 
 impl Invitation {
-    /// With its URL, which cannot be had again.
+    /// Also gives its URL. Only a digest is stored, so the URL cannot be had again.
     pub(crate) fn new(
         settings: &Settings,
         user: &User,

@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Origin {
     pub standing: Standing,
-    /// An administrator's or an import's doing, which holds whatever the directory says.
+    /// Disabled here by an administrator or an import. It holds whatever the directory says.
     pub disabled_here: bool,
-    /// The directory's own note of when, which is only ever compared.
+    /// When the password was last changed, as the directory writes it. It is only compared, never parsed.
     pub password_changed: Option<String>,
     /// The URIs of the claims that the directory supplies.
     pub claims: Vec<String>,

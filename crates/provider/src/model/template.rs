@@ -22,7 +22,7 @@ pub struct Template {
     /// Never changes. PPIDs follow from it.
     pub id: String,
     pub name: String,
-    /// That of its cards. It rises when what they list changes.
+    /// The version of its cards. It rises when what they list changes.
     pub version: u32,
     /// The name on the card. Without one, the organization's.
     pub title: Option<String>,

@@ -83,7 +83,7 @@ impl Report {
                     .flatten()
                     .cloned(),
             );
-        // Whoever can write to the others decides who gets in.
+        // The other files are not secret, but whoever can write to them decides who gets in.
         let public = [home.clone(), home.join("certs")].into_iter().chain(settings.files().map(Into::into));
         let mut seen = std::collections::HashSet::new();
         for (path, forbidden, change) in
@@ -215,7 +215,7 @@ impl Report {
 
     async fn metadata(&mut self, provider: &Provider) {
         let names = if provider.settings.endpoints.adfs_addresses { Names::AdFs } else { Names::Own };
-        // It fails only for want of the TLS certificate, which has a finding of its own.
+        // This fails only if the TLS certificate is missing, which another check reports.
         let Ok(fitted) = provider.metadata.wsdl_for_wcf(WsdlOf::All(names), SoapVersion::V12).await else { return };
         let left_out = fitted.left_out.iter().map(|credential| format!("*/{credential}/message"));
         let message = match (fitted.bytes, left_out.collect::<Vec<_>>().join(" and ")) {

@@ -16,8 +16,8 @@ impl Connection {
         Ok(())
     }
 
-    /// In one statement, writes all the entries if the database is at that revision and none of the counters is
-    /// closed, and otherwise none.
+    /// In one statement, writes all the entries if the database is at that revision and none of the counters is at its
+    /// limit, and otherwise none.
     pub async fn append_audit_at(
         &mut self,
         revision: Revision,

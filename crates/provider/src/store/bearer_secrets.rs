@@ -1,4 +1,4 @@
-//! Sessions and one-time links: secrets that stand for a user until they expire.
+//! Sessions and invitations: secrets that stand for a user until they expire.
 
 use jiff::Timestamp;
 use serde::Serialize;
@@ -41,7 +41,7 @@ impl Connection {
         self.run(extend.bind(secret.digest().to_owned())).await.map(drop)
     }
 
-    /// Of two callers with one pass, one is told that it was there.
+    /// Gives whether the secret was there. If two callers remove it at once, only one gets true.
     pub async fn remove_bearer_secret<T: BearerSecret>(&mut self, secret: &T) -> Result<bool, Error> {
         Ok(self.run(on(T::TABLE, "DELETE FROM {table} WHERE digest = $1").bind(secret.digest().to_owned())).await? > 0)
     }
@@ -50,7 +50,7 @@ impl Connection {
         self.run(query("DELETE FROM sessions WHERE user_id = $1").bind(user_id.to_owned())).await.map(drop)
     }
 
-    /// Ends these users' sessions and one-time links.
+    /// Ends these users' sessions and invitations.
     pub async fn end_sessions_and_invitations_of(&mut self, user_ids: &[&str]) -> Result<(), Error> {
         self.run_among("DELETE FROM sessions WHERE user_id IN {}", user_ids).await?;
         self.run_among("DELETE FROM invitations WHERE user_id IN {}", user_ids).await
@@ -66,7 +66,7 @@ impl Connection {
         self.run_among("DELETE FROM invitations WHERE digest IN {}", &digests).await
     }
 
-    /// Ends the links that were made when their user had another email address.
+    /// Ends the invitations that were made when their user had another email address.
     pub(super) async fn remove_misaddressed_invitations(&mut self, users: &[User]) -> Result<(), Error> {
         let ids: Vec<_> = users.iter().map(|user| user.id.as_str()).collect();
         let mut invitations = self.invitations_of(&ids).await?;
@@ -74,7 +74,7 @@ impl Connection {
         self.remove_invitations(&invitations).await
     }
 
-    /// Removes up to `batch` expired sessions and as many expired links, and gives their number.
+    /// Removes up to `batch` expired sessions and as many expired invitations, and gives their number.
     pub async fn remove_expired_bearer_secrets(&mut self, now: Timestamp, batch: u32) -> Result<u64, Error> {
         const REMOVE: &str =
             "DELETE FROM {table} WHERE digest IN (SELECT digest FROM {table} WHERE expires <= $1 LIMIT $2)";

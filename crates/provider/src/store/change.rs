@@ -11,7 +11,7 @@ use crate::model::{Actor, AuditEntry, Configuration, Error, Event, IssuedCard, U
 
 const ENTRIES_AT_ONCE: usize = 1024;
 
-/// Dropping it undoes it.
+/// A change is rolled back if it is dropped before its commit.
 pub(crate) struct Change {
     pub store: Connection,
     /// As it was when the change began.

@@ -1,5 +1,5 @@
-//! Reads and writes whole databases, for backups and moves. The tables come from the migrations
-//! themselves, so a new table or column is carried without a word here.
+//! Reads and writes whole databases, for backups and moves. The tables come from the migrations themselves, so a new
+//! table or column is copied without a change to this file.
 
 use futures_util::{Stream, StreamExt};
 use serde::{Deserialize, Serialize};

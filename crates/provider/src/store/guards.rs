@@ -8,7 +8,7 @@ use sqlx::{AssertSqlSafe, Row, query};
 use super::connection::{Connection, Query, ROWS_AT_ONCE, placeholders_after, with_rows};
 use crate::model::Error;
 
-/// It is closed while it has `limit` failures after `since`.
+/// A count of wrong passwords or codes. It is at its limit while it has `limit` failures after `since`.
 #[derive(Clone)]
 pub struct FailureCounter {
     pub name: String,
@@ -16,7 +16,7 @@ pub struct FailureCounter {
     pub since: Timestamp,
 }
 
-/// A query for the names of the closed ones among `count` counters, whose parameters follow `before` others.
+/// A query for the names of those of `count` counters that are at their limits. Its parameters follow `before` others.
 pub(super) fn select_at_limit(count: usize, before: usize) -> String {
     format!(
         "SELECT column1 FROM (VALUES {}) AS counters \
@@ -32,10 +32,10 @@ pub(super) fn bind_counters<'q>(query: Query<'q>, counters: &[&FailureCounter]) 
 }
 
 impl Connection {
-    /// Inserts the keys, and gives those that were new. Of two transactions with one key, one gets it.
+    /// Inserts the keys, and gives those that were new. If two transactions insert the same key, it is new to only one.
     pub async fn claim_replay_keys(&mut self, mut keys: Vec<(&[u8], Timestamp)>) -> Result<HashSet<Vec<u8>>, Error> {
         const CLAIM: &str = "INSERT INTO replays (digest, expires) VALUES {} ON CONFLICT DO NOTHING RETURNING digest";
-        // One order on every node, or two batches could wait for each other.
+        // Every node inserts in the same order, because two batches could otherwise deadlock.
         keys.sort_unstable();
         let mut new = HashSet::new();
         for keys in keys.chunks(ROWS_AT_ONCE) {

@@ -122,7 +122,7 @@ impl Writer {
             let outcomes = outcomes.unwrap_or_else(|_| Err(Error::unavailable("the database does not answer")));
             for (at, reply) in replies.into_iter().enumerate() {
                 let outcome = outcomes.as_ref().map(|all| all.get(at).copied().unwrap_or(Recorded::Outdated));
-                // A client that has gone gets no token, so nothing is lost with it.
+                // Leave out the entries of clients that have gone. They get no token, so they need no audit row.
                 drop(reply.send(outcome.map_err(Error::clone)));
             }
         }
@@ -164,10 +164,10 @@ async fn commit_mixed(
     mut connection: Connection,
     batch: &[JournalEntry],
 ) -> Result<Vec<Recorded>, Error> {
-    let (revision, closed) = (connection.revision().await?, connection.counters_at_limit(&counters_of(batch)).await?);
+    let (revision, at_limit) = (connection.revision().await?, connection.counters_at_limit(&counters_of(batch)).await?);
     let holds = |one: &JournalEntry| {
         one.assumes.is_none_or(|assumed| assumed == revision)
-            && one.counters.iter().all(|counter| !closed.contains(&counter.name))
+            && one.counters.iter().all(|counter| !at_limit.contains(&counter.name))
     };
     let keys =
         batch.iter().filter(|one| holds(one)).flat_map(|one| one.keys().map(|key| (key.as_slice(), one.keep_until)));

@@ -148,7 +148,7 @@ impl Store {
 
     pub async fn close(&self) {
         self.0.pool.close().await;
-        // A process that is starting another would otherwise pass the lock on for a moment.
+        // Unlock explicitly, because a child process that is being started shares the handle until it executes.
         drop(self.0.folder.as_ref().map(File::unlock));
     }
 }

@@ -8,7 +8,7 @@ use sqlx::{Row, query};
 use super::connection::{Connection, Query, from_json, to_json};
 use crate::model::{ClaimDefinition, Error, Issuer, RelyingParty, StoredApiToken, StoredKey, StoredSecret, Template};
 
-/// A change replaces it if it could make untrue what a node remembers.
+/// A change sets a new revision if it could make a node's cached data wrong.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Revision {
     pub data: i64,
@@ -55,7 +55,7 @@ impl Connection {
         Ok(self.count(query("SELECT COUNT(*) FROM upgrades WHERE name = $1").bind(name)).await? > 0)
     }
 
-    /// Of two transactions, one is told that the step was still to be done.
+    /// Gives whether the step was still to be done. If two transactions do this at once, only one gets true.
     pub async fn take_upgrade(&mut self, name: &'static str) -> Result<bool, Error> {
         Ok(self.run(query("DELETE FROM upgrades WHERE name = $1").bind(name)).await? > 0)
     }
@@ -83,8 +83,8 @@ impl Connection {
     }
 }
 
-/// Random, because a count would come round again after a failover has lost the last changes.
-/// Any reader of a backup's JSON keeps 48 bits exactly.
+/// Random, because a count would come round again after a failover has lost the last changes. 48 bits, so that a JSON
+/// reader that uses floating point keeps it exactly in a backup.
 fn new_revision() -> Result<i64, Error> {
     Ok(crypto::random(6)?.iter().fold(0, |mark, byte| mark << 8 | i64::from(*byte)))
 }

@@ -36,7 +36,7 @@ struct Dashboard<'a> {
     /// By user name.
     code_alerts: Vec<(String, WrongCodes)>,
     undelivered: u64,
-    /// The administrator came by a recovery link, and could not come back without another.
+    /// The administrator signed in with a recovery invitation, and has no other way to sign in again.
     lacks_password: bool,
 }
 

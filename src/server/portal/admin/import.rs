@@ -19,7 +19,7 @@ struct Import<'a> {
 }
 
 impl Import<'_> {
-    /// One may mend what is wrong or doubtful, and those that were used must stay in sight.
+    /// Show the options when one of them might mend a fault or a doubt, and when one was used.
     fn wants_options(&self) -> bool {
         self.report
             .as_ref()

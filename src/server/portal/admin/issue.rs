@@ -29,7 +29,7 @@ const DELIVERIES: words::Options = &[
 struct Issue<'a> {
     page: &'a Visit,
     templates: Options,
-    /// To suggest. Any other can be typed.
+    /// Suggestions for the field. Any other value can be typed.
     groups: Vec<Group>,
     recipients: &'a str,
     has_mail: bool,
@@ -88,7 +88,7 @@ fn batch(page: &Visit) -> Result<Batch, Error> {
     })
 }
 
-/// A line for each user, with their link or file, or why they have none.
+/// A line for each user, with their invitation's URL or their file, or why they have none.
 fn list(outcome: &Outcome) -> String {
     let line = |user: &User, card: &str, note: &str| {
         csv_line([&user.name, &user.full_name(), user.standard_claim("emailaddress").unwrap_or_default(), card, note])

@@ -2,7 +2,7 @@
 
 use crate::server::portal::visit::Visit;
 
-/// A label and its pages, of which it links to the first.
+/// A label and its pages, of which it leads to the first.
 type Entry = (&'static str, &'static [&'static str]);
 
 /// Each heading with its entries.

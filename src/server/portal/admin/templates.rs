@@ -6,7 +6,7 @@ use infocard_provider::Error;
 use infocard_provider::model::{Template, Versioned};
 
 use super::fields::{Options, claim_options};
-use crate::server::portal::cards::Face;
+use crate::server::portal::cards::CardFace;
 use crate::server::portal::reply::{self, Reply};
 use crate::server::portal::visit::Visit;
 use crate::server::portal::{assets, words};
@@ -24,7 +24,7 @@ const TRUST_VERSIONS: words::Options = &[("2005", "WS-Trust February 2005"), ("1
 struct Templates<'a> {
     page: &'a Visit,
     /// Each with the number of its cards.
-    templates: Vec<(&'a Template, Face, u64)>,
+    templates: Vec<(&'a Template, CardFace, u64)>,
 }
 
 pub async fn list(page: &Visit) -> Reply {
@@ -32,7 +32,7 @@ pub async fn list(page: &Visit) -> Reply {
     for template in &page.config.templates {
         templates.push((
             template,
-            Face::new(page, template, HOLDER),
+            CardFace::new(page, template, HOLDER),
             page.provider.admin.cards.count(Some(template)).await?,
         ));
     }
@@ -45,7 +45,7 @@ struct Editor<'a> {
     page: &'a Visit,
     template: Template,
     is_new: bool,
-    face: Face,
+    face: CardFace,
     claims: Options,
     /// A browser does not send a file twice, so a refused form carries its scaled image along.
     pending_image: Option<String>,
@@ -60,7 +60,7 @@ pub async fn show(page: &Visit) -> Reply {
     let template = stored.cloned().unwrap_or_else(|| Template::new(""));
     let pending_image = uploaded_image(page).await.ok().flatten();
     let drawn = Template { image: pending_image.clone().or(template.image.clone()), ..template.clone() };
-    let (face, claims) = (Face::new(page, &drawn, HOLDER), claim_options(page, &template.claims));
+    let (face, claims) = (CardFace::new(page, &drawn, HOLDER), claim_options(page, &template.claims));
     reply::html(&Editor { page, template, is_new: stored.is_none(), face, claims, pending_image })
 }
 
@@ -101,7 +101,7 @@ async fn edited(page: &Visit, before: Template) -> Result<Template, Error> {
     })
 }
 
-/// Boxes cannot show an order, and a new one would outdate every card.
+/// Checkboxes cannot show an order, so keep the stored one: a changed order would outdate every card.
 fn in_order_of<T: PartialEq>(before: &[T], mut ticked: Vec<T>) -> Vec<T> {
     ticked.sort_by_key(|item| before.iter().position(|old| old == item).unwrap_or(before.len()));
     ticked

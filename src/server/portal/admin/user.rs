@@ -129,7 +129,7 @@ fn edit(user: &mut User, catalog: &Catalog, posted: &Params) -> Result<(), Error
         if !user.claims.get(&uri).into_iter().flatten().eq(&values) {
             user.set_claim(catalog, &uri, &values)?;
         }
-        // A mark that was merely left as it stood lapses with the value that it was about.
+        // A verification mark that the form left unchanged is removed when its claim's value changes.
         if is_newly_marked {
             user.set_verified(catalog, &uri, method)?;
         }

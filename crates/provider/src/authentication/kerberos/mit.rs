@@ -82,7 +82,7 @@ impl Session {
         let mut context = null_mut();
         // SAFETY: the out-pointer is valid.
         if unsafe { krb5_init_context(&mut context) } != 0 {
-            return Err(Error::Setup("Kerberos cannot start: check krb5.conf".into()));
+            return Err(Error::Misconfigured("Kerberos cannot start: check krb5.conf".into()));
         }
         let (keytab, service, exchange) = (null_mut(), null_mut(), null_mut());
         let mut session =
@@ -99,7 +99,7 @@ impl Session {
     }
 
     fn setup(&self, code: i32) -> Result<(), Error> {
-        if code == 0 { Ok(()) } else { Err(Error::Setup(self.message(code))) }
+        if code == 0 { Ok(()) } else { Err(Error::Misconfigured(self.message(code))) }
     }
 
     fn refusal(&self, code: i32) -> Error {
@@ -113,7 +113,7 @@ impl Session {
         };
         // ENOENT and EACCES can only be about the keytab.
         match code {
-            2 | 13 => Error::Setup(self.message(code)),
+            2 | 13 => Error::Misconfigured(self.message(code)),
             _ => Error::Refused(format!("{usual_cause}: {}", self.message(code))),
         }
     }
@@ -159,7 +159,7 @@ impl Drop for Session {
 }
 
 fn c_string(bytes: &[u8]) -> Result<CString, Error> {
-    CString::new(bytes).map_err(|_| Error::Setup("a Kerberos setting holds a NUL character".into()))
+    CString::new(bytes).map_err(|_| Error::Misconfigured("a Kerberos setting holds a NUL character".into()))
 }
 
 // The leading fields of the structures in `krb5.h`. They are only ever reached through libkrb5's pointers.

@@ -23,7 +23,7 @@ pub enum Error {
     Refused(String),
     /// Our keytab or Kerberos setup is at fault.
     #[error("{0}")]
-    Setup(String),
+    Misconfigured(String),
 }
 
 /// One service principal and the keytab with its keys. Tickets for the keytab's other principals are refused.
@@ -63,7 +63,7 @@ mod library {
     use super::{Accepted, Error, Timestamp};
 
     fn left_out<T>() -> Result<T, Error> {
-        Err(Error::Setup(UNAVAILABLE.into()))
+        Err(Error::Misconfigured(UNAVAILABLE.into()))
     }
 
     pub fn accept(_: &Path, _: &str, _: &[u8], _: Timestamp) -> Result<Accepted, Error> {

@@ -1,28 +1,28 @@
-//! The page of a one-time link. Only its button uses the link up.
+//! The page of an invitation. Only its button uses the invitation up, so a mail scanner that opens the URL does not.
 
 use askama::Template;
 use infocard_provider::Error;
 use infocard_provider::sessions::ValidInvitation;
 
-use super::cards::Face;
+use super::cards::CardFace;
 use super::reply::{self, Reply};
 use super::visit::Visit;
 use super::{assets, sign_in, words};
 
 #[derive(Template)]
-#[template(path = "link.html")]
-struct LinkPage<'a> {
+#[template(path = "invitation.html")]
+struct InvitationPage<'a> {
     page: &'a Visit,
     invited: &'a ValidInvitation,
-    face: Option<Face>,
+    face: Option<CardFace>,
 }
 
 pub async fn show(page: &Visit) -> Reply {
     let invited = &invited(page).await?;
-    reply::html(&LinkPage {
+    reply::html(&InvitationPage {
         page,
         invited,
-        face: invited.card.as_ref().and_then(|card| Face::of(page, card, &invited.user)),
+        face: invited.card.as_ref().and_then(|card| CardFace::of(page, card, &invited.user)),
     })
 }
 

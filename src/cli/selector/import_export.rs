@@ -7,7 +7,7 @@ use infocard_protocol::card_store;
 use infocard_selector::Selector;
 use serde_json::json;
 
-use super::output::{Again, to_json};
+use super::output::{CommandPrefix, to_json};
 use super::person::Terminal;
 use crate::cli::console::{Console, harmless};
 use crate::cli::{files, inspect};
@@ -18,7 +18,7 @@ pub fn import(
     allow_untrusted: bool,
     person: &mut Terminal,
     console: &Console,
-    again: &Again,
+    prefix: &CommandPrefix,
 ) -> Result<()> {
     let content = files::read_up_to(file, card_store::MOST_BYTES)?;
     let name = || file.display().to_string();
@@ -26,7 +26,7 @@ pub fn import(
         let card = selector.import_card(&content, allow_untrusted, person).with_context(name)?;
         let roots = selector.wallet.read()?.roots.into_iter().filter(|root| root.provider == card.provider());
         let remembered: Vec<_> = roots.map(|root| root.certificate).collect();
-        let next = format!("Next: {} token --card {} --audience URI", again.line(&remembered), harmless(&card.id));
+        let next = format!("Next: {} token --card {} --audience URI", prefix.line(&remembered), harmless(&card.id));
         return console.done(&to_json(&card), format!("Imported {}.\n{next}", harmless(card.name())));
     }
     let all = selector.import_store(&content, person).with_context(name)?;
@@ -36,7 +36,8 @@ pub fn import(
         Some(cause) => format!("Passed over {}: {cause}.\n", harmless(one.card.name())),
         None => format!("Imported {}.\n", harmless(one.card.name())),
     });
-    console.done(&json.collect::<Vec<_>>(), lines.collect::<String>() + &format!("Next: {} login URL", again.line(&[])))
+    console
+        .done(&json.collect::<Vec<_>>(), lines.collect::<String>() + &format!("Next: {} login URL", prefix.line(&[])))
 }
 
 pub fn export(selector: &Selector, file: &Path, person: &Terminal, console: &Console) -> Result<()> {
