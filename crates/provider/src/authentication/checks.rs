@@ -13,7 +13,7 @@ use super::throttle::Throttles;
 use crate::directory::Directory;
 use crate::keys::{ServerKeys, Vault};
 use crate::model::Error;
-use crate::model::settings::{self, Settings};
+use crate::model::settings::Settings;
 use crate::store::Storage;
 
 pub(crate) struct Checks {

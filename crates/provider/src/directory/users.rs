@@ -8,7 +8,7 @@ use tokio::sync::SemaphorePermit;
 use super::people::{Lookup, Person};
 use super::plan::Plan;
 use super::server::Server;
-use crate::model::settings::{self, Settings};
+use crate::model::settings::Settings;
 use crate::model::{Actor, Error, PasswordVerdict, User, user_id};
 use crate::store::{Cache, Changes, Storage, Store};
 

@@ -10,7 +10,7 @@ mod release;
 mod request;
 mod sign_in;
 
-pub use self::decision::Grant;
+pub use self::decision::{Decision, Grant, StepUp};
 pub use self::mint::Token;
 pub use self::path::Issuance;
 pub use self::request::{IssueRequest, ProofKey};

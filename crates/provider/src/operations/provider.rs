@@ -14,7 +14,7 @@ use crate::directory::Directory;
 use crate::issuance::{Issuance, SignIn};
 use crate::keys::{ServerKeys, Vault};
 use crate::metadata::Metadata;
-use crate::model::settings::{self, Settings};
+use crate::model::settings::Settings;
 use crate::model::{Configuration, Error};
 use crate::sessions::{Invitations, Sessions};
 use crate::store::{Cache, Storage, Store};
