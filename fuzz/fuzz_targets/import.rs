@@ -3,8 +3,8 @@
 
 use std::sync::LazyLock;
 
-use infocard::internals::provider::admin::staff::{check_list};
-use infocard::internals::provider::model::{Catalog};
+use infocard::internals::provider::admin::staff::check_list;
+use infocard::internals::provider::model::Catalog;
 
 static CATALOG: LazyLock<Catalog> = LazyLock::new(|| Catalog::new(Vec::new()));
 
