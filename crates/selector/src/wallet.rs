@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use infocard_protocol::address::normalise;
 use infocard_protocol::card::Card;
-use infocard_protocol::card_store::Kept;
+use infocard_protocol::card_store::UnreadParts;
 use infocard_protocol::claims::{self, Claims, PPID};
 use infocard_protocol::crypto::{self, Secret};
 use infocard_protocol::site::SiteId;
@@ -70,7 +70,7 @@ pub struct StoredCard {
     pub pin_digest: Option<Vec<u8>>,
     pub updated: Timestamp,
     #[serde(default)]
-    pub kept: Kept,
+    pub kept: UnreadParts,
 }
 
 /// A card with the element that it was read from, so that what we do not read is kept.
@@ -262,7 +262,7 @@ impl StoredCard {
             own_claims: None,
             pin_digest: None,
             updated: super::now(),
-            kept: Kept::default(),
+            kept: UnreadParts::default(),
         })
     }
 

@@ -38,7 +38,7 @@ pub struct Reading {
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub struct Trial {
+pub struct SyncQuery {
     /// Count, but store nothing.
     #[serde(default)]
     dry_run: bool,
@@ -77,11 +77,11 @@ pub async fn export_staff_list(
 }
 
 /// Add and update the directory's users, and disable those who have left it
-#[utoipa::path(post, path = "/directory/sync", params(Trial), responses((status = OK, body = SyncReport)))]
+#[utoipa::path(post, path = "/directory/sync", params(SyncQuery), responses((status = OK, body = SyncReport)))]
 pub async fn sync_directory(
     State(provider): Shared,
     Extension(actor): Caller,
-    Query(trial): Query<Trial>,
+    Query(query): Query<SyncQuery>,
 ) -> Answer<SyncReport> {
-    Ok(Json(provider.directory.sync(&actor, trial.dry_run, consent(trial.consent), provider::now()).await?))
+    Ok(Json(provider.directory.sync(&actor, query.dry_run, consent(query.consent), provider::now()).await?))
 }

@@ -163,7 +163,7 @@ pub async fn remove_user(
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub struct Visit {
+pub struct PreviewQuery {
     audience: String,
     /// The card's. Without one, the request has no card.
     template: Option<String>,
@@ -177,15 +177,17 @@ pub struct Preview {
 }
 
 /// Preview the claims that a user would send to a relying party
-#[utoipa::path(get, path = "/users/{name}/preview", params(Named, Visit), responses((status = OK, body = Preview)))]
+#[utoipa::path(
+    get, path = "/users/{name}/preview", params(Named, PreviewQuery), responses((status = OK, body = Preview))
+)]
 pub async fn preview_claims(
     State(provider): Shared,
     Path(Named { name }): Path<Named>,
-    Query(visit): Query<Visit>,
+    Query(query): Query<PreviewQuery>,
 ) -> Answer<Preview> {
     let (user, config) = (provider.admin.users.get(&name).await?, provider.config().await?);
-    let template = visit.template.map(|name| config.template(&name)).transpose()?;
-    let released = provider.issuance.preview(&config, user, template, &visit.audience, provider::now())?;
+    let template = query.template.map(|name| config.template(&name)).transpose()?;
+    let released = provider.issuance.preview(&config, user, template, &query.audience, provider::now())?;
     let claims = released.claims.into_iter().map(|claim| (claim.uri, claim.values)).collect();
     Ok(Json(Preview { claims, name_id: released.name_id.map(|name| name.value) }))
 }

@@ -95,7 +95,7 @@ impl Steps for Issue<'_> {
 }
 
 impl Issue<'_> {
-    /// Reads and verifies the request once. Only if the keys that this took have changed is it done again.
+    /// Reads and verifies the request once. A retry reuses the result, unless the keys that verified it have changed.
     fn verified(&mut self, attempt: &mut Attempt<'_>) -> Result<&VerifiedRequest, Rejection> {
         let (config, needs_keys) = (&attempt.view().config, uses_stored_keys(self.route));
         self.verified.take_if(|(used, _)| needs_keys && !used.has_same_keys_as(config));

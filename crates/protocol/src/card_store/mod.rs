@@ -68,12 +68,12 @@ pub struct RoamingCard {
     pub master_key: Option<Vec<u8>>,
     /// A self-issued card's values.
     pub claims: Option<Claims>,
-    pub kept: Kept,
+    pub kept: UnreadParts,
 }
 
 /// The parts of a stored card that we do not read. They are kept, and written again on export.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Kept {
+pub struct UnreadParts {
     background: i32,
     /// The XML of unknown elements, by where they stood.
     beside: Vec<String>,
@@ -126,7 +126,7 @@ impl RoamingCard {
             pin_digest,
             master_key,
             claims: self_issued.then(|| read_values(private)).transpose()?,
-            kept: Kept {
+            kept: UnreadParts {
                 background: about.optional(IC, "BackgroundColor")?.map_or(Ok(0), Element::number)?,
                 beside: unknown_in(element, &["InformationCardMetaData", "InformationCardPrivateData"]),
                 private: unknown_in(private, &["MasterKey", "ClaimValueList"]),

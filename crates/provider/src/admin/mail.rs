@@ -17,7 +17,7 @@ use crate::model::{Actor, Error, Invitation, Mail, Page, User, clock};
 use crate::store::{Changes, Store, watched};
 
 const SENDING_TIME: Duration = Duration::from_secs(60);
-/// Well above the time to send. A mail whose node has died is due again after it.
+/// How long a node reserves a mail that it is sending. If the node dies, another sends the mail after this time.
 const CLAIM_TIME: SignedDuration = SignedDuration::from_mins(5);
 /// With the pauses between them, about a day.
 const MOST_ATTEMPTS: u32 = 30;

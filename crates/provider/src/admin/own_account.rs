@@ -5,7 +5,7 @@ use std::sync::Arc;
 use infocard_protocol::crypto::{Hash, Secret};
 
 use super::users::Users;
-use crate::authentication::{Codes, Forms, HashPool, Offer, matching_step, wrong_code};
+use crate::authentication::{Codes, FormCredentials, HashPool, Offer, matching_step, wrong_code};
 use crate::model::settings::Settings;
 use crate::model::{Error, RequestContext, SignInMethod, User, password_version};
 use crate::sessions::{Session, Sessions};
@@ -16,7 +16,7 @@ pub struct OwnAccount {
     pub(super) cache: Cache,
     pub(super) changes: Changes,
     pub(super) hashing: Arc<HashPool>,
-    pub(super) forms: Arc<Forms>,
+    pub(super) forms: Arc<FormCredentials>,
     pub(super) codes: Arc<Codes>,
     pub(super) sessions: Arc<Sessions>,
     pub(super) users: Users,

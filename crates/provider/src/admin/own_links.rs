@@ -8,7 +8,7 @@ use infocard_protocol::xml::parse_base64;
 
 use super::links::Links;
 use super::users::Users;
-use crate::authentication::{Forms, PostedTokens, Sender, UserCertificates};
+use crate::authentication::{FormCredentials, PostedTokens, Sender, UserCertificates};
 use crate::model::{Configuration, Error, Link, LinkedCredential, RequestContext, password_version};
 use crate::sessions::Session;
 use crate::store::Cache;
@@ -27,7 +27,7 @@ pub enum ProofOfPossession<'a> {
 
 pub struct OwnLinks {
     pub(super) cache: Cache,
-    pub(super) forms: Arc<Forms>,
+    pub(super) forms: Arc<FormCredentials>,
     pub(super) posted_tokens: Arc<PostedTokens>,
     pub(super) certificates: Arc<UserCertificates>,
     pub(super) users: Users,

@@ -21,7 +21,7 @@ use super::relying_parties::RelyingParties;
 use super::staff::StaffLists;
 use super::templates::Templates;
 use super::users::Users;
-use crate::authentication::Checks;
+use crate::authentication::AuthenticationParts;
 use crate::keys::{ServerKeys, Vault};
 use crate::model::settings::Settings;
 use crate::sessions::Sessions;
@@ -55,17 +55,17 @@ impl Admin {
         storage: &Storage,
         vault: &Arc<Vault>,
         server_keys: &Arc<ServerKeys>,
-        checks: &Checks,
+        authentication: &AuthenticationParts,
         sessions: &Arc<Sessions>,
     ) -> Self {
         let settings = || settings.clone();
         let (store, cache, changes) = (|| storage.store.clone(), || storage.cache.clone(), || storage.changes.clone());
-        let users = Users { store: store(), changes: changes(), hashing: checks.hashing.clone() };
+        let users = Users { store: store(), changes: changes(), hashing: authentication.hashing.clone() };
         let links = Links {
             settings: settings(),
             store: store(),
             changes: changes(),
-            posted_tokens: checks.posted_tokens.clone(),
+            posted_tokens: authentication.posted_tokens.clone(),
         };
         let cards = Cards { settings: settings(), store: store(), changes: changes() };
         Self {
@@ -89,9 +89,9 @@ impl Admin {
                 settings: settings(),
                 cache: cache(),
                 changes: changes(),
-                hashing: checks.hashing.clone(),
-                forms: checks.forms.clone(),
-                codes: checks.codes.clone(),
+                hashing: authentication.hashing.clone(),
+                forms: authentication.forms.clone(),
+                codes: authentication.codes.clone(),
                 sessions: sessions.clone(),
                 users: users.clone(),
             },
@@ -99,14 +99,14 @@ impl Admin {
                 settings: settings(),
                 store: store(),
                 changes: changes(),
-                hashing: checks.hashing.clone(),
+                hashing: authentication.hashing.clone(),
                 cards: cards.clone(),
             },
             own_links: OwnLinks {
                 cache: cache(),
-                forms: checks.forms.clone(),
-                posted_tokens: checks.posted_tokens.clone(),
-                certificates: checks.certificates.clone(),
+                forms: authentication.forms.clone(),
+                posted_tokens: authentication.posted_tokens.clone(),
+                certificates: authentication.certificates.clone(),
                 users: users.clone(),
                 links: links.clone(),
             },

@@ -8,13 +8,13 @@ use jiff::Timestamp;
 
 use super::outcome::Authentication;
 use super::passwords::{PasswordAttempt, Passwords};
-use super::posted_tokens::{PostedTokens, Refused, Sender};
+use super::posted_tokens::{PostedTokenError, PostedTokens, Sender};
 use super::throttle::THROTTLED;
 use crate::directory::Directory;
 use crate::model::{AuditEntry, Error, ErrorKind, Event, LinkedCredential, PasswordVerdict, RequestContext, User};
 use crate::store::{Cache, Journal, Store};
 
-pub(crate) struct Forms {
+pub(crate) struct FormCredentials {
     pub(super) store: Store,
     pub(super) cache: Cache,
     pub(super) journal: Journal,
@@ -23,7 +23,7 @@ pub(crate) struct Forms {
     pub(super) posted_tokens: Arc<PostedTokens>,
 }
 
-impl Forms {
+impl FormCredentials {
     pub async fn by_password(
         &self,
         login: &str,
@@ -40,7 +40,7 @@ impl Forms {
         let refused = || Error::invalid("this card cannot sign you in; sign in with your password and link the card");
         let token = match self.posted_tokens.verify(token, Sender::Visitor(None, context.address), context.now).await? {
             Ok(token) => token,
-            Err(Refused::Invalid(_)) => return Err(refused()),
+            Err(PostedTokenError::Invalid(_)) => return Err(refused()),
             Err(throttled) => return Err(throttled.into()),
         };
         match self.card_holder(&token, context.now).await {

@@ -1,7 +1,6 @@
 //! Finds out who is asking: one file for each credential, the second factor, and throttling.
 
 mod certificates;
-mod checks;
 mod codes;
 mod credentials;
 mod forms;
@@ -9,6 +8,7 @@ mod hashing;
 pub mod kerberos;
 mod links;
 mod outcome;
+mod parts;
 mod password_hash;
 mod passwords;
 mod posted_tokens;
@@ -21,12 +21,12 @@ pub mod trust_store;
 
 pub use self::certificates::Authorities;
 pub(crate) use self::certificates::{UserCertificates, check_purposes};
-pub(crate) use self::checks::Checks;
 pub(crate) use self::codes::Codes;
 pub use self::credentials::{Credential, Credentials};
-pub(crate) use self::forms::Forms;
+pub(crate) use self::forms::FormCredentials;
 pub use self::hashing::HashPool;
 pub use self::outcome::Authentication;
+pub(crate) use self::parts::AuthenticationParts;
 pub(crate) use self::passwords::Passwords;
 pub(crate) use self::posted_tokens::{PostedTokens, Sender};
 pub(crate) use self::throttle::FailureKind;

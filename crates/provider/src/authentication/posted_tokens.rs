@@ -29,17 +29,17 @@ pub(crate) enum Sender<'a> {
 }
 
 /// Why a posted token is refused. It is in the audit log.
-pub(crate) enum Refused {
+pub(crate) enum PostedTokenError {
     Throttled,
     /// With what the sender may be told.
     Invalid(Error),
 }
 
-impl From<Refused> for Error {
-    fn from(refused: Refused) -> Self {
+impl From<PostedTokenError> for Error {
+    fn from(refused: PostedTokenError) -> Self {
         match refused {
-            Refused::Throttled => Self::invalid(THROTTLED),
-            Refused::Invalid(error) => error,
+            PostedTokenError::Throttled => Self::invalid(THROTTLED),
+            PostedTokenError::Invalid(error) => error,
         }
     }
 }
@@ -72,7 +72,7 @@ impl PostedTokens {
         token: &[u8],
         sender: Sender<'_>,
         now: Timestamp,
-    ) -> Result<Result<ValidAssertion, Refused>, Error> {
+    ) -> Result<Result<ValidAssertion, PostedTokenError>, Error> {
         let (config, entry) = (self.cache.config().await?, sender.audit_entry(now));
         let record =
             async |cause: String| self.journal.append(AuditEntry { cause: Some(cause), ..entry.clone() }).await;
@@ -89,7 +89,7 @@ impl PostedTokens {
             && throttle.is_at_limit().await?
         {
             record("throttled: too many tokens that did not decrypt or verify".into()).await?;
-            return Ok(Err(Refused::Throttled));
+            return Ok(Err(PostedTokenError::Throttled));
         }
 
         let mut decryption = self.keys.decryption_keys(&config, now);
@@ -107,7 +107,7 @@ impl PostedTokens {
             Err(error) => {
                 record(error.to_string()).await?;
                 let concealed = || Error::invalid(UNVERIFIED).hint("the cause is in: infocard audit --event refusal");
-                Ok(Err(Refused::Invalid(if unverified { concealed() } else { error.into() })))
+                Ok(Err(PostedTokenError::Invalid(if unverified { concealed() } else { error.into() })))
             }
         }
     }

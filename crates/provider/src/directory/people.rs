@@ -11,7 +11,7 @@ use uuid::Uuid;
 use super::client::Search;
 use super::entry::{Entry, STATE_ATTRIBUTES, group_name, id_in_filter};
 use super::server::Server;
-use crate::model::{Catalog, Error, Origin, Standing, User, checked_groups, distinct, name_key, user_id};
+use crate::model::{AccountStatus, Catalog, Error, Origin, User, checked_groups, distinct, name_key, user_id};
 
 /// What the directory says about one person.
 pub(super) struct Person {
@@ -177,7 +177,7 @@ impl Person {
             user.replace_claim(uri, values.clone());
         }
         let origin = Origin {
-            standing: if self.disabled { Standing::Disabled } else { Standing::Active },
+            standing: if self.disabled { AccountStatus::Disabled } else { AccountStatus::Active },
             disabled_here,
             // Keep the old time while the attribute cannot be read. Otherwise it would look like a new password once it
             // can be read again.

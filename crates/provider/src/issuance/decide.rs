@@ -24,7 +24,7 @@ const MOST_AUDIENCE_BYTES: usize = 2048;
 pub(super) struct Rules<'a, 'c> {
     pub who: &'a Authentication,
     pub request: &'a IssueRequest<'a>,
-    /// Already checked.
+    /// The terms of the request's card, which the caller has found to be valid for this user.
     pub card: Option<CardTerms<'c>>,
     pub settings: &'c Settings,
     pub config: &'c Arc<Configuration>,

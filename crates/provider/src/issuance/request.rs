@@ -34,6 +34,6 @@ pub enum ProofKey {
     Public(PublicKey),
     /// The front end shares it with the client.
     Symmetric(Secret),
-    /// With the cause. The request is refused for it only after its card and its audience have passed.
+    /// Why the front end could not agree on a key. A fault of the card or the audience is reported before this one.
     Invalid(String),
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::decision::{Decision, StepUp};
-use crate::authentication::{Authentication, Codes, Forms};
+use crate::authentication::{Authentication, Codes, FormCredentials};
 use crate::model::settings::Settings;
 use crate::model::{Administrator, AuditEntry, Error, Event, RequestContext, SignInMethod, User};
 use crate::sessions::{Invitations, Session, Sessions, ValidInvitation};
@@ -31,7 +31,7 @@ pub enum Stage {
 pub struct SignIn {
     pub(crate) settings: Arc<Settings>,
     pub(crate) journal: Journal,
-    pub(crate) forms: Arc<Forms>,
+    pub(crate) forms: Arc<FormCredentials>,
     pub(crate) codes: Arc<Codes>,
     pub(crate) sessions: Arc<Sessions>,
     pub(crate) invitations: Invitations,

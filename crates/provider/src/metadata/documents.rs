@@ -100,7 +100,7 @@ impl Metadata {
         let port = |endpoint: Endpoint, url: &str| {
             let (route, address) = (endpoint.route, [url, &endpoint.route.path()].concat());
             let issued_token = issued_token(route.credential, address.clone(), &config, alone);
-            // WCF takes a published certificate to be the TLS certificate, so it stands only where it is needed.
+            // WCF takes a published certificate to be the TLS certificate, so publish one only where it is needed.
             let publishes = route.needs_service_certificate() || (alone && issued_token.is_some());
             let chain = publishes.then(|| certificate.clone()).into_iter().collect();
             let reference = EndpointReference { address, metadata: None, chain, ..self.settings.reference_to(route) };
@@ -170,7 +170,7 @@ fn issued_token(
                 [only] if alone => Some(EndpointReference::new(&only.uri)),
                 _ => None,
             };
-            // A token with no audience is refused, and a card may name us only if the policy does.
+            // We refuse a token with no audience. A selector sends AppliesTo to the issuer only if our policy has it.
             let applies_to = Some(EndpointReference::new(address));
             Some(IssuedToken {
                 issuer,

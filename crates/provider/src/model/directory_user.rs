@@ -4,7 +4,7 @@ use infocard_protocol::claims::short_name;
 use uuid::Uuid;
 
 use super::error::Error;
-use super::origin::{Origin, Standing};
+use super::origin::{AccountStatus, Origin};
 use super::user::User;
 
 /// Begins the id of every user who comes from the directory.
@@ -36,7 +36,7 @@ impl User {
 
     fn set_disabled_here(&mut self, disabled: bool) -> Result<(), Error> {
         if let Some(origin) = &mut self.directory {
-            if !disabled && origin.standing != Standing::Active {
+            if !disabled && origin.standing != AccountStatus::Active {
                 return Err(managed(&self.name, "status").field("disabled"));
             }
             origin.disabled_here = disabled;
@@ -64,7 +64,7 @@ impl User {
 
     /// The next sign-in would bring back a user who is still in the directory.
     pub(crate) fn check_removable(&self) -> Result<(), Error> {
-        if self.directory.as_ref().is_none_or(|origin| origin.standing == Standing::Missing) {
+        if self.directory.as_ref().is_none_or(|origin| origin.standing == AccountStatus::Missing) {
             return Ok(());
         }
         Err(Error::conflict(format!("{} is still in the directory, and would come back", self.name))
@@ -73,7 +73,7 @@ impl User {
 
     /// Cards and links are kept, in case the entry comes back.
     pub(crate) fn missing(&self) -> Self {
-        let directory = self.directory.clone().map(|origin| Origin { standing: Standing::Missing, ..origin });
+        let directory = self.directory.clone().map(|origin| Origin { standing: AccountStatus::Missing, ..origin });
         Self { disabled: true, directory, ..self.clone() }
     }
 

@@ -15,7 +15,8 @@ pub struct Link {
     pub user_id: String,
     #[serde(flatten)]
     pub credential: LinkedCredential,
-    /// The credential with which the user made this link, which it can never outrank. None if an admin made it.
+    /// What the user had signed in with when making this link. The linked credential counts as no stronger than that.
+    /// None if an admin made the link.
     pub vouched_by: Option<CredentialKind>,
     pub created: Timestamp,
 }

@@ -47,7 +47,7 @@ pub use self::link::{Link, LinkedCredential};
 pub use self::mail::Mail;
 pub use self::names::name_key;
 pub(crate) use self::names::{checked_groups, checked_name, checked_uri, distinct};
-pub use self::origin::{Origin, Standing};
+pub use self::origin::{AccountStatus, Origin};
 pub use self::page::Page;
 pub use self::refusal::{Reason, Refusal};
 pub(crate) use self::relying_party::checked_renames;

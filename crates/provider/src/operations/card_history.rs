@@ -84,7 +84,7 @@ impl History {
             return (Timestamp::MIN, Timestamp::MIN);
         }
         let changes = |edit: &AuditEntry, field: &str| edit.changed.iter().any(|changed| changed == field);
-        // A row has the name that its template had then, so after a rename any row may be about this one.
+        // An audit row names a template by its name at the time. After a rename, any row may be about this template.
         let any_renamed = self.edits.iter().any(|edit| changes(edit, "name"));
         let may_be_own = |edit: &&AuditEntry| {
             any_renamed || edit.target.iter().all(|name| config.template(name).is_ok_and(|one| one.id == template.id))

@@ -9,7 +9,7 @@ use super::files::Files;
 use super::health::Health;
 use super::metrics::Metrics;
 use crate::admin::Admin;
-use crate::authentication::{Checks, Credentials};
+use crate::authentication::{AuthenticationParts, Credentials};
 use crate::directory::Directory;
 use crate::issuance::{Issuance, SignIn};
 use crate::keys::{ServerKeys, Vault};
@@ -52,11 +52,11 @@ impl Provider {
         let (store, cache, journal) = (|| storage.store.clone(), || storage.cache.clone(), || storage.journal.clone());
         let keys = Arc::new(ServerKeys::new(settings.clone()));
         let directory = Arc::new(Directory::new(&settings, storage));
-        let checks = Checks::new(&settings, storage, &vault, &keys, &directory)?;
+        let authentication = AuthenticationParts::new(&settings, storage, &vault, &keys, &directory)?;
         let sessions = Arc::new(Sessions::new(settings.clone(), store(), directory.clone()));
         let invitations = Invitations::new(store(), directory.clone());
-        let admin = Admin::new(&settings, storage, &vault, &keys, &checks, &sessions);
-        let Checks { credentials, forms, codes, passwords, hashing, certificates, .. } = checks;
+        let admin = Admin::new(&settings, storage, &vault, &keys, &authentication, &sessions);
+        let AuthenticationParts { credentials, forms, codes, passwords, hashing, certificates, .. } = authentication;
         let (settings, metrics) = (|| settings.clone(), Arc::new(Metrics::default()));
         Ok(Self {
             issuance: Issuance::new(settings(), journal()),

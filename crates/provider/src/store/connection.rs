@@ -10,9 +10,9 @@ use sqlx::{Any, AnyConnection, AssertSqlSafe, Row, Transaction};
 use crate::model::{Error, Page};
 
 /// One connection, perhaps in a transaction. Dropping that rolls it back.
-pub struct Connection(pub(super) Held);
+pub struct Connection(pub(super) Handle);
 
-pub(super) enum Held {
+pub(super) enum Handle {
     Plain(PoolConnection<Any>),
     Transaction(Transaction<'static, Any>),
 }
@@ -22,15 +22,15 @@ pub(super) type Query<'q> = sqlx::query::Query<'q, Any, AnyArguments>;
 impl Connection {
     pub async fn commit(self) -> Result<(), Error> {
         match self.0 {
-            Held::Plain(_) => Ok(()),
-            Held::Transaction(transaction) => Ok(transaction.commit().await?),
+            Handle::Plain(_) => Ok(()),
+            Handle::Transaction(transaction) => Ok(transaction.commit().await?),
         }
     }
 
     pub(super) fn raw(&mut self) -> &mut AnyConnection {
         match &mut self.0 {
-            Held::Plain(connection) => connection,
-            Held::Transaction(transaction) => transaction,
+            Handle::Plain(connection) => connection,
+            Handle::Transaction(transaction) => transaction,
         }
     }
 

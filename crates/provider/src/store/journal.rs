@@ -116,13 +116,13 @@ impl Writer {
             // Requests that are ready to run go first and join the batch. On a quiet node there are none.
             tokio::task::yield_now().await;
             let waiting = [first].into_iter().chain(std::iter::from_fn(|| queue.try_recv().ok())).take(MOST_IN_BATCH);
+            // Leave out the entries of clients that have gone. They get no token, so they need no audit row.
             let (batch, replies): (Vec<_>, Vec<_>) = waiting.filter(|(_, reply)| !reply.is_closed()).unzip();
             // Bounded, or one connection that has gone silent would stop every later batch.
             let outcomes = tokio::time::timeout(DATABASE_TIMEOUT * 2, self.commit(&batch)).await;
             let outcomes = outcomes.unwrap_or_else(|_| Err(Error::unavailable("the database does not answer")));
             for (at, reply) in replies.into_iter().enumerate() {
                 let outcome = outcomes.as_ref().map(|all| all.get(at).copied().unwrap_or(Recorded::Outdated));
-                // Leave out the entries of clients that have gone. They get no token, so they need no audit row.
                 drop(reply.send(outcome.map_err(Error::clone)));
             }
         }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use sqlx::any::AnyPoolOptions;
 use sqlx::{AnyConnection, AnyPool, Executor};
 
-use super::connection::{Connection, Held};
+use super::connection::{Connection, Handle};
 use super::migrations::MIGRATIONS;
 use crate::model::Error;
 
@@ -102,12 +102,12 @@ impl Store {
     }
 
     pub async fn connect(&self) -> Result<Connection, Error> {
-        Ok(Connection(Held::Plain(self.unless_away(self.0.pool.acquire()).await?)))
+        Ok(Connection(Handle::Plain(self.unless_away(self.0.pool.acquire()).await?)))
     }
 
     /// Its first statement must write: SQLite does not wait for the lock in a transaction that has read.
     pub async fn transaction(&self) -> Result<Connection, Error> {
-        Ok(Connection(Held::Transaction(self.unless_away(self.0.pool.begin()).await?)))
+        Ok(Connection(Handle::Transaction(self.unless_away(self.0.pool.begin()).await?)))
     }
 
     /// Reads the database as it is at one moment, and holds up no writer.

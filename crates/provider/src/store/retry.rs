@@ -76,7 +76,7 @@ impl<'a> Attempt<'a> {
         self.entry.assumes.is_some()
     }
 
-    /// Has a refusal from cached data tried again, whatever its cause and even if the revision is the same.
+    /// If this attempt used cached data and fails, retry it whatever the cause, even if the revision is the same.
     pub fn ask_for_retry(&mut self) {
         self.wants_retry = true;
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::certificates::UserCertificates;
 use super::codes::Codes;
 use super::credentials::Credentials;
-use super::forms::Forms;
+use super::forms::FormCredentials;
 use super::hashing::HashPool;
 use super::passwords::Passwords;
 use super::posted_tokens::PostedTokens;
@@ -16,9 +16,9 @@ use crate::model::Error;
 use crate::model::settings::Settings;
 use crate::store::Storage;
 
-pub(crate) struct Checks {
+pub(crate) struct AuthenticationParts {
     pub credentials: Arc<Credentials>,
-    pub forms: Arc<Forms>,
+    pub forms: Arc<FormCredentials>,
     pub codes: Arc<Codes>,
     pub passwords: Arc<Passwords>,
     pub hashing: Arc<HashPool>,
@@ -26,7 +26,7 @@ pub(crate) struct Checks {
     pub posted_tokens: Arc<PostedTokens>,
 }
 
-impl Checks {
+impl AuthenticationParts {
     pub fn new(
         settings: &Arc<Settings>,
         storage: &Storage,
@@ -54,7 +54,7 @@ impl Checks {
             passwords: passwords.clone(),
             certificates: certificates.clone(),
         });
-        let forms = Arc::new(Forms {
+        let forms = Arc::new(FormCredentials {
             store: store(),
             cache: cache(),
             journal: journal(),
