@@ -62,8 +62,12 @@ pub fn verify(
 
 /// Whether verifying a request on this route takes our decryption keys, or the keys of trusted issuers.
 pub fn uses_stored_keys(route: Route) -> bool {
-    matches!(route.credential, CredentialKind::SelfIssued | CredentialKind::IssuedToken)
-        || route.needs_service_certificate()
+    match route.credential {
+        CredentialKind::SelfIssued | CredentialKind::IssuedToken => true,
+        CredentialKind::Password | CredentialKind::Kerberos | CredentialKind::Certificate => {
+            route.needs_service_certificate()
+        }
+    }
 }
 
 impl VerifiedRequest {

@@ -35,6 +35,9 @@ impl TokenType {
         cipher: Cipher,
     ) -> Result<Element, Error> {
         let data = spelling.encrypt(assertion, recipient, cipher)?;
-        Ok(if self == Self::Saml2 { v2::namespace(spelling).element("EncryptedAssertion").with(data) } else { data })
+        Ok(match self {
+            Self::Saml11 => data,
+            Self::Saml2 => v2::namespace(spelling).element("EncryptedAssertion").with(data),
+        })
     }
 }

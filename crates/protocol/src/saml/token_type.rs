@@ -9,7 +9,10 @@ named!(TokenType { Saml11 = "saml1.1", Saml2 = "saml2" });
 
 impl TokenType {
     pub fn uri(self) -> &'static str {
-        if self == Self::Saml11 { SAML1.uri } else { SAML2.uri }
+        match self {
+            Self::Saml11 => SAML1.uri,
+            Self::Saml2 => SAML2.uri,
+        }
     }
 
     /// Its name in the WS-Security SAML Token Profile.
@@ -26,7 +29,18 @@ impl TokenType {
 
     /// SAML 1.1 names an attribute by the two sides of its URI's last slash.
     pub fn can_carry(self, claim: &str) -> bool {
-        self == Self::Saml2 || split_claim(claim).is_some()
+        match self {
+            Self::Saml11 => split_claim(claim).is_some(),
+            Self::Saml2 => true,
+        }
+    }
+
+    /// Whether it can limit how many further tokens are issued on its basis.
+    pub fn can_carry_proxy_count(self) -> bool {
+        match self {
+            Self::Saml11 => false,
+            Self::Saml2 => true,
+        }
     }
 
     /// A `wsse:SecurityTokenReference` to an assertion of this type.
@@ -42,7 +56,10 @@ impl TokenType {
 
     /// That of a token which comes from a card, or answers one.
     pub fn card_spelling(self) -> Spelling {
-        if self == Self::Saml11 { Spelling::CardSpace } else { Spelling::Plain }
+        match self {
+            Self::Saml11 => Spelling::CardSpace,
+            Self::Saml2 => Spelling::Plain,
+        }
     }
 }
 

@@ -151,7 +151,7 @@ impl<'a, 'c> Rules<'a, 'c> {
         }
     }
 
-    fn token_type(&self, party: Option<&RelyingParty>, needs_saml2: bool) -> Result<TokenType, Refusal> {
+    fn token_type(&self, party: Option<&RelyingParty>, has_proxy_count: bool) -> Result<TokenType, Refusal> {
         let (request, card) = (self.request, self.card.as_ref());
         let offered = card.map_or(&TokenType::ALL[..], |card| &card.template.token_types);
         let chosen = match request.token_type {
@@ -162,12 +162,12 @@ impl<'a, 'c> Rules<'a, 'c> {
                     Some(asked) => asked.iter().map(|claim| &claim.uri).collect(),
                     None => listed.chain(party.into_iter().flat_map(RelyingParty::released_claims)).collect(),
                 };
-                let mut able = offered.iter().filter(|kind| !needs_saml2 || **kind == TokenType::Saml2);
+                let mut able = offered.iter().filter(|kind| !has_proxy_count || kind.can_carry_proxy_count());
                 let fitting = able.find(|kind| claims.iter().all(|uri| kind.can_carry(uri))).or(offered.first());
                 party.and_then(|party| party.token_type).filter(|kind| offered.contains(kind)).or(fitting.copied())
             }
         };
-        if needs_saml2 && chosen == Some(TokenType::Saml11) {
+        if has_proxy_count && chosen.is_some_and(|kind| !kind.can_carry_proxy_count()) {
             let cause = "the ProxyRestriction in your token must be passed on, and only SAML 2.0 can hold it";
             return Err(Refusal::new(Reason::BadRequest, cause));
         }

@@ -86,5 +86,8 @@ fn method(credential: CredentialKind, token_type: TokenType) -> &'static str {
             ("urn:oasis:names:tc:SAML:1.0:am:unspecified", "urn:oasis:names:tc:SAML:2.0:ac:classes:unspecified")
         }
     };
-    if token_type == TokenType::Saml11 { method } else { context }
+    match token_type {
+        TokenType::Saml11 => method,
+        TokenType::Saml2 => context,
+    }
 }
