@@ -45,7 +45,7 @@ fn context() -> RequestContext {
 
 async fn ask(provider: &Provider, secret: &str, audience: &str) -> Result<Result<Token, StepUp>, Error> {
     let session = provider.sign_in.session(secret, now()).await.unwrap().unwrap();
-    let mut front_end = FrontEnd { provider, who: &session.authentication, audience };
+    let mut front_end = FrontEnd { provider, who: session.authentication().unwrap(), audience };
     Ok(on_current_data(&provider.cache, &mut front_end).await.0?)
 }
 

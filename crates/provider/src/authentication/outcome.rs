@@ -9,7 +9,8 @@ use jiff::Timestamp;
 use crate::model::{Error, Link, SignInMethod, StoredSession, User, password_version};
 use crate::store::Connection;
 
-/// Who is asking, by which credentials, and when. Only this module can build one.
+/// Who is asking, by which credentials, and when. A front end cannot build one: it gets one from the check of a
+/// credential, or from a session.
 #[derive(Clone)]
 pub struct Authentication {
     pub(super) user: Arc<User>,

@@ -15,6 +15,8 @@ use crate::model::AuditEntry;
 /// So that a relying party whose clock is a little behind accepts the token at once.
 const HEAD_START: SignedDuration = SignedDuration::from_mins(1);
 
+/// Other crates cannot build one, and get one only after its audit row is committed.
+#[non_exhaustive]
 pub struct Token {
     pub id: String,
     pub token_type: TokenType,

@@ -102,6 +102,13 @@ impl SignIn {
     }
 }
 
+impl PortalSession {
+    /// What a token may rest on. None until the sign-in is complete, so that no front end can skip the second factor.
+    pub fn authentication(&self) -> Option<&Authentication> {
+        (self.stage == Stage::Complete).then_some(&self.session.authentication)
+    }
+}
+
 impl std::ops::Deref for PortalSession {
     type Target = Session;
 

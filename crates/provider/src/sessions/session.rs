@@ -20,7 +20,7 @@ const LEAST_EXTENSION: SignedDuration = SignedDuration::from_secs(30);
 /// A session that still holds. Only [`Sessions::find`] builds one.
 pub struct Session {
     pub user: User,
-    pub authentication: Authentication,
+    pub(crate) authentication: Authentication,
     pub(crate) administrator: Option<Administrator>,
     pub(crate) stored: StoredSession,
 }
