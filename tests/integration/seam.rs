@@ -3,21 +3,21 @@
 use infocard::internals::protocol::card::AppliesTo;
 use infocard::internals::protocol::endpoint::CredentialKind;
 use infocard::internals::provider::authentication::Authentication;
-use infocard::internals::provider::issuance::{Decision, IssueRequest, StepUp, Token};
+use infocard::internals::provider::issuance::{Decision, FrontEnd, IssueRequest, StepUp, Token};
 use infocard::internals::provider::model::{AuditEntry, Event, Refusal, RequestContext};
-use infocard::internals::provider::store::retry::{Attempt, Steps, on_current_data};
+use infocard::internals::provider::store::retry::{Attempt, Steps};
 use infocard::internals::provider::{Error, Provider, now};
 
 use crate::support::{PASSWORD, RP, TestProvider, admin, assert_has, claim, error_of};
 
 /// A front end for someone who has signed in already.
-struct FrontEnd<'a> {
+struct SignedIn<'a> {
     provider: &'a Provider,
     who: &'a Authentication,
     audience: &'a str,
 }
 
-impl Steps for FrontEnd<'_> {
+impl Steps for SignedIn<'_> {
     type Output = Result<Token, StepUp>;
     type Refusal = Refusal;
 
@@ -39,14 +39,20 @@ impl Steps for FrontEnd<'_> {
     }
 }
 
+impl FrontEnd for SignedIn<'_> {
+    fn note(refusal: &Refusal, audit: &mut AuditEntry) {
+        audit.refuse("Refused", refusal.in_full());
+    }
+}
+
 fn context() -> RequestContext {
     RequestContext { address: [127, 0, 0, 1].into(), now: now() }
 }
 
 async fn ask(provider: &Provider, secret: &str, audience: &str) -> Result<Result<Token, StepUp>, Error> {
     let session = provider.sign_in.session(secret, now()).await.unwrap().unwrap();
-    let mut front_end = FrontEnd { provider, who: session.authentication().unwrap(), audience };
-    Ok(on_current_data(&provider.cache, &mut front_end).await.0?)
+    let mut front_end = SignedIn { provider, who: session.authentication().unwrap(), audience };
+    Ok(provider.issuance.serve(&mut front_end).await.0?)
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -65,6 +71,8 @@ async fn another_front_end_gets_a_recorded_token_under_the_same_rules() {
     };
     assert_eq!(subject.claim("givenname"), Some("Zoë"));
     assert_has(error_of(ask(&provider, &secret, "https://rp.example/a b").await), "in wtrealm is no URI");
+    let entry = provider.audit_log().await.pop().unwrap();
+    assert_eq!((entry.fault.as_deref(), entry.user.as_deref()), (Some("Refused"), Some("zoe")));
 
     provider.cli(&format!("rp set {RP} --credential certificate")).ok();
     let step = ask(&provider, &secret, RP).await.unwrap().err();

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use infocard_protocol::endpoint::Route;
 use infocard_protocol::soap::Message;
 use infocard_protocol::trust::{TokenRequest, TokenResponse};
-use infocard_provider::issuance::IssueRequest;
+use infocard_provider::issuance::{FrontEnd, IssueRequest};
 use infocard_provider::model::AuditEntry;
-use infocard_provider::store::retry::{Attempt, Steps, on_current_data};
+use infocard_provider::store::retry::{Attempt, Steps};
 use infocard_provider::{Configuration, Provider};
 
 use super::display::display_token;
@@ -18,26 +18,15 @@ use super::verify::{VerifiedRequest, uses_stored_keys, verify};
 
 pub async fn answer(provider: &Provider, route: Route, incoming: &Incoming<'_>) -> Answer {
     let mut issue = Issue { provider, route, incoming, exchange: Exchange::new(incoming), verified: None };
-    let (outcome, mut entry) = on_current_data(&provider.cache, &mut issue).await;
+    let (outcome, audit) = provider.issuance.serve(&mut issue).await;
     let exchange = issue.exchange;
     match outcome {
         Ok(response) => {
             let message =
                 Message::reply(&exchange.reply, route.trust.reply_action(), response.into_element(route.trust));
-            exchange.finish(message, None, entry.audit)
+            exchange.finish(message, None, audit)
         }
-        Err(mut rejection) => {
-            rejection.note(&mut entry.audit);
-            let mut audit = entry.audit.clone();
-            // A refusal that cannot be recorded is not given, or a client could guess without being counted.
-            if !rejection.is_our_failure()
-                && let Err(error) = provider.issuance.record_refusal(entry).await
-            {
-                rejection = error.into();
-                rejection.note(&mut audit);
-            }
-            exchange.refuse(rejection, route.trust, audit)
-        }
+        Err(rejection) => exchange.refuse(rejection, route.trust, audit),
     }
 }
 
@@ -91,6 +80,12 @@ impl Steps for Issue<'_> {
 
     fn is_our_failure(rejection: &Rejection) -> bool {
         rejection.is_our_failure()
+    }
+}
+
+impl FrontEnd for Issue<'_> {
+    fn note(rejection: &Rejection, audit: &mut AuditEntry) {
+        rejection.note(audit);
     }
 }
 

@@ -12,6 +12,6 @@ mod sign_in;
 
 pub use self::decision::{Decision, Grant, StepUp};
 pub use self::mint::Token;
-pub use self::path::Issuance;
+pub use self::path::{FrontEnd, Issuance};
 pub use self::request::{IssueRequest, ProofKey};
 pub use self::sign_in::{PortalSession, SignIn, Stage};

@@ -15,17 +15,43 @@ use super::request::{IssueRequest, ProofKey};
 use crate::authentication::Authentication;
 use crate::model::settings::Settings;
 use crate::model::{AuditEntry, Configuration, Error, Event, Reason, Refusal, RelyingParty, Template, User};
-use crate::store::retry::Attempt;
-use crate::store::{Journal, JournalEntry, Recorded};
+use crate::store::retry::{Attempt, Steps, on_current_data};
+use crate::store::{Cache, Journal, Recorded};
+
+/// One request, as a protocol sees it. Its steps authenticate, and then call [`Issuance::decide`] and
+/// [`Issuance::issue`].
+pub trait FrontEnd: Steps {
+    /// Writes the protocol's code for a refusal, and the cause, into the audit entry.
+    fn note(refusal: &Self::Refusal, audit: &mut AuditEntry);
+}
 
 pub struct Issuance {
     settings: Arc<Settings>,
+    cache: Cache,
     journal: Journal,
 }
 
 impl Issuance {
-    pub(crate) fn new(settings: Arc<Settings>, journal: Journal) -> Self {
-        Self { settings, journal }
+    pub(crate) fn new(settings: Arc<Settings>, cache: Cache, journal: Journal) -> Self {
+        Self { settings, cache, journal }
+    }
+
+    /// Runs a request on current data, and records its refusal. Gives the outcome with its audit entry.
+    pub async fn serve<F: FrontEnd>(&self, front_end: &mut F) -> (Result<F::Output, F::Refusal>, AuditEntry) {
+        let (mut refusal, mut entry) = match on_current_data(&self.cache, front_end).await {
+            (Ok(output), entry) => return (Ok(output), entry.audit),
+            (Err(refusal), entry) => (refusal, entry),
+        };
+        F::note(&refusal, &mut entry.audit);
+        let mut audit = entry.audit.clone();
+        // A refusal that cannot be recorded is not given, or a client could guess without being counted.
+        if !F::is_our_failure(&refusal)
+            && let Err(error) = self.journal.record_refusal(entry).await
+        {
+            refusal = error.into();
+            F::note(&refusal, &mut audit);
+        }
+        (Err(refusal), audit)
     }
 
     pub async fn decide<'a>(
@@ -71,11 +97,6 @@ impl Issuance {
             Recorded::Replay => Err(Refusal::new(Reason::Replay, "the request is a replay of an earlier one")),
             Recorded::Outdated => Err(attempt.give_up()),
         }
-    }
-
-    /// A front end must call this before it tells the caller of a refusal, and fail if it fails.
-    pub async fn record_refusal(&self, entry: JournalEntry) -> Result<(), Error> {
-        self.journal.record_refusal(entry).await
     }
 
     /// What a request that names no claims would release to an audience, with a card of this template or with none.

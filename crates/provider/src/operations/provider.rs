@@ -59,7 +59,7 @@ impl Provider {
         let AuthenticationParts { credentials, forms, codes, passwords, hashing, certificates, .. } = authentication;
         let (settings, metrics) = (|| settings.clone(), Arc::new(Metrics::default()));
         Ok(Self {
-            issuance: Issuance::new(settings(), journal()),
+            issuance: Issuance::new(settings(), storage.cache.clone(), journal()),
             sign_in: SignIn {
                 settings: settings(),
                 journal: journal(),
