@@ -111,9 +111,12 @@ async fn the_preview_refuses_what_a_request_would_be_refused() {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_preview_of_a_card_that_hides_its_audience_ignores_the_registration() {
     let provider = TestProvider::start().await;
-    let claims = vec!["givenname".into(), "surname".into()];
+    let claims = vec!["givenname".into(), "privatepersonalidentifier".into()];
     provider.template("blind", |template| (template.applies_to, template.claims) = (AppliesTo::Never, claims)).await;
     provider.register(|party| party.claims = vec!["givenname".into()]).await;
 
-    assert_eq!(preview(&provider, "blind", RP).await.unwrap(), [claim("givenname"), claim("surname")]);
+    assert_eq!(
+        preview(&provider, "blind", RP).await.unwrap(),
+        [claim("givenname"), claim("privatepersonalidentifier")]
+    );
 }

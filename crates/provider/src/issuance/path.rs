@@ -123,6 +123,8 @@ impl Issuance {
             // A selector never names the audience for such a card.
             audience: Some(audience).filter(|_| template.is_none_or(|one| one.applies_to != AppliesTo::Never)),
             audience_term: "the audience",
+            // A selector then sends a pseudonym for the PPID. Only the wallet knows it, so this one is an example.
+            pseudonym: Some(audience.as_bytes()),
             // Every card allows a public proof key. Nothing is minted, so any key will do.
             proof_key: ProofKey::Public(config.keys.signing.key.public().clone()),
             ..IssueRequest::default()
