@@ -41,7 +41,7 @@ impl Steps for SignedIn<'_> {
 
 impl FrontEnd for SignedIn<'_> {
     fn note(refusal: &Refusal, audit: &mut AuditEntry) {
-        audit.refuse("Refused", refusal.in_full());
+        audit.refuse("Refused".into(), refusal.in_full());
     }
 }
 

@@ -57,6 +57,20 @@ impl<'a> Administrator<'a> {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn no_token_can_rest_on_a_session_that_lacks_its_code() {
+    needs!("oathtool");
+    let provider = TestProvider::start().await;
+    let max = Administrator::enrol(&provider).await;
+    let session = max.session(30).await;
+    assert!(session.authentication().is_none());
+
+    let secret = provider.sign_in.with_code(&session, &max.code(30), max.at(30)).await.unwrap();
+
+    let session = provider.sign_in.session(&secret, max.at(30).now).await.unwrap().unwrap();
+    assert!(session.authentication().unwrap().has_code());
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn wrong_passwords_do_not_lock_out_a_card_with_the_right_code() {
     needs!("oathtool");
     let builder = TestProvider::builder().set("limits.account_failures", 2).set("limits.address_failures", 2);
