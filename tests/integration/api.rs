@@ -133,6 +133,18 @@ async fn a_token_is_stored_only_as_a_hash_and_can_expire() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn the_document_spells_the_values_of_an_enum_as_the_api_does() {
+    let document = answer(Api::start().await.anonymous("GET /openapi.json"), 200).await;
+    let schemas = &document["components"]["schemas"];
+
+    assert_eq!(schemas["Delivery"]["enum"], json!(["download", "link", "mail"]));
+    assert_eq!(schemas["TokenType"]["enum"], json!(["saml1.1", "saml2"]));
+    for values in schemas.as_object().unwrap().values().map(|schema| schema["enum"].to_string()) {
+        assert_eq!(values, values.to_lowercase());
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn the_document_is_valid_openapi() {
     needs!(&python());
     let api = Api::start().await;

@@ -15,10 +15,11 @@ macro_rules! named {
     ($($definition:tt)+) => { $crate::named_enum!(false; $($definition)+); };
 }
 
+// The name is a `tt`, because utoipa overlooks a `literal` and would put the variant's own name into the API's schema.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! named_enum {
-    ($derives:tt; $(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal),+ }) => {
+    ($derives:tt; $(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:tt),+ }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[derive(serde::Serialize, serde::Deserialize)]
