@@ -9,6 +9,7 @@ mod credential;
 mod edit;
 mod enrol;
 mod error;
+pub mod extension;
 mod http;
 mod import;
 pub mod kerberos;
