@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 use clap::Subcommand;
+use infocard_console::{print, say};
 use infocard_provider::{self as provider, Provider};
 use serde_json::json;
 
-use super::console::{print, say};
 use super::context::Context;
 
 #[derive(Subcommand)]

@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 use clap::Subcommand;
+use infocard_console::print;
 use infocard_provider::Provider;
 use serde_json::json;
 
-use super::console::print;
 use super::context::Context;
 
 #[derive(Subcommand)]

@@ -1,11 +1,11 @@
 //! `audit`.
 
 use anyhow::Result;
+use infocard_console::{harmless, print};
 use infocard_provider::Provider;
 use infocard_provider::model::{AuditFilter, Event, Order};
 use jiff::Timestamp;
 
-use super::console::{harmless, print};
 use super::context::Context;
 use super::flags;
 

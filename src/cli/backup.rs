@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use infocard_console::say;
 use infocard_provider::operations::backup;
 use infocard_provider::{Provider, Settings};
 use serde_json::json;
 
-use super::console::say;
 use super::context::Context;
 
 #[derive(clap::Args)]

@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Subcommand;
+use infocard_console::{files, joined, say, shell_word};
 use infocard_protocol::endpoint::TrustVersion;
 use infocard_provider::model::{CardFile, CardOrder, CardStatus, CredentialChoice, DEFAULT_TEMPLATE, IssuedCard};
 use infocard_provider::{self as provider, Page, Provider};
 
-use super::console::{joined, say, shell_word};
 use super::context::Context;
-use super::{files, inspect};
+use super::inspect;
 
 #[derive(Subcommand)]
 pub enum Command {

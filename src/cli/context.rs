@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
+use infocard_console::Console;
+use infocard_console::files::data_folder;
 use infocard_provider::{Actor, Provider, Settings};
-
-use super::console::Console;
 
 /// What every command gets.
 pub struct Context {
@@ -35,8 +35,4 @@ impl Context {
         provider.close().await;
         outcome
     }
-}
-
-pub fn data_folder(name: &str, flag: &str) -> Result<PathBuf> {
-    Ok(dirs::data_dir().with_context(|| format!("you have no data folder; name one with {flag}"))?.join(name))
 }

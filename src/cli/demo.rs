@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
+use infocard_console::{files, say};
 use infocard_protocol::crypto::{self, Authority, PrivateKey, Purpose, Subject};
 use infocard_protocol::saml::TokenType;
 use infocard_protocol::trust::{KeyType, TokenRequest};
@@ -12,15 +13,14 @@ use infocard_provider::model::{CardOrder, DEFAULT_TEMPLATE};
 use infocard_provider::operations::home::{self, FirstKeys, Plan};
 use infocard_provider::{self as provider, Provider};
 use infocard_relying_party::Verifier;
+use infocard_selector::cli::Terminal;
 use infocard_selector::wallet::Wallet;
 use infocard_selector::{Options, Selector};
 use tokio::sync::oneshot;
 
-use super::console::say;
 use super::context::Context;
-use super::selector::Terminal;
 use super::serve::{start_log, stop_signal};
-use super::{files, token};
+use super::token;
 use crate::server;
 
 const USER: &str = "demo";

@@ -2,9 +2,10 @@
 
 use anyhow::Result;
 use clap::Subcommand;
+use infocard_console::say;
 use infocard_provider::{self as provider, Provider};
 
-use super::console::{say, with_force};
+use super::consent::with_force;
 use super::context::Context;
 
 #[derive(Subcommand)]

@@ -1,10 +1,10 @@
 //! `doctor`.
 
 use anyhow::{Result, bail};
+use infocard_console::{harmless, print, say};
 use infocard_provider::operations::doctor::{Level, examine};
 use infocard_provider::{self as provider, Settings};
 
-use super::console::{harmless, print, say};
 use super::context::Context;
 
 pub async fn run(context: &Context) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+pub use infocard_console::flags::{grouped, pair};
 use infocard_protocol::claims::Claims;
 use jiff::Timestamp;
 
@@ -9,22 +10,6 @@ pub fn time(text: &str) -> Result<Timestamp, String> {
     text.parse()
         .or_else(|_| format!("{text}T00:00:00Z").parse())
         .map_err(|_| "write it as 2026-01-31T09:30:00Z, or as 2026-01-31".into())
-}
-
-/// Reads an argument written `NAME=VALUE`.
-pub fn pair(text: &str) -> Result<(String, String), String> {
-    text.split_once('=')
-        .map(|(name, value)| (name.to_owned(), value.to_owned()))
-        .ok_or_else(|| "it needs an equals sign".into())
-}
-
-/// Collects the values that are given for each name. An empty value names none.
-pub fn grouped<E>(pairs: &[(String, String)], key: impl Fn(&str) -> Result<String, E>) -> Result<Claims, E> {
-    let mut groups = Claims::new();
-    for (name, value) in pairs {
-        groups.entry(key(name)?).or_default().extend((!value.is_empty()).then(|| value.clone()));
-    }
-    Ok(groups)
 }
 
 /// Overwrites a field if its flag was given.

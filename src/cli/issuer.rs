@@ -4,13 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use infocard_console::{field, files, joined};
 use infocard_provider::Provider;
 use infocard_provider::model::{Catalog, Issuer};
 use serde_json::json;
 
-use super::console::{field, joined};
 use super::context::Context;
-use super::files;
 use super::flags::{grouped, pair, rename, set_list, set_values};
 
 #[derive(Subcommand)]

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Subcommand;
+use infocard_console::{PasswordSource, field, files, print};
 use infocard_provider::model::{KeyState, KeyUse, StoredKey};
 use infocard_provider::{self as provider, Provider};
 use serde_json::{Value, json};
 
-use super::console::{PasswordSource, field, print, with_force};
+use super::consent::with_force;
 use super::context::Context;
-use super::files;
 
 #[derive(Subcommand)]
 pub enum Command {

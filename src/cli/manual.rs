@@ -5,8 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use clap::Command;
 use clap_complete::Shell;
-
-use super::console::{print, say};
+use infocard_console::{print, say};
 
 pub fn completions(mut program: Command, shell: Shell) -> Result<()> {
     // The generator panics if it cannot write.

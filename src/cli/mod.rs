@@ -6,19 +6,17 @@ mod audit;
 mod backup;
 mod card;
 mod claim;
-mod console;
+mod consent;
 mod context;
 mod demo;
 mod directory;
 mod doctor;
-mod files;
 mod flags;
 mod inspect;
 mod issuer;
 mod key;
 mod manual;
 mod rp;
-mod selector;
 mod serve;
 mod staff;
 mod template;
@@ -30,9 +28,10 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
+use infocard_console::{Console, report};
 use infocard_provider::Actor;
+use infocard_selector::cli::{self as selector, Program};
 
-use self::console::Console;
 use self::context::Context;
 
 /// A WS-Trust identity provider for Information Cards
@@ -120,7 +119,7 @@ pub fn main() -> ExitCode {
     };
     match runtime.map_err(anyhow::Error::from).and_then(|runtime| runtime.block_on(run(command, &context))) {
         Ok(()) => ExitCode::SUCCESS,
-        Err(error) => console::report(&error),
+        Err(error) => report(&error),
     }
 }
 
@@ -147,6 +146,6 @@ async fn run(command: Command, context: &Context) -> Result<()> {
         Command::ApiToken(command) => context.on_provider(command, api_token::Command::run).await,
         Command::Audit(audit) => context.on_provider(audit, audit::Audit::run).await,
         Command::Token(command) => command.run(context),
-        Command::Selector(arguments) => arguments.run(context).await,
+        Command::Selector(arguments) => arguments.run(Program::Infocard, &context.console).await,
     }
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use infocard_console::{Fields, field, files, joined, say, spelled};
 use infocard_protocol::crypto::{Cipher, Hash};
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::saml::{NameIdFormat, TokenType};
@@ -13,9 +14,8 @@ use infocard_provider::model::RelyingParty;
 use infocard_provider::{Provider, now};
 use serde_json::json;
 
-use super::console::{Fields, field, joined, say, spelled, with_consent};
+use super::consent::with_consent;
 use super::context::Context;
-use super::files;
 use super::flags::{grouped, pair, rename, set, set_list, set_text, set_values};
 use super::template::note_saml2_only;
 

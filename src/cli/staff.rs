@@ -5,13 +5,12 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
+use infocard_console::{files, harmless, joined, say};
 use infocard_provider::admin::staff::{BYTE_ORDER_MARK, DateOrder, ImportOptions, ImportReport, Progress};
 use infocard_provider::model::UserFilter;
 use infocard_provider::{Error, Provider};
 
-use super::console::{harmless, joined, say};
 use super::context::Context;
-use super::files;
 use super::flags::pair;
 
 #[derive(Args)]

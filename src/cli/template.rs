@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use infocard_console::{Fields, field, files, joined, say, spelled};
 use infocard_protocol::card::AppliesTo;
 use infocard_protocol::crypto::Hash;
 use infocard_protocol::endpoint::{CredentialKind, TrustVersion};
@@ -12,9 +13,8 @@ use infocard_provider::Provider;
 use infocard_provider::model::Template;
 use serde_json::json;
 
-use super::console::{field, joined, say, spelled, with_consent};
+use super::consent::with_consent;
 use super::context::Context;
-use super::files;
 use super::flags::{pair, set, set_list, set_text, set_values};
 
 #[derive(Subcommand)]
@@ -151,7 +151,7 @@ impl Command {
     }
 }
 
-fn fields(template: &Template, claims: String) -> super::console::Fields {
+fn fields(template: &Template, claims: String) -> Fields {
     vec![
         field("Template", &template.name),
         field("Version", template.version),

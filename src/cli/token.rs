@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context as _, Result, anyhow, bail};
 use clap::{ArgGroup, Args, Subcommand};
+use infocard_console::{Console, PasswordSource, field, files, say};
 use infocard_protocol::fault::ReceivedFault;
 use infocard_protocol::ns::XENC;
 use infocard_protocol::xml::{self, quoted};
@@ -12,9 +13,8 @@ use infocard_relying_party::{Token, Verifier};
 use jiff::Timestamp;
 use serde_json::json;
 
-use super::console::{Console, PasswordSource, field, say};
 use super::context::Context;
-use super::{files, flags};
+use super::flags;
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -4,15 +4,15 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use clap::{Args, Subcommand};
+use infocard_console::{PasswordSource, agrees, field, files, has_terminal, joined};
 use infocard_protocol::claims::Claims;
 use infocard_provider::model::{Catalog, IfMatch, LinkedCredential, User, UserFilter, VerificationMethod};
 use infocard_provider::{self as provider, Actor, Page, Provider};
 use serde_json::json;
 
-use super::console::{PasswordSource, agrees, field, has_terminal, joined};
 use super::context::Context;
 use super::flags::{grouped, pair, set, set_list};
-use super::{files, staff};
+use super::staff;
 
 #[derive(Subcommand)]
 pub enum Command {

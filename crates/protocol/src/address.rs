@@ -30,3 +30,8 @@ pub fn blurred(address: &str) -> String {
 pub fn host_of(address: &str) -> Option<String> {
     url::Url::parse(address).ok()?.host_str().filter(|host| !host.is_empty()).map(str::to_ascii_lowercase)
 }
+
+/// Whether a text can name a relying party, an issuer or a claim.
+pub fn is_absolute_uri(text: &str) -> bool {
+    text.len() <= 1024 && !text.contains(|c: char| c.is_whitespace() || c.is_control()) && url::Url::parse(text).is_ok()
+}

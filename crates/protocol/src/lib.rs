@@ -3,6 +3,8 @@
 pub mod address;
 pub mod card;
 pub mod card_store;
+#[cfg(feature = "commands")]
+pub mod catalog;
 pub mod claims;
 pub mod crypto;
 pub mod endpoint;

@@ -4,6 +4,7 @@ mod bearer;
 mod browser;
 mod chain;
 mod choice;
+pub mod cli;
 mod client;
 mod credential;
 mod edit;

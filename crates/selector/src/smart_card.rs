@@ -15,6 +15,14 @@ use infocard_protocol::crypto::{Certificate, Error, ExternalKeys, Identity, Priv
 /// The PKCS #11 module through which smart cards are reached.
 pub struct Reader(Pkcs11);
 
+/// The certificate to look for.
+pub struct Wanted<'a> {
+    pub thumbprint: Option<&'a [u8]>,
+    pub hint: Option<&'a str>,
+    /// From a file, for a smart card that holds only the key.
+    pub given: Option<Certificate>,
+}
+
 pub struct SmartCard {
     info: TokenInfo,
     session: Session,
@@ -25,6 +33,46 @@ impl Reader {
         load(module, "--pkcs11-module").map(Self).map_err(Error::Unusable)
     }
 
+    /// The smart card that has the wanted certificate, among those with this label if one is given. It needs no PIN.
+    pub fn find(&self, label: Option<&str>, wanted: &Wanted<'_>) -> Result<Option<(SmartCard, Certificate)>, Error> {
+        let mut cards = self.cards()?;
+        cards.retain(|card| label.is_none_or(|label| card.label() == label));
+        let mut found = Vec::new();
+        for card in cards {
+            let mut held = card.certificates()?;
+            if let Some(given) = &wanted.given {
+                let has_key = label.is_some() || held.contains(given) || card.shows_key(given.key()?);
+                held = has_key.then(|| given.clone()).into_iter().collect();
+            }
+            held.retain(|certificate| wanted.is_met_by(certificate));
+            let first = found.first().map(|(_, certificate)| certificate).or(held.first());
+            if held.iter().any(|certificate| Some(certificate) != first) {
+                return Err(Error::unusable(
+                    "the card names no certificate, and the smart cards have several; give yours with --certificate",
+                ));
+            }
+            found.extend(held.pop().map(|certificate| (card, certificate)));
+        }
+        Ok(found.into_iter().next())
+    }
+
+    /// What to tell the person when [`Self::find`] finds nothing.
+    pub fn why_not_found(&self, label: Option<&str>, wanted: &Wanted<'_>) -> Result<String, Error> {
+        let cards = self.cards()?;
+        let labels: Vec<_> = cards.iter().map(|card| format!("{:?}", card.label())).collect();
+        let inserted = if cards.is_empty() { "none".into() } else { labels.join(", ") };
+        if let Some(label) = label.filter(|label| cards.iter().all(|card| card.label() != *label)) {
+            return Ok(format!("no smart card has the label {label:?} (--pkcs11-token); inserted: {inserted}"));
+        }
+        let advice = match wanted.given {
+            _ if cards.is_empty() => "",
+            None => "; if yours holds only the key, give the certificate with --certificate FILE",
+            Some(_) => "; if yours shows no key without its PIN, name it with --pkcs11-token LABEL",
+        };
+        let hint = wanted.hint.unwrap_or("no hint");
+        Ok(format!("no smart card has the card's certificate ({hint}); inserted: {inserted}{advice}"))
+    }
+
     /// Those that are inserted now. One that cannot be read does not hide the others.
     pub fn cards(&self) -> Result<Vec<SmartCard>, Error> {
         let open = |slot: Slot| {
@@ -33,6 +81,27 @@ impl Reader {
         };
         Ok(self.0.get_slots_with_token().map_err(unusable)?.into_iter().filter_map(open).collect())
     }
+}
+
+impl Wanted<'_> {
+    /// Whether the card names another certificate than the given one, so that no smart card can help.
+    pub fn rules_out_given(&self) -> bool {
+        self.given.as_ref().is_some_and(|given| !self.is_met_by(given))
+    }
+
+    fn is_met_by(&self, certificate: &Certificate) -> bool {
+        match self.thumbprint {
+            Some(thumbprint) => certificate.thumbprint() == thumbprint,
+            None => self.given.is_some() || is_for_signing_in(certificate),
+        }
+    }
+}
+
+fn is_for_signing_in(certificate: &Certificate) -> bool {
+    certificate.key().is_ok()
+        && certificate.may_sign()
+        && certificate.may_authenticate_a_client()
+        && !certificate.is_authority()
 }
 
 impl SmartCard {

@@ -1,10 +1,11 @@
 //! The wallet: one file that only its owner can read, replaced as a whole under a lock.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::Write;
+#[cfg(unix)]
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+pub use infocard_console::files::replace_file;
 use infocard_protocol::address::normalise;
 use infocard_protocol::card::Card;
 use infocard_protocol::card_store::UnreadParts;
@@ -187,13 +188,13 @@ impl Wallet {
     /// Locks the wallet against other processes until the returned file is dropped.
     fn hold(&self) -> Result<std::fs::File, Error> {
         let io = |cause: std::io::Error| failed(&self.folder, cause);
-        std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.folder).map_err(io)?;
-        let lock = std::fs::File::options()
-            .append(true)
-            .create(true)
-            .mode(0o600)
-            .open(self.folder.join("wallet.lock"))
-            .map_err(io)?;
+        let (mut folder, mut file) = (std::fs::DirBuilder::new(), std::fs::File::options());
+        // On Windows both inherit their permissions, and a user's data folder is closed to other users.
+        #[cfg(unix)]
+        let (folder, file) = (folder.mode(0o700), file.mode(0o600));
+        folder.recursive(true).create(&self.folder).map_err(io)?;
+        // Windows does not lock a file that is open only for appending.
+        let lock = file.read(true).append(true).create(true).open(self.folder.join("wallet.lock")).map_err(io)?;
         lock.lock().map_err(io)?;
         Ok(lock)
     }
@@ -233,16 +234,6 @@ impl Contents {
             _ => Err(Error::refused(format!("several cards are named {}: give the id instead", quoted(id_or_name)))),
         }
     }
-}
-
-/// Writes a file that only its owner can read. After a crash there is the old one or the new one, whole.
-pub fn replace_file(path: &Path, content: &[u8]) -> std::io::Result<()> {
-    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    file.write_all(content)?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
-    std::fs::File::open(folder)?.sync_all()
 }
 
 fn failed(path: &Path, cause: impl std::fmt::Display) -> Error {

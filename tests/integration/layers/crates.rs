@@ -6,10 +6,14 @@ use std::process::Command;
 use crate::support::outside::project;
 
 /// Each of our crates, with those of ours that it may depend on.
-const BELOW: [(&str, &[&str]); 5] = [
-    ("infocard", &["infocard-provider", "infocard-selector", "infocard-relying-party", "infocard-protocol"]),
+const BELOW: [(&str, &[&str]); 6] = [
+    (
+        "infocard",
+        &["infocard-provider", "infocard-selector", "infocard-console", "infocard-relying-party", "infocard-protocol"],
+    ),
     ("infocard-provider", &["infocard-relying-party", "infocard-protocol"]),
-    ("infocard-selector", &["infocard-relying-party", "infocard-protocol"]),
+    ("infocard-selector", &["infocard-console", "infocard-relying-party", "infocard-protocol"]),
+    ("infocard-console", &["infocard-protocol"]),
     ("infocard-relying-party", &["infocard-protocol"]),
     ("infocard-protocol", &[]),
 ];

@@ -1,6 +1,6 @@
 //! The claims that the provider knows: the profile's, the Claim Catalog's and the operator's own.
 
-use infocard_protocol::saml::NameIdFormat;
+use infocard_protocol::catalog::{self, BASE, BUILT_IN, BuiltIn, Unresolved};
 use infocard_protocol::xml::quoted;
 use infocard_protocol::{claims, named};
 use serde::{Deserialize, Serialize};
@@ -9,7 +9,6 @@ use super::clock;
 use super::error::Error;
 use super::names::{checked_uri, distinct};
 
-const BASE: &str = "http://schemas.informationcard.net/@ics/";
 const MOST_CHARACTERS: usize = 4096;
 /// Nobody has lived so long. An earlier date of birth is a placeholder, such as Excel's 1900-01-01.
 const MOST_YEARS: i16 = 125;
@@ -26,41 +25,6 @@ const UNSPECIFIED: [&str; 11] = [
     "nonbinary",
     "diverse",
     "x",
-];
-
-/// The Information Card Foundation's claims: name, date of the URI, type, display tag and description.
-const FOUNDATION: [(&str, &str, ValueType, &str, &str); 13] = [
-    ("age-18-or-over", "2008-11", ValueType::Computed, "Age 18 or over", "Whether the person is at least 18 years old"),
-    ("age-21-or-over", "2008-12", ValueType::Computed, "Age 21 or over", "Whether the person is at least 21 years old"),
-    (
-        "coppa-certified-adult",
-        "2008-12",
-        ValueType::TriBoolean,
-        "COPPA-certified adult",
-        "Whether a method of COPPA showed an adult",
-    ),
-    (
-        "us-registered-voter",
-        "2008-12",
-        ValueType::TriBoolean,
-        "US registered voter",
-        "Whether the person is registered to vote in the US",
-    ),
-    ("us-resident", "2008-12", ValueType::TriBoolean, "US resident", "Whether the person lives in the US"),
-    (
-        "verified-claims",
-        "2008-11",
-        ValueType::Computed,
-        "Verified claims",
-        "The claims in this token that the provider verified",
-    ),
-    ("verification-method", "2008-12", ValueType::Computed, "Verification method", "How those claims were verified"),
-    ("icam-assurance-level-1", "2009-06", ValueType::Computed, "ICAM level 1", "Issued at ICAM assurance level 1"),
-    ("icam-assurance-level-2", "2009-06", ValueType::Computed, "ICAM level 2", "Issued at ICAM assurance level 2"),
-    ("icam-assurance-level-3", "2009-06", ValueType::Computed, "ICAM level 3", "Issued at ICAM assurance level 3"),
-    ("resource-udr", "2009-03", ValueType::Text, "Resource reference", "Where more data about the person can be found"),
-    ("username", "2009-03", ValueType::Refused, "User name elsewhere", "The person's user name at another site"),
-    ("password", "2009-03", ValueType::Refused, "Password elsewhere", "The person's password at another site"),
 ];
 
 named!(ValueType {
@@ -80,6 +44,21 @@ named!(ValueType {
 });
 
 impl ValueType {
+    fn of(claim: &BuiltIn) -> Self {
+        const COMPUTED: [&str; 3] = ["privatepersonalidentifier", "verified-claims", "verification-method"];
+        const COMPUTED_FAMILIES: [&str; 3] = ["age-", "icam-assurance-level-", "nameid-"];
+        match claim.name.as_str() {
+            _ if claim.is_refused() => Self::Refused,
+            "emailaddress" => Self::Email,
+            "dateofbirth" => Self::Date,
+            "gender" => Self::Gender,
+            "coppa-certified-adult" | "us-registered-voter" | "us-resident" => Self::TriBoolean,
+            name if COMPUTED.contains(&name) => Self::Computed,
+            name if COMPUTED_FAMILIES.iter().any(|start| name.starts_with(start)) => Self::Computed,
+            _ => Self::Text,
+        }
+    }
+
     /// Whether a user can be given a value of this type.
     pub fn is_settable(self) -> bool {
         !matches!(self, Self::Computed | Self::Refused)
@@ -155,30 +134,14 @@ pub struct Catalog {
 
 impl Catalog {
     pub fn new(own: Vec<ClaimDefinition>) -> Self {
-        let define = |name: &str, uri: String, value_type, tag: &str, description: &str| ClaimDefinition {
-            name: name.into(),
-            uri,
-            value_type,
-            tag: tag.into(),
-            description: description.into(),
+        let define = |claim: &BuiltIn| ClaimDefinition {
+            name: claim.name.clone(),
+            uri: claim.uri.clone(),
+            value_type: ValueType::of(claim),
+            tag: claim.tag.clone(),
+            description: claim.description.into(),
         };
-        let standard = claims::STANDARD.map(|(name, tag, description)| {
-            let value_type = match name {
-                "emailaddress" => ValueType::Email,
-                "dateofbirth" => ValueType::Date,
-                "gender" => ValueType::Gender,
-                "privatepersonalidentifier" => ValueType::Computed,
-                _ => ValueType::Text,
-            };
-            define(name, claims::standard_uri(name), value_type, tag, description)
-        });
-        let foundation = FOUNDATION
-            .map(|(name, date, kind, tag, text)| define(name, format!("{BASE}{name}/{date}"), kind, tag, text));
-        let formats = NameIdFormat::ALL.map(|format| {
-            let (name, tag) = (format!("nameid-{format}"), format!("Name identifier ({format})"));
-            define(&name, format.uri().into(), ValueType::Computed, &tag, "The subject's name in a SAML 2.0 token")
-        });
-        Self { built_in: standard.into_iter().chain(foundation).chain(formats).collect(), own }
+        Self { built_in: BUILT_IN.iter().map(define).collect(), own }
     }
 
     pub fn all(&self) -> impl Iterator<Item = &ClaimDefinition> {
@@ -206,25 +169,14 @@ impl Catalog {
 
     /// The URI of a claim that is given by its name or its URI.
     pub fn resolve(&self, claim: &str) -> Result<String, Error> {
-        let claim = claims::canonical(claim.trim());
-        match self.all().find(|one| one.name.eq_ignore_ascii_case(&claim) || one.uri == claim) {
-            Some(definition) if definition.value_type == ValueType::Refused => Err(Error::invalid(format!(
-                "the claim {} is not offered: the Claim Catalog allows it only where there is logic against phishing, \
-                 which lets one chosen site alone receive it",
-                definition.name
-            ))
-            .field("claims")),
-            Some(definition) => Ok(definition.uri.clone()),
-            None if claim.contains(':') => checked_uri(&claim).map_err(|error| error.field("claims")),
-            None => {
-                let nearest = self
-                    .all()
-                    .min_by_key(|one| strsim::damerau_levenshtein(&one.name, &claim))
-                    .map_or("", |one| &one.name);
-                let cause = format!("the claim {} is unknown; the nearest known one is {nearest}", quoted(&claim));
-                Err(Error::invalid(cause).field("claims").hint("see them all with: infocard claim list"))
+        let own = self.own.iter().map(|one| (one.name.as_str(), one.uri.as_str()));
+        catalog::resolve(claim, own).map_err(|cause| {
+            let error = Error::invalid(cause.to_string()).field("claims");
+            match cause {
+                Unresolved::Unknown { .. } => error.hint("see them all with: infocard claim list"),
+                _ => error,
             }
-        }
+        })
     }
 
     pub fn resolve_all(&self, claims: &[String]) -> Result<Vec<String>, Error> {

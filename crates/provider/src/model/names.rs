@@ -42,8 +42,7 @@ pub(crate) fn checked_name(name: &str, what: &str) -> Result<String, Error> {
 /// Checks the URI that names a relying party, an issuer or a claim.
 pub(crate) fn checked_uri(uri: &str) -> Result<String, Error> {
     let uri = uri.trim();
-    if uri.len() > 1024 || uri.contains(|c: char| c.is_whitespace() || c.is_control()) || url::Url::parse(uri).is_err()
-    {
+    if !infocard_protocol::address::is_absolute_uri(uri) {
         return Err(
             Error::invalid(format!("{} is not an absolute URI", infocard_protocol::xml::quoted(uri))).field("uri")
         );

@@ -3,16 +3,16 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use infocard_console::{PasswordSource, agrees, ask, files, harmless, has_terminal, say};
 use infocard_protocol::claims;
 use infocard_protocol::crypto::Identity;
 use infocard_protocol::endpoint::CredentialKind;
-use infocard_selector::{Error, OtherSecrets, Person};
 use zeroize::Zeroizing;
 
 use super::certificate_file::LockedFiles;
-use super::smart_card::{SmartCards, Wanted};
-use crate::cli::console::{PasswordSource, agrees, ask, harmless, has_terminal, say};
-use crate::cli::files;
+use super::smart_card::SmartCards;
+use crate::smart_card::Wanted;
+use crate::{Error, OtherSecrets, Person};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Selector options")]

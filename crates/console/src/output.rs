@@ -1,13 +1,11 @@
-//! Results on standard output; messages and questions on standard error.
+//! Results on standard output; messages on standard error.
 
 use std::fmt::Display;
-use std::io::{BufRead, IsTerminal, Read, Write};
+use std::io::Write;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, bail};
-use infocard_provider::{self as provider, Consent, ErrorKind};
+use anyhow::Result;
 use serde::Serialize;
-use zeroize::Zeroizing;
 
 pub struct Console {
     pub json: bool,
@@ -115,89 +113,4 @@ pub fn shell_word(path: &std::path::Path) -> String {
     let text = path.display().to_string();
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
     if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
-}
-
-pub fn has_terminal() -> bool {
-    std::io::stdin().is_terminal()
-}
-
-pub fn ask(prompt: &str) -> Result<String> {
-    write!(std::io::stderr(), "{} ", harmless(prompt))?;
-    Ok(read_line()?.trim().to_owned())
-}
-
-pub fn agrees(question: &str) -> Result<bool> {
-    Ok(matches!(ask(&format!("{question} [y/N]"))?.to_lowercase().as_str(), "y" | "yes"))
-}
-
-/// Runs a change, and again with consent if it needs that and gets it.
-pub async fn with_consent<T>(yes: bool, change: impl AsyncFn(Consent) -> Result<T, provider::Error>) -> Result<T> {
-    consent_by_flag("--yes", yes, change).await
-}
-
-/// The same, for a command whose flag is `--force`.
-pub async fn with_force<T>(force: bool, change: impl AsyncFn(Consent) -> Result<T, provider::Error>) -> Result<T> {
-    consent_by_flag("--force", force, change).await
-}
-
-async fn consent_by_flag<T>(
-    flag: &str,
-    yes: bool,
-    change: impl AsyncFn(Consent) -> Result<T, provider::Error>,
-) -> Result<T> {
-    match change(Consent::Ask).await {
-        Err(error) if error.kind == ErrorKind::NeedsConsent => {
-            if !yes && !has_terminal() {
-                return Err(error.hint(format!("to go ahead, add {flag}")).into());
-            }
-            say(format!("warning: {error}"));
-            if !yes && !agrees("Go ahead?")? {
-                bail!("nothing was changed");
-            }
-            Ok(change(Consent::Given).await?)
-        }
-        outcome => Ok(outcome?),
-    }
-}
-
-/// A secret is never an argument, since other users can see those.
-#[derive(clap::Args, Clone, Copy, Default)]
-pub struct PasswordSource {
-    /// Read the password from one line of standard input, instead of asking for it
-    #[arg(long)]
-    pub password_stdin: bool,
-}
-
-impl PasswordSource {
-    pub fn read(self, prompt: &str) -> Result<Zeroizing<String>> {
-        if self.password_stdin {
-            let line = read_line()?;
-            let line = line.strip_suffix('\n').map_or(line.as_str(), |line| line.strip_suffix('\r').unwrap_or(line));
-            // PowerShell and Notepad put a byte-order mark in front.
-            return Ok(line.strip_prefix('\u{FEFF}').unwrap_or(line).to_owned().into());
-        }
-        if !has_terminal() {
-            bail!("a password is needed, and there is no terminal to ask on; pass it with --password-stdin");
-        }
-        Ok(rpassword::prompt_password(format!("{}: ", harmless(prompt)))?.into())
-    }
-
-    /// On a terminal, asks twice.
-    pub fn read_new(self, prompt: &str) -> Result<Zeroizing<String>> {
-        let password = self.read(prompt)?;
-        if !self.password_stdin && !password.is_empty() && self.read("The same again")? != password {
-            bail!("the two passwords differ");
-        }
-        Ok(password)
-    }
-}
-
-fn read_line() -> Result<Zeroizing<String>> {
-    let mut line = Zeroizing::new(String::new());
-    std::io::stdin()
-        .lock()
-        .take(64 * 1024)
-        .read_line(&mut line)
-        .context("cannot read a line of UTF-8 from standard input")?;
-    Ok(line)
 }

@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 use clap::{ArgGroup, Args};
-use infocard_selector::{Notice, Selector};
+use infocard_console::{Console, harmless, print, say};
 use serde_json::json;
 
-use crate::cli::console::{Console, harmless, print, say};
+use crate::{Notice, Selector};
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("party").required(true).args(["url", "card"])))]

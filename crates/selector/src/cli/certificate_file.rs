@@ -2,10 +2,9 @@
 
 use std::path::PathBuf;
 
+use infocard_console::files;
 use infocard_protocol::crypto::{self, Bundle};
 use zeroize::Zeroizing;
-
-use crate::cli::files;
 
 /// A certificate and its key, of which at least one file needs a password.
 pub struct LockedFiles(Vec<Zeroizing<Vec<u8>>>);

@@ -5,15 +5,13 @@ use std::path::PathBuf;
 
 use anyhow::{Context as _, Result, ensure};
 use clap::Args;
+use infocard_console::{Console, files, harmless, print, say};
 use infocard_protocol::xml;
-use infocard_selector::wallet::StoredCard;
-use infocard_selector::{Page, Selector, ServiceCall};
 use serde_json::json;
 
 use super::person::Terminal;
-use crate::cli::console::{harmless, print, say};
-use crate::cli::context::Context;
-use crate::cli::files;
+use crate::wallet::StoredCard;
+use crate::{Page, Selector, ServiceCall};
 
 #[derive(Args)]
 pub struct Login {
@@ -54,10 +52,10 @@ struct Choices {
 }
 
 impl Login {
-    pub async fn run(self, selector: &Selector, person: &mut Terminal, context: &Context) -> Result<()> {
+    pub async fn run(self, selector: &Selector, person: &mut Terminal, console: &Console) -> Result<()> {
         let card = self.choices.apply(selector, person)?;
         let Page { url, status, redirect, text, .. } = selector.login(&self.url, card.as_ref(), person).await?;
-        if context.console.json {
+        if console.json {
             let redirect = redirect.as_ref().map(url::Url::as_str);
             print(json!({ "url": url.as_str(), "status": status.as_u16(), "redirect": redirect, "page": text }))?;
         } else {
@@ -70,13 +68,13 @@ impl Login {
 }
 
 impl Call {
-    pub async fn run(self, selector: &Selector, person: &mut Terminal, context: &Context) -> Result<()> {
+    pub async fn run(self, selector: &Selector, person: &mut Terminal, console: &Console) -> Result<()> {
         let content = xml::parse(&files::read(&self.body)?, xml::Limits::default());
         let content = content.with_context(|| self.body.display().to_string())?;
         let card = self.choices.apply(selector, person)?;
         let call = ServiceCall { address: self.url, policy: self.policy, action: self.action, content };
         let reply = selector.call_service(call, card.as_ref(), person).await?.to_xml();
-        if context.console.json { print(json!({ "reply": reply })) } else { print_foreign(&reply) }
+        if console.json { print(json!({ "reply": reply })) } else { print_foreign(&reply) }
     }
 }
 

@@ -1,12 +1,12 @@
-//! Reads the files that commands are given.
+//! Reads and writes the files that commands are given.
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use infocard_protocol::crypto::{self, Bundle, Certificate, read_certificate, read_certificates};
 
-use super::console::PasswordSource;
+use crate::prompt::PasswordSource;
 
 /// Enough for any key, certificate, token or metadata.
 const USUAL_LIMIT: usize = 4 * 1024 * 1024;
@@ -64,7 +64,6 @@ pub fn bundle<'a>(paths: impl IntoIterator<Item = &'a PathBuf>, password: Passwo
 
 /// Writes a file whole or not at all, for its owner alone. A device or a pipe is written as it is.
 pub fn write(path: &Path, content: &[u8]) -> Result<()> {
-    use std::io::Write;
     const IRREPLACEABLE: [&str; 8] = [
         "infocard.toml",
         "infocard.db",
@@ -82,8 +81,24 @@ pub fn write(path: &Path, content: &[u8]) -> Result<()> {
     let outcome = match std::fs::metadata(path) {
         _ if path == "-" => std::io::stdout().write_all(content),
         Ok(found) if !found.is_file() => std::fs::write(path, content),
-        _ => infocard_selector::wallet::replace_file(existing.as_deref().unwrap_or(path), content),
+        _ => replace_file(existing.as_deref().unwrap_or(path), content),
     };
     // The system's own text names the temporary file.
     outcome.map_err(|cause| anyhow::anyhow!("cannot write {}: {}", path.display(), cause.kind()))
+}
+
+/// Writes a file that only its owner can read. After a crash there is the old one or the new one, whole.
+pub fn replace_file(path: &Path, content: &[u8]) -> std::io::Result<()> {
+    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.write_all(content)?;
+    file.as_file().sync_all()?;
+    file.persist(path)?;
+    // Windows cannot open a folder as a file. Its file system journals the new name by itself.
+    if cfg!(unix) { std::fs::File::open(folder)?.sync_all() } else { Ok(()) }
+}
+
+/// A folder in the user's data folder. `flag` is how to name another.
+pub fn data_folder(name: &str, flag: &str) -> Result<PathBuf> {
+    Ok(dirs::data_dir().with_context(|| format!("you have no data folder; name one with {flag}"))?.join(name))
 }

@@ -3,17 +3,17 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use infocard_console::{Console, card, print, shell_word};
 use infocard_protocol::crypto::Certificate;
 use infocard_protocol::xml::Element;
-use infocard_selector::wallet::StoredCard;
 use serde_json::{Value, json};
 
-use crate::cli::console::{print, shell_word};
-use crate::cli::context::Context;
-use crate::cli::inspect;
+use super::program::Program;
+use crate::wallet::StoredCard;
 
 /// How a next command must begin, to find the same wallet and trust the same roots.
 pub struct CommandPrefix {
+    pub program: Program,
     pub wallet: Option<PathBuf>,
     /// Each `--ca` file, with its certificates.
     pub roots: Vec<(PathBuf, Vec<Certificate>)>,
@@ -24,17 +24,17 @@ impl CommandPrefix {
     pub fn line(&self, remembered: &[Certificate]) -> String {
         let needed = self.roots.iter().filter(|(_, roots)| !roots.iter().all(|root| remembered.contains(root)));
         let flags = self.wallet.iter().map(|path| ("wallet", path)).chain(needed.map(|(path, _)| ("ca", path)));
-        flags.fold("infocard selector".into(), |line, (flag, path)| format!("{line} --{flag} {}", shell_word(path)))
+        flags.fold(self.program.to_string(), |line, (flag, path)| format!("{line} --{flag} {}", shell_word(path)))
     }
 }
 
-pub fn print_token(token: &Element, context: &Context) -> Result<()> {
-    if context.console.json { print(json!({ "token": token.to_xml() })) } else { print(token.to_xml()) }
+pub fn print_token(token: &Element, console: &Console) -> Result<()> {
+    if console.json { print(json!({ "token": token.to_xml() })) } else { print(token.to_xml()) }
 }
 
 pub fn to_json(card: &StoredCard) -> Value {
-    inspect::with(
-        inspect::to_json(card),
+    card::with(
+        card::to_json(card),
         [
             ("name", json!(card.name())),
             ("self_issued", json!(card.own_claims.is_some())),

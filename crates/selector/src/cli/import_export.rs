@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use anyhow::{Context as _, Result};
+use infocard_console::{Console, card, files, harmless};
 use infocard_protocol::card_store;
-use infocard_selector::Selector;
 use serde_json::json;
 
 use super::output::{CommandPrefix, to_json};
 use super::person::Terminal;
-use crate::cli::console::{Console, harmless};
-use crate::cli::{files, inspect};
+use super::program::Program;
+use crate::Selector;
 
 pub fn import(
     selector: &Selector,
@@ -30,8 +30,7 @@ pub fn import(
         return console.done(&to_json(&card), format!("Imported {}.\n{next}", harmless(card.name())));
     }
     let all = selector.import_store(&content, person).with_context(name)?;
-    let json =
-        all.iter().map(|one| inspect::with(to_json(&one.card), [("imported", json!(one.passed_over.is_none()))]));
+    let json = all.iter().map(|one| card::with(to_json(&one.card), [("imported", json!(one.passed_over.is_none()))]));
     let lines = all.iter().map(|one| match one.passed_over {
         Some(cause) => format!("Passed over {}: {cause}.\n", harmless(one.card.name())),
         None => format!("Imported {}.\n", harmless(one.card.name())),
@@ -40,11 +39,10 @@ pub fn import(
         .done(&json.collect::<Vec<_>>(), lines.collect::<String>() + &format!("Next: {} login URL", prefix.line(&[])))
 }
 
-pub fn export(selector: &Selector, file: &Path, person: &Terminal, console: &Console) -> Result<()> {
+pub fn export(selector: &Selector, file: &Path, person: &Terminal, console: &Console, program: Program) -> Result<()> {
     let (store, cards) = selector.export_store(&person.source.read_new("Password for the card store")?)?;
     files::write(file, store.as_bytes())?;
     let (file, plural) = (file.display().to_string(), if cards == 1 { "" } else { "s" });
-    let message =
-        format!("Wrote {cards} card{plural} to {file}.\nNext, for the other wallet: infocard selector import {file}");
+    let message = format!("Wrote {cards} card{plural} to {file}.\nNext, for the other wallet: {program} import {file}");
     console.done(&json!({ "file": file, "cards": cards }), message)
 }

@@ -1,10 +1,11 @@
-//! `selector`.
+//! The commands of `infocard selector`, which are also those of the program `infocard-selector`.
 
 mod certificate_file;
 mod import_export;
 mod output;
 mod person;
 mod privacy;
+mod program;
 mod roots;
 mod smart_card;
 mod token;
@@ -16,23 +17,30 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{ArgGroup, Args, Subcommand};
+use infocard_console::flags::{grouped, pair};
+use infocard_console::{Console, card, field, files, has_terminal, joined};
 use infocard_protocol::claims::{self, Claims};
 use infocard_protocol::crypto::Certificate;
 use infocard_protocol::site::Rules;
-use infocard_selector::wallet::{StoredCard, Wallet};
-use infocard_selector::{Options, Person, Selector};
 use serde_json::json;
 
 use self::output::{CommandPrefix, print_token, to_json};
 pub use self::person::Terminal;
-use super::console::{field, has_terminal, joined};
-use super::context::{Context, data_folder};
-use super::flags::{grouped, pair};
-use super::{files, inspect};
+pub use self::program::Program;
+use crate::wallet::{StoredCard, Wallet};
+use crate::{Options, Person, Selector};
+
+#[derive(Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    options: SelectorOptions,
+    #[command(subcommand)]
+    command: Command,
+}
 
 #[derive(Args)]
 #[command(next_help_heading = "Selector options")]
-pub struct Arguments {
+struct SelectorOptions {
     /// The wallet's folder [default: infocard-wallet in your data folder]
     #[arg(long, env = "INFOCARD_WALLET", value_name = "DIR")]
     wallet: Option<PathBuf>,
@@ -51,12 +59,17 @@ pub struct Arguments {
     proof_key: Option<PathBuf>,
     #[command(flatten)]
     person: Terminal,
-    #[command(subcommand)]
-    command: Command,
 }
 
 #[derive(Subcommand)]
 enum Command {
+    #[command(flatten)]
+    OnWallet(WalletCommand),
+}
+
+// The commands that open the wallet, and so may ask for its passphrase.
+#[derive(Subcommand)]
+enum WalletCommand {
     /// Take a .crd file or a .crds card store into the wallet
     Import {
         file: PathBuf,
@@ -126,33 +139,41 @@ enum Command {
 }
 
 impl Arguments {
-    pub async fn run(self, context: &Context) -> Result<()> {
+    pub async fn run(self, program: Program, console: &Console) -> Result<()> {
+        match self.command {
+            Command::OnWallet(command) => self.options.run(command, program, console).await,
+        }
+    }
+}
+
+impl SelectorOptions {
+    async fn run(self, command: WalletCommand, program: Program, console: &Console) -> Result<()> {
         let roots = self.ca.iter().map(|path| Ok((path.clone(), files::certificates(path)?)));
-        let prefix = CommandPrefix { wallet: self.wallet.clone(), roots: roots.collect::<Result<_>>()? };
+        let prefix = CommandPrefix { program, wallet: self.wallet.clone(), roots: roots.collect::<Result<_>>()? };
         let mut selector = self.selector(prefix.roots.iter().flat_map(|(_, roots)| roots).cloned().collect())?;
-        let (console, Self { mut person, command, .. }) = (&context.console, self);
+        let mut person = self.person;
         match command {
-            Command::Import { file, allow_untrusted_signer } => {
+            WalletCommand::Import { file, allow_untrusted_signer } => {
                 import_export::import(&selector, &file, allow_untrusted_signer, &mut person, console, &prefix)
             }
-            Command::Export { file } => import_export::export(&selector, &file, &person, console),
-            Command::Lock => {
+            WalletCommand::Export { file } => import_export::export(&selector, &file, &person, console, program),
+            WalletCommand::Lock => {
                 selector.wallet.set_passphrase(Some(&person.source.read_new("New passphrase")?))?;
                 console
                     .done(&json!({ "locked": true }), "Locked the wallet. Without the passphrase, its cards are lost.")
             }
-            Command::Unlock => {
+            WalletCommand::Unlock => {
                 selector.wallet.set_passphrase(None)?;
                 console.done(&json!({ "locked": false }), "The wallet has no passphrase now.")
             }
-            Command::Pin { card, remove } => {
+            WalletCommand::Pin { card, remove } => {
                 let open = selector.wallet.card(&card)?.unlocked(&mut person)?;
                 let pin = (!remove).then(|| person.source.read_new("New PIN")).transpose()?;
                 let card = selector.set_pin(&open, pin.as_deref().map(String::as_str))?;
                 console
                     .done(&to_json(&card), format!("{} has {} PIN now.", card.name(), if remove { "no" } else { "a" }))
             }
-            Command::List => {
+            WalletCommand::List => {
                 let cards = selector.wallet.read()?.cards;
                 let issuer = |card: &StoredCard| {
                     if card.own_claims.is_some() { "self-issued".into() } else { card.issuer.clone() }
@@ -168,20 +189,20 @@ impl Arguments {
                     rows,
                 )
             }
-            Command::Show { card } => {
+            WalletCommand::Show { card } => {
                 let card = selector.wallet.card(&card)?;
                 let held = card.own_claims.as_ref().filter(|_| card.pin_digest.is_none());
                 let values =
                     held.into_iter().flatten().map(|(uri, values)| field(claims::short_name(uri), values.join(", ")));
-                console.show(&inspect::with(to_json(&card), [("claims", json!(held))]), || {
-                    inspect::fields(&card)
+                console.show(&card::with(to_json(&card), [("claims", json!(held))]), || {
+                    card::fields(&card)
                         .into_iter()
                         .chain(values)
                         .chain(card.pin_digest.as_ref().map(|_| field("PIN", "yes")))
                         .collect()
                 })
             }
-            Command::Remove { card } => {
+            WalletCommand::Remove { card } => {
                 if has_terminal() && selector.wallet.card(&card)?.own_claims.is_some() {
                     let facts = ["Without an export, this card's identity at every site is lost for good.".into()];
                     person.consent(&facts, "Remove it?")?;
@@ -189,7 +210,7 @@ impl Arguments {
                 let card = selector.wallet.remove(&card)?;
                 console.done(&to_json(&card), format!("Removed {}.", card.name()))
             }
-            Command::New { name, claims } => {
+            WalletCommand::New { name, claims } => {
                 let card = selector.new_card(&name, by_uri(&claims))?;
                 console.done(
                     &to_json(&card),
@@ -201,25 +222,28 @@ impl Arguments {
                     ),
                 )
             }
-            Command::Edit { card, name, claims } => {
+            WalletCommand::Edit { card, name, claims } => {
                 let card = selector.edit_card(&card, name.as_deref(), &by_uri(&claims), &mut person)?;
                 console.done(&to_json(&card), format!("Changed {}.", card.name()))
             }
-            Command::Roots { forget: None } => roots::list(&selector, console),
-            Command::Roots { forget: Some(provider) } => roots::forget(&selector, &provider, console),
-            Command::Privacy(privacy) => privacy.run(&selector, console).await,
-            Command::Enroll { url, card } => {
-                print_token(&selector.enrol(&url, &selector.wallet.card(&card)?, &mut person).await?, context)
+            WalletCommand::Roots { forget: None } => roots::list(&selector, console),
+            WalletCommand::Roots { forget: Some(provider) } => roots::forget(&selector, &provider, console),
+            WalletCommand::Privacy(privacy) => privacy.run(&selector, console).await,
+            WalletCommand::Enroll { url, card } => {
+                print_token(&selector.enrol(&url, &selector.wallet.card(&card)?, &mut person).await?, console)
             }
-            Command::Login(login) => login.run(&selector, &mut person, context).await,
-            Command::Call(call) => call.run(&selector, &mut person, context).await,
-            Command::Token(order) => order.run(&selector, &mut person, context).await,
+            WalletCommand::Login(login) => login.run(&selector, &mut person, console).await,
+            WalletCommand::Call(call) => call.run(&selector, &mut person, console).await,
+            WalletCommand::Token(order) => order.run(&selector, &mut person, console).await,
         }
     }
 
+    fn wallet_folder(&self) -> Result<PathBuf> {
+        self.wallet.clone().map_or_else(|| files::data_folder("infocard-wallet", "--wallet"), Ok)
+    }
+
     fn selector(&self, roots: Vec<Certificate>) -> Result<Selector> {
-        let wallet = Wallet::at(self.wallet.clone().map_or_else(|| data_folder("infocard-wallet", "--wallet"), Ok)?);
-        let wallet = wallet.open(|| self.person.source.read("Passphrase of the wallet"))?;
+        let wallet = Wallet::at(self.wallet_folder()?).open(|| self.person.source.read("Passphrase of the wallet"))?;
         let proof_key = self
             .proof_key
             .as_ref()

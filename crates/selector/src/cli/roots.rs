@@ -1,10 +1,10 @@
 //! `selector roots`.
 
 use anyhow::Result;
-use infocard_selector::{RememberedRoot, RootPurpose, Selector};
+use infocard_console::{Console, harmless, joined};
 use serde_json::{Value, json};
 
-use crate::cli::console::{Console, harmless, joined};
+use crate::{RememberedRoot, RootPurpose, Selector};
 
 pub fn list(selector: &Selector, console: &Console) -> Result<()> {
     let roots = selector.wallet.read()?.roots;

@@ -4,19 +4,18 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use infocard_console::{Console, files};
+use infocard_protocol::catalog;
 use infocard_protocol::claims::Wanted;
 use infocard_protocol::reference::EndpointReference;
 use infocard_protocol::saml::TokenType;
 use infocard_protocol::trust::{KeyType, TokenRequest};
 use infocard_protocol::wss::PossessedKey;
 use infocard_protocol::xml::base64;
-use infocard_provider::model::Catalog;
-use infocard_selector::Selector;
 
 use super::output::print_token;
 use super::person::Terminal;
-use crate::cli::context::Context;
-use crate::cli::files;
+use crate::Selector;
 
 #[derive(Args)]
 pub struct TokenOrder {
@@ -50,16 +49,15 @@ pub struct TokenOrder {
 }
 
 impl TokenOrder {
-    pub async fn run(self, selector: &Selector, person: &mut Terminal, context: &Context) -> Result<()> {
+    pub async fn run(self, selector: &Selector, person: &mut Terminal, console: &Console) -> Result<()> {
         let card = selector.wallet.card(&self.card)?;
         let certificates = self.rp_certificate.as_deref().map(files::certificates).transpose()?;
         let party = selector.party(&self.audience, &certificates.unwrap_or_default())?;
-        let catalog = Catalog::new(Vec::new());
         // A provider's own claim can be given by the last part of its URI.
         let uri = |claim: &String| match card.claims.iter().find(|listed| listed.uri.rsplit('/').next() == Some(claim))
         {
             Some(listed) => Ok(listed.uri.clone()),
-            None => catalog.resolve(claim).map_err(|error| anyhow::anyhow!(error.message)),
+            None => catalog::resolve(claim, []).map_err(anyhow::Error::from),
         };
         let required = self.claims.iter().map(|claim| Ok(Wanted::required(&uri(claim)?)));
         let wanted = required
@@ -81,6 +79,6 @@ impl TokenOrder {
             }
             _ => {}
         }
-        print_token(&obtained.token, context)
+        print_token(&obtained.token, console)
     }
 }
