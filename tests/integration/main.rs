@@ -20,6 +20,7 @@ mod claims;
 mod clients;
 mod commands;
 mod conformance;
+mod connect;
 mod descriptions;
 mod directory;
 mod envelopes;

@@ -6,6 +6,7 @@ mod chain;
 mod choice;
 pub mod cli;
 mod client;
+pub mod connect;
 mod credential;
 mod edit;
 mod enrol;

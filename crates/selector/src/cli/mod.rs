@@ -1,7 +1,9 @@
 //! The commands of `infocard selector`, which are also those of the program `infocard-selector`.
 
 mod certificate_file;
+mod connect;
 mod import_export;
+mod options;
 mod output;
 mod person;
 mod privacy;
@@ -21,9 +23,9 @@ use infocard_console::flags::{grouped, pair};
 use infocard_console::{Console, card, field, files, has_terminal, joined};
 use infocard_protocol::claims::{self, Claims};
 use infocard_protocol::crypto::Certificate;
-use infocard_protocol::site::Rules;
 use serde_json::json;
 
+use self::options::SelectorOptions;
 use self::output::{CommandPrefix, print_token, to_json};
 pub use self::person::Terminal;
 pub use self::program::Program;
@@ -38,33 +40,14 @@ pub struct Arguments {
     command: Command,
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Selector options")]
-struct SelectorOptions {
-    /// The wallet's folder [default: infocard-wallet in your data folder]
-    #[arg(long, env = "INFOCARD_WALLET", value_name = "DIR")]
-    wallet: Option<PathBuf>,
-    /// A root to trust, for TLS and for cards' signers, besides the system's. It is remembered for a provider that
-    /// needs it
-    #[arg(long, value_name = "FILE")]
-    ca: Vec<PathBuf>,
-    /// The version of the profile by which sites are identified. PPIDs depend on it
-    #[arg(long, default_value = "1.5", value_name = "VERSION")]
-    rules: Rules,
-    /// Accept RSA keys from 1,024 bits
-    #[arg(long)]
-    allow_weak_keys: bool,
-    /// An RSA key to use as the public proof key [default: a new one for each token]
-    #[arg(long, value_name = "FILE")]
-    proof_key: Option<PathBuf>,
-    #[command(flatten)]
-    person: Terminal,
-}
-
 #[derive(Subcommand)]
 enum Command {
     #[command(flatten)]
     OnWallet(WalletCommand),
+    /// Let your browsers use this wallet, and unpack their extension
+    Connect(connect::Connect),
+    /// Remove what `connect` wrote. The wallet stays
+    Disconnect(connect::Scope),
 }
 
 // The commands that open the wallet, and so may ask for its passphrase.
@@ -142,6 +125,8 @@ impl Arguments {
     pub async fn run(self, program: Program, console: &Console) -> Result<()> {
         match self.command {
             Command::OnWallet(command) => self.options.run(command, program, console).await,
+            Command::Connect(connect) => connect.run(&self.options, program, console),
+            Command::Disconnect(scope) => scope.disconnect(console),
         }
     }
 }
@@ -236,10 +221,6 @@ impl SelectorOptions {
             WalletCommand::Call(call) => call.run(&selector, &mut person, console).await,
             WalletCommand::Token(order) => order.run(&selector, &mut person, console).await,
         }
-    }
-
-    fn wallet_folder(&self) -> Result<PathBuf> {
-        self.wallet.clone().map_or_else(|| files::data_folder("infocard-wallet", "--wallet"), Ok)
     }
 
     fn selector(&self, roots: Vec<Certificate>) -> Result<Selector> {

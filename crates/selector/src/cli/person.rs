@@ -27,15 +27,15 @@ pub struct Terminal {
     user: Option<String>,
     /// Your certificate, for a card that needs one: PEM, or PKCS #12 with its key
     #[arg(long, value_name = "FILE")]
-    certificate: Option<PathBuf>,
+    pub(super) certificate: Option<PathBuf>,
     /// That certificate's private key, if it is in another file
     #[arg(long, value_name = "FILE", requires = "certificate")]
-    key: Option<PathBuf>,
+    pub(super) key: Option<PathBuf>,
     #[command(flatten)]
-    smart_cards: SmartCards,
+    pub(super) smart_cards: SmartCards,
     /// The language in which a token's claims and privacy notices are shown [default: your locale's]
     #[arg(long, value_name = "TAG")]
-    language: Option<String>,
+    pub(super) language: Option<String>,
     /// Standard input gives it only once, and a card may list several endpoints.
     #[arg(skip)]
     password: Option<Zeroizing<String>>,

@@ -12,10 +12,10 @@ use crate::smart_card::{Reader, SmartCard, Wanted};
 pub struct SmartCards {
     /// The PKCS #11 library of the smart card that holds your certificate's key
     #[arg(long = "pkcs11-module", value_name = "FILE", conflicts_with = "key")]
-    module: Option<PathBuf>,
+    pub(super) module: Option<PathBuf>,
     /// That smart card's label [default: the one that has the certificate]
     #[arg(long = "pkcs11-token", value_name = "LABEL", requires = "module")]
-    label: Option<String>,
+    pub(super) label: Option<String>,
     /// Why a login failed. A card may list several endpoints, and a few wrong PINs lock a smart card.
     #[arg(skip)]
     refusal: Option<String>,
