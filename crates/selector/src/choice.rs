@@ -2,10 +2,8 @@
 
 use infocard_protocol::card::AppliesTo;
 use infocard_protocol::claims;
-use infocard_protocol::trust::{KeyType, TokenRequest};
+use infocard_protocol::trust::TokenRequest;
 
-use super::managed::check_match;
-use super::proof_key::symmetric_bits;
 use super::requirement::TokenRequirement;
 use super::wallet::{Contents, StoredCard};
 use super::{Error, Person, Selector};
@@ -53,6 +51,10 @@ impl Selector {
             Some(visit) => format!("  You last sent it a token at {:.0}.", visit.time),
             None => "  This is your first visit.".into(),
         });
+        if let Some(former) = self.former_identity(&requirement.party, contents) {
+            let name = former.organization.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
+            facts.push(format!("  WARNING: this host had another identity when you last used it{name}."));
+        }
         if requirement.party.certificate().is_none() {
             facts.push("  It has no RSA certificate, so the selector cannot encrypt a token to it.".into());
         }
@@ -89,25 +91,6 @@ impl Selector {
         let (offered, lines): (Vec<_>, Vec<_>) = cards.iter().filter_map(offer).unzip();
         let (card, at) = offered.get(person.choose_card(&lines)?).copied().ok_or(Error::Declined)?;
         Ok((card, alternatives.swap_remove(at)))
-    }
-
-    pub(super) fn check_fits(
-        &self,
-        card: &StoredCard,
-        TokenRequirement { party, token, .. }: &TokenRequirement,
-    ) -> Result<(), Error> {
-        if let Some(issuer) = token.issuer.as_ref().filter(|issuer| !card.is_from(&issuer.address)) {
-            return Err(Error::refused(format!("the card is not from {}", issuer.address)));
-        }
-        check_match(card, &token.template)?;
-        match token.template.key_type.unwrap_or(KeyType::Public) {
-            KeyType::Bearer => Ok(()),
-            KeyType::Public => self.public_bits(&token.template).map(drop),
-            KeyType::Symmetric if card.own_claims.is_some() && party.certificate().is_none() => {
-                Err(Error::refused("a symmetric proof key needs the site's certificate"))
-            }
-            KeyType::Symmetric => symmetric_bits(&token.template).map(drop),
-        }
     }
 }
 

@@ -36,25 +36,18 @@ impl Selector {
                 let listed =
                     |own: &Identity| thumbprint.as_ref().is_none_or(|digest| own.certificate.thumbprint() == digest);
                 let offered = person.certificate(thumbprint.as_deref(), service.hint.as_deref())?;
-                offered.filter(listed).map(ClientCredential::Certificate).ok_or_else(|| {
-                    let hint = service.hint.as_deref().unwrap_or("no hint");
-                    Error::refused(format!(
-                        "the card needs a certificate that was not given with --certificate or --pkcs11-module: {hint}"
-                    ))
-                })
+                let missing = || Error::NoCertificate(service.hint.as_deref().unwrap_or("no hint").into());
+                offered.filter(listed).map(ClientCredential::Certificate).ok_or_else(missing)
             }
             CardCredential::SelfIssued { ppid } => self.backing_token(card, ppid, port, person),
         }
     }
 
     pub(super) fn other_secrets(&self, card: &StoredCard) -> Result<OtherSecrets, Error> {
-        let credentials = || card.services.iter().map(|service| &service.credential);
         let mut backing = self.wallet.read()?.cards;
-        backing.retain(|own| {
-            credentials().any(|one| matches!(one, CardCredential::SelfIssued { ppid } if own.backs(card, ppid)))
-        });
+        backing.retain(|own| own.backs_any_endpoint(card));
         Ok(OtherSecrets {
-            takes_certificate: credentials().any(|one| one.kind() == CredentialKind::Certificate),
+            takes_certificate: card.services.iter().any(|one| one.credential.kind() == CredentialKind::Certificate),
             backing,
         })
     }
@@ -82,6 +75,11 @@ impl Selector {
 }
 
 impl StoredCard {
+    pub(super) fn backs_any_endpoint(&self, managed: &Self) -> bool {
+        let mut credentials = managed.services.iter().map(|service| &service.credential);
+        credentials.any(|one| matches!(one, CardCredential::SelfIssued { ppid } if self.backs(managed, ppid)))
+    }
+
     fn backs(&self, managed: &Self, ppid: &[u8]) -> bool {
         self.own_claims.is_some() && managed.issuer_id.as_ref().is_some_and(|id| id.ppid(&self.id) == ppid)
     }

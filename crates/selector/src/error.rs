@@ -14,8 +14,33 @@ pub enum Error {
     Unreachable { address: String, cause: String },
     #[error("the service answered with the fault {}: {}", .0.code, .0.reason)]
     Fault(ReceivedFault),
+    /// Why each of a card's endpoints failed, by its address.
+    #[error("none of the card's endpoints gave a token{}", each(.0))]
+    Endpoints(Vec<(String, Error)>),
+    #[error("the wallet's passphrase is wrong")]
+    WrongPassphrase,
+    /// With the card's name.
+    #[error("the PIN of {} is wrong", xml::quoted(.0))]
+    WrongPin(String),
+    #[error("no Kerberos ticket for {principal}: {cause}")]
+    NoTicket { principal: String, cause: String },
+    /// With the card's hint.
+    #[error("the card needs a certificate that was not given with --certificate or --pkcs11-module: {0}")]
+    NoCertificate(String),
+    /// Why the person's certificate or smart card cannot be used.
+    #[error("{0}")]
+    Certificate(String),
+    /// A site's token service failed, rather than the card's provider.
+    #[error("{cause}")]
+    TokenService { address: String, cause: Box<Error> },
+    #[error("the page wants a token for another origin, {0}")]
+    ForAnotherOrigin(String),
     #[error(transparent)]
     Protocol(#[from] protocol::Error),
+}
+
+fn each(failures: &[(String, Error)]) -> String {
+    failures.iter().map(|(address, error)| format!("; {address}: {error}")).collect()
 }
 
 impl Error {

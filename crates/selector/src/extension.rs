@@ -13,4 +13,37 @@ macro_rules! files {
 }
 
 /// Each path, with `/` between its parts, and its content.
-pub const FILES: &[(&str, &[u8])] = files!["manifest.json"];
+pub const FILES: &[(&str, &[u8])] = files![
+    "manifest.json",
+    "background/index.js",
+    "background/native.js",
+    "background/senders.js",
+    "background/session.js",
+    "icons/128.png",
+    "icons/48.png",
+    "page/chooser.js",
+    "page/forms.js",
+    "page/links.js",
+    "page/main-world.js",
+    "page/tags.js",
+    "page/values.js",
+    "ui/actions.js",
+    "ui/base.css",
+    "ui/choice.js",
+    "ui/chooser.css",
+    "ui/chooser.html",
+    "ui/chooser.js",
+    "ui/dialog.js",
+    "ui/dom.js",
+    "ui/face.js",
+    "ui/guard.js",
+    "ui/host.js",
+    "ui/manager.css",
+    "ui/manager.html",
+    "ui/manager.js",
+    "ui/offer.js",
+    "ui/questions.js",
+    "ui/sheet.js",
+    "ui/site.js",
+    "ui/trouble.js",
+];

@@ -2,11 +2,22 @@
 
 use infocard_protocol::card::{AppliesTo, CardCredential, SignedCard};
 use infocard_protocol::claims;
+use infocard_protocol::xml::quoted;
 
+use super::person::{NewCard, SignerTrust};
 use super::remembered_root::{self, RootPurpose};
 use super::roots::{NewRoots, Signer};
 use super::wallet::{CardDocument, Contents, StoredCard};
 use super::{Error, Person, Selector};
+
+/// What becomes of a card whose signer no trusted root vouches for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum UnknownSigner {
+    Refused,
+    KnownByKey,
+    /// If the card brings its root, the person may trust that for this provider. Otherwise as [`Self::KnownByKey`].
+    OffersRoot,
+}
 
 impl Selector {
     /// A signer that no root vouches for is refused unless `allow_untrusted`, and is then known by its key alone.
@@ -16,6 +27,15 @@ impl Selector {
         allow_untrusted: bool,
         person: &mut dyn Person,
     ) -> Result<StoredCard, Error> {
+        self.add_card(file, if allow_untrusted { UnknownSigner::KnownByKey } else { UnknownSigner::Refused }, person)
+    }
+
+    pub(super) fn add_card(
+        &self,
+        file: &[u8],
+        unknown: UnknownSigner,
+        person: &mut dyn Person,
+    ) -> Result<StoredCard, Error> {
         let SignedCard { card, element, signer, issuers, .. } = SignedCard::read(file)?;
         if claims::is_self_issuer(&card.issuer) {
             return Err(Error::refused("the card is signed by a provider, but claims to be self-issued"));
@@ -23,8 +43,12 @@ impl Selector {
         if let Some(expires) = card.expires.filter(|expires| *expires <= super::now()) {
             return Err(Error::refused(format!("the card expired at {expires:.0}")));
         }
-        let Signer { id, distrust, root } = self.signer(&card.issuer, &signer, &issuers)?;
-        if let Some(cause) = distrust.as_ref().filter(|_| !allow_untrusted) {
+        let known = self.signer(&card.issuer, &signer, &issuers)?;
+        let may_offer = known.distrust.is_some() && unknown == UnknownSigner::OffersRoot;
+        let offered = may_offer.then(|| self.signer_by_own_root(&signer, &issuers)).flatten();
+        let own_root = offered.as_ref().and_then(|signer| signer.root.clone());
+        let Signer { id, distrust, root } = offered.unwrap_or(known);
+        if let Some(cause) = distrust.as_ref().filter(|_| unknown == UnknownSigner::Refused) {
             let hint = "trust its root with --ca FILE, or import it anyway with --allow-untrusted-signer";
             return Err(Error::refused(format!(
                 "the card's signer {} is not trusted: {cause}; {hint}",
@@ -37,10 +61,27 @@ impl Selector {
         let signed_by = format!("{}{}", signer.subject(), if distrust.is_some() { " (NOT trusted)" } else { "" });
         let mut facts = card_facts(&card, Some(signed_by));
         let root = root.map(|root| card.provider().root(root, purposes_of_signers_root(&card)));
-        let new = NewRoots::among(root, &self.wallet.read()?);
+        let contents = self.wallet.read()?;
+        let new = NewRoots::among(root, &contents);
+        let rival = contents.rival_of(&card);
+        facts.extend(rival.map(|rival| {
+            format!("WARNING: your card {} names the same issuer, and has another signer.", quoted(rival.name()))
+        }));
         facts.extend(new.facts());
-        person.consent(&facts, "Import this card?")?;
+        let needs_root = own_root.is_some();
+        let trust = own_root.map(SignerTrust::OwnRoot).or(distrust.map(SignerTrust::Untrusted));
+        person.accept_card(&NewCard {
+            card: &card,
+            signer: &signer,
+            trust: trust.unwrap_or(SignerTrust::Trusted),
+            rival,
+            facts,
+        })?;
         let agreed = new.agreed(person);
+        // Otherwise a root that the person has just refused could replace a card of the provider that it poses as.
+        if needs_root && agreed.is_empty() {
+            return Err(Error::Declined);
+        }
         self.wallet.update(|contents| {
             agreed.into_iter().for_each(|root| remembered_root::add(&mut contents.roots, root));
             contents.add(card)
@@ -78,6 +119,11 @@ pub(super) fn card_facts(card: &StoredCard, signed_by: Option<String>) -> Vec<St
 }
 
 impl Contents {
+    /// Anyone can write an issuer's name into a card, and then be sent the passwords that are typed for it.
+    fn rival_of(&self, card: &StoredCard) -> Option<&StoredCard> {
+        self.cards.iter().find(|other| other.is_from(&card.issuer) && other.issuer_id != card.issuer_id)
+    }
+
     /// A newer copy from the same issuer and signer replaces the older. It keeps the older's master key
     /// and salt, so that pseudonyms stay the same.
     pub(super) fn add(&mut self, mut card: StoredCard) -> Result<StoredCard, Error> {

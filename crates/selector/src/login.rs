@@ -1,16 +1,11 @@
 //! Signs in on a web page.
 
-use infocard_protocol::page::Tag;
-use infocard_protocol::policy::IssuedToken;
-use infocard_protocol::reference::EndpointReference;
-use infocard_protocol::trust::{KeyType, TokenRequest};
 use reqwest::StatusCode;
 use url::Url;
 
 use super::browser::{Browser, MOST_REDIRECTS, Page, is_web, too_many_redirects, web_address};
 use super::page::Form;
-use super::privacy::privacy_notice;
-use super::requirement::TokenRequirement;
+use super::page_request::{audience_of, requirement};
 use super::wallet::StoredCard;
 use super::{Error, Party, Person, Selector};
 
@@ -34,7 +29,7 @@ impl Selector {
         if token.is_some() { answer } else { Err(Error::Declined) }
     }
 
-    /// Who gets the token. The query stays out of its address, since a provider may be told that.
+    /// Who gets the token.
     async fn recipient(
         &self,
         browser: &Browser,
@@ -53,7 +48,7 @@ impl Selector {
             false if action.scheme() == "http" => None,
             false => browser.get(&action.join("/").unwrap_or_else(|_| action.clone())).await?.certificate,
         };
-        let address = [&action.origin().ascii_serialization(), action.path()].concat();
+        let address = audience_of(action);
         let party = match certificate {
             Some(certificate) => Party { address, site: self.identify(&certificate, &browser.issuers())?.0 },
             None => self.party(&address, &[])?,
@@ -67,20 +62,6 @@ impl Selector {
         }
         Ok(party)
     }
-}
-
-/// A browser cannot prove that it holds a key, so the token is a bearer token.
-fn requirement(party: Party, tag: &Tag, page: &Url) -> TokenRequirement {
-    let issuer = tag.issuer.as_ref().or(tag.issuer_policy.as_ref());
-    let issuer = issuer
-        .map(|issuer| EndpointReference { metadata: tag.issuer_policy.clone(), ..EndpointReference::new(issuer) });
-    let template = TokenRequest {
-        token_type: tag.token_type.clone(),
-        key_type: Some(KeyType::Bearer),
-        claims: Some(tag.claims.clone()).filter(|claims| !claims.is_empty()),
-        ..TokenRequest::default()
-    };
-    TokenRequirement { party, token: IssuedToken { issuer, template }, privacy: privacy_notice(tag, page), port: None }
 }
 
 /// Follows redirects within the site. One that leads elsewhere is left in the page for the person to see.

@@ -7,11 +7,11 @@ use infocard_protocol::claims::PPID;
 use infocard_protocol::endpoint::CredentialKind;
 use infocard_protocol::ns::IC;
 use infocard_protocol::policy::{Port, WsdlPort};
-use infocard_protocol::saml::TokenType;
 use infocard_protocol::trust::{DisplayRequest, TokenRequest};
 
 use super::error::any_of;
 use super::http::Http;
+use super::misfit::check_match;
 use super::remembered_root::RootPurpose;
 use super::roots::NewRoots;
 use super::wallet::StoredCard;
@@ -52,14 +52,15 @@ impl Selector {
                 Err(error) => {
                     password_was_wrong |=
                         is_password && matches!(&error, Error::Fault(fault) if fault.code == "FailedAuthentication");
-                    failures.push((service, error));
+                    failures.push((service.endpoint.address.clone(), error));
                 }
                 obtained => return obtained,
             }
         }
-        let each = failures.iter().map(|(service, error)| format!("; {}: {error}", service.endpoint.address));
-        let summary = format!("none of the card's endpoints gave a token{}", each.collect::<String>());
-        Err(failures.pop().filter(|_| failures.is_empty()).map_or(Error::Refused(summary), |(_, only)| only))
+        Err(match <[_; 1]>::try_from(failures) {
+            Ok([(_, only)]) => only,
+            Err(failures) => Error::Endpoints(failures),
+        })
     }
 
     fn request(&self, card: &StoredCard, party: &Party, policy: &TokenRequest) -> Result<TokenRequest, Error> {
@@ -153,30 +154,4 @@ fn with_certificate(mut port: Port, service: &TokenService) -> Result<Port, Erro
         return Err(Error::refused("the service publishes no certificate, in its metadata or in the card"));
     }
     Ok(port)
-}
-
-/// Whether a card can meet a policy, by what the card lists.
-pub(super) fn check_match(card: &StoredCard, policy: &TokenRequest) -> Result<(), Error> {
-    if let Some(expires) = card.expires.filter(|expires| *expires <= super::now()) {
-        return Err(Error::refused(format!("the card expired at {expires:.0}; download it again")));
-    }
-    if card.own_claims.is_none() && card.applies_to == AppliesTo::Never && policy.applies_to.is_some() {
-        return Err(Error::refused(
-            "the relying party wants to be named to the provider, and this card never names one",
-        ));
-    }
-    if card.own_claims.is_some() && policy.foreign_claims.as_ref().is_some_and(|claims| !claims.is_understood()) {
-        return Err(Error::refused("a self-issued card cannot answer claims in another dialect"));
-    }
-    let same =
-        |a: &str, b: &str| a == b || TokenType::from_uri(a).is_some_and(|kind| Some(kind) == TokenType::from_uri(b));
-    if let Some(uri) = policy.token_type.as_ref().filter(|uri| !card.token_types.iter().any(|listed| same(listed, uri)))
-    {
-        return Err(Error::refused(format!("the card does not offer the token type {uri}")));
-    }
-    let mut required = policy.claims.iter().flatten().filter(|claim| !claim.optional);
-    match required.find(|claim| !card.offers(&claim.uri)) {
-        Some(claim) => Err(Error::refused(format!("the card does not offer the required claim {}", claim.uri))),
-        None => Ok(()),
-    }
 }

@@ -1,15 +1,14 @@
 //! A token that the selector has obtained, and its release to the relying party.
 
-use infocard_protocol::claims::PPID;
 use infocard_protocol::crypto::{Certificate, Cipher};
 use infocard_protocol::ns::{SAML1, SAML2, XENC};
 use infocard_protocol::saml::TokenType;
-use infocard_protocol::site::site_specific_id;
 use infocard_protocol::trust::DisplayToken;
 use infocard_protocol::wss::{ClientCredential, PossessedKey};
 use infocard_protocol::xml::Element;
 use infocard_protocol::xmlsec::encrypt_element;
 
+use super::person::{Release, Source};
 use super::{Error, Party, Person};
 
 /// A token, ready for its relying party.
@@ -35,12 +34,10 @@ impl Obtained {
 pub(super) fn release(
     obtained: Obtained,
     party: &Party,
-    source: String,
+    source: Source<'_>,
     person: &mut dyn Person,
 ) -> Result<Obtained, Error> {
-    let mut facts = vec![format!("To:   {party}"), source];
-    facts.extend(describe(obtained.display.as_ref()));
-    person.consent(&facts, "Release this token?")?;
+    person.release(&Release { party, source, display: obtained.display.as_ref() })?;
     Ok(Obtained { token: encrypted_for(obtained.token, party.certificate())?, ..obtained })
 }
 
@@ -56,17 +53,4 @@ pub(super) fn encrypted_for(token: Element, recipient: Option<&Certificate>) -> 
 
 fn is_encrypted(token: &Element) -> bool {
     token.is(XENC, "EncryptedData") || token.is(SAML2, "EncryptedAssertion")
-}
-
-fn describe(display: Option<&DisplayToken>) -> Vec<String> {
-    let Some(display) = display else { return vec!["The provider does not say what the token holds.".into()] };
-    let claims = display.claims.iter().map(|shown| {
-        let short = site_specific_id(&shown.value).filter(|_| shown.claim.uri == PPID);
-        format!(
-            "  {}: {}",
-            shown.claim.tag.as_ref().unwrap_or(&shown.claim.uri),
-            short.as_ref().unwrap_or(&shown.value)
-        )
-    });
-    claims.chain(display.text.iter().map(|text| format!("  {text}"))).collect()
 }

@@ -49,6 +49,20 @@ impl Selector {
 }
 
 impl Party {
+    /// With the port, unless that is the scheme's usual one.
+    pub(super) fn host(&self) -> String {
+        host_and_port(&self.address)
+    }
+
+    /// Only from a trusted certificate that is made out to the party's host.
+    pub(super) fn organization(&self) -> Option<&str> {
+        self.own_certificate()?.subject().get("O")
+    }
+
+    pub(super) fn own_certificate(&self) -> Option<&Certificate> {
+        self.site.certificate().filter(|_| matches!(self.site, Site::Trusted(_)) && !self.has_anothers_certificate())
+    }
+
     /// The certificate that tokens are encrypted to.
     pub fn certificate(&self) -> Option<&Certificate> {
         self.site.certificate().filter(|certificate| certificate.key().is_ok())
@@ -80,6 +94,12 @@ impl Party {
             _ => Ok(()),
         }
     }
+}
+
+/// An address that has no host is given whole.
+pub(super) fn host_and_port(address: &str) -> String {
+    let port = url::Url::parse(address).ok().and_then(|url| url.port()).map(|port| format!(":{port}"));
+    host_of(address).map_or_else(|| address.into(), |host| host + &port.unwrap_or_default())
 }
 
 /// The common name counts only in a certificate that lists no hosts.

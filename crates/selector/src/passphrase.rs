@@ -33,7 +33,7 @@ impl WalletKey {
 
     pub fn of(locked: &Locked, passphrase: &str) -> Result<Self, Error> {
         let key = Some(Self::derive(passphrase, &locked.salt)?).filter(|key| key.fits(locked));
-        key.ok_or_else(|| Error::refused("the wallet's passphrase is wrong"))
+        key.ok_or(Error::WrongPassphrase)
     }
 
     /// Normalises the passphrase first, because another keyboard may give other code points for the same letters.

@@ -1,10 +1,14 @@
 //! What the selector tells and asks its user.
 
-use infocard_protocol::crypto::Identity;
+use infocard_protocol::claims::PPID;
+use infocard_protocol::crypto::{Certificate, Identity};
 use infocard_protocol::endpoint::CredentialKind;
+use infocard_protocol::site::site_specific_id;
+use infocard_protocol::trust::{DisplayClaim, DisplayToken};
 use zeroize::Zeroizing;
 
 use super::Error;
+use super::party::Party;
 use super::wallet::StoredCard;
 
 /// The person at the selector.
@@ -24,6 +28,16 @@ pub trait Person: Send {
     /// Asks about a party other than the one that the person named. Consent that was given beforehand does not cover
     /// it.
     fn consent_to_another_party(&mut self, facts: &[String], question: &str) -> Result<(), Error>;
+
+    /// Shows what a token says, and asks whether its party may have it.
+    fn release(&mut self, release: &Release<'_>) -> Result<(), Error> {
+        self.consent(&release.facts(), "Release this token?")
+    }
+
+    /// Shows a managed card with its signer, and asks whether it may go into the wallet.
+    fn accept_card(&mut self, new: &NewCard<'_>) -> Result<(), Error> {
+        self.consent(&new.facts, "Import this card?")
+    }
 
     /// For a card that leaves the user name out.
     fn user_name(&mut self) -> Result<String, Error>;
@@ -55,4 +69,60 @@ pub struct OtherSecrets {
     pub takes_certificate: bool,
     /// The self-issued cards that back the card.
     pub backing: Vec<StoredCard>,
+}
+
+/// A token that is about to go to a party.
+pub struct Release<'a> {
+    pub party: &'a Party,
+    pub source: Source<'a>,
+    pub display: Option<&'a DisplayToken>,
+}
+
+pub enum Source<'a> {
+    Card(&'a StoredCard),
+    /// With its address.
+    TokenService(&'a str),
+}
+
+/// A managed card that is about to go into the wallet.
+pub struct NewCard<'a> {
+    pub card: &'a StoredCard,
+    pub signer: &'a Certificate,
+    pub trust: SignerTrust,
+    /// A card in the wallet that names the same issuer, and has another signer.
+    pub rival: Option<&'a StoredCard>,
+    /// All that the person should know, one fact a line.
+    pub facts: Vec<String>,
+}
+
+pub enum SignerTrust {
+    Trusted,
+    /// Only this root, which came with the card, vouches for the signer.
+    OwnRoot(Certificate),
+    /// With the cause.
+    Untrusted(String),
+}
+
+impl Release<'_> {
+    fn facts(&self) -> Vec<String> {
+        let source = match self.source {
+            Source::Card(card) => format!("Card: {}", card.name()),
+            Source::TokenService(address) => format!("From: {address}"),
+        };
+        let mut facts = vec![format!("To:   {}", self.party), source];
+        let Some(DisplayToken { claims, text, .. }) = self.display else {
+            facts.push("The provider does not say what the token holds.".into());
+            return facts;
+        };
+        facts.extend(claims.iter().map(|shown| {
+            format!("  {}: {}", shown.claim.tag.as_ref().unwrap_or(&shown.claim.uri), readable_value(shown))
+        }));
+        facts.extend(text.iter().map(|text| format!("  {text}")));
+        facts
+    }
+}
+
+/// A PPID is given in its short form.
+pub(super) fn readable_value(shown: &DisplayClaim) -> String {
+    site_specific_id(&shown.value).filter(|_| shown.claim.uri == PPID).unwrap_or_else(|| shown.value.clone())
 }

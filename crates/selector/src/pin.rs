@@ -2,7 +2,6 @@
 
 use infocard_protocol::card_store::pin::{self, Secrets};
 use infocard_protocol::claims::Claims;
-use infocard_protocol::xml::quoted;
 use zeroize::Zeroizing;
 
 use super::wallet::StoredCard;
@@ -59,7 +58,7 @@ impl StoredCard {
     fn open(&self, pin: Option<&str>) -> Result<Secrets, Error> {
         let Some(digest) = &self.pin_digest else { return Ok(self.secrets()) };
         let secrets = pin.map(|pin| pin::open(&self.secrets(), digest, pin)).transpose()?.flatten();
-        secrets.ok_or_else(|| Error::refused(format!("the PIN of {} is wrong", quoted(self.name()))))
+        secrets.ok_or_else(|| Error::WrongPin(self.name().into()))
     }
 
     fn secrets(&self) -> Secrets {

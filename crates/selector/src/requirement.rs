@@ -6,9 +6,10 @@ use infocard_protocol::policy::{IssuedToken, Port};
 use infocard_protocol::reference::EndpointReference;
 
 use super::error::any_of;
-use super::{Error, Party, Person, Selector};
+use super::{Error, Party, Selector};
 
 /// A party, and a token that it would take.
+#[derive(Clone)]
 pub struct TokenRequirement {
     pub party: Party,
     pub token: IssuedToken,
@@ -58,7 +59,7 @@ impl TokenRequirement {
         &mut self,
         next: Option<&TokenRequirement>,
         offered: impl Fn(&str) -> bool,
-        person: &mut dyn Person,
+        mut adds: impl FnMut(&str) -> Result<bool, Error>,
     ) -> Result<(), Error> {
         let Some(wanted) = &mut self.token.template.claims else { return Ok(()) };
         let is_settled = |uri: &str| {
@@ -69,7 +70,7 @@ impl TokenRequirement {
         wanted.retain(|claim| !claim.optional || offered(&claim.uri));
         let mut kept = Vec::new();
         for claim in wanted.drain(..) {
-            if !claim.optional || is_settled(&claim.uri) || person.adds_claim(&claim.uri)? {
+            if !claim.optional || is_settled(&claim.uri) || adds(&claim.uri)? {
                 kept.push(claim);
             }
         }

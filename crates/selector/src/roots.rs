@@ -49,12 +49,20 @@ impl Selector {
             });
         }
         let by_remembered = |root: RememberedRoot| {
-            let store = TrustStore::new(std::slice::from_ref(&root.certificate)).ok()?;
-            let id = Site::Trusted(store.verify(leaf, others, super::now()).ok()?).id(self.options.rules);
-            let counts = root.provider == ProviderId::new(issuer, Some(&id)) && root.is_for_signer();
-            counts.then_some(Signer { id, distrust: None, root: Some(root.certificate) })
+            let signer = self.signer_under(&root.certificate, leaf, others)?;
+            (root.provider == ProviderId::new(issuer, Some(&signer.id)) && root.is_for_signer()).then_some(signer)
         };
         Ok(self.wallet.read()?.roots.into_iter().find_map(by_remembered).unwrap_or(Signer { id, distrust, root: None }))
+    }
+
+    /// Who the signer would be if the root that it sends along were trusted.
+    pub(super) fn signer_by_own_root(&self, leaf: &Certificate, others: &[Certificate]) -> Option<Signer> {
+        self.signer_under(leaf.chain_in(others).last().filter(|root| *root != leaf)?, leaf, others)
+    }
+
+    fn signer_under(&self, root: &Certificate, leaf: &Certificate, others: &[Certificate]) -> Option<Signer> {
+        let path = TrustStore::new(std::slice::from_ref(root)).ok()?.verify(leaf, others, super::now()).ok()?;
+        Some(Signer { id: Site::Trusted(path).id(self.options.rules), distrust: None, root: Some(root.clone()) })
     }
 
     /// Only for requests to the host and port of `address`.

@@ -16,6 +16,7 @@ const MOST_IN_A_ROW: usize = 4;
 /// The limit on token services whose policy is fetched, over all alternatives.
 const MOST_ISSUERS_ASKED: usize = 16;
 
+#[derive(Clone)]
 pub struct IssuerChain {
     /// The requirements that a token service will meet, from the site's onwards.
     pub passed: Vec<TokenRequirement>,
@@ -27,11 +28,23 @@ pub struct Search<'a> {
     selector: &'a Selector,
     cards: &'a [StoredCard],
     issuers_asked: usize,
+    hides_wallet: bool,
 }
 
 impl<'a> Search<'a> {
     pub fn new(selector: &'a Selector, cards: &'a [StoredCard]) -> Self {
-        Self { selector, cards, issuers_asked: 0 }
+        Self { selector, cards, issuers_asked: 0, hides_wallet: false }
+    }
+
+    /// A policy is fetched only when no card fits, so whoever serves it learns that. This asks the person first, except
+    /// where the site's own issuer serves its policy itself.
+    pub fn hiding_wallet(self) -> Self {
+        Self { hides_wallet: true, ..self }
+    }
+
+    /// Whether any issuer's policy was wanted.
+    pub fn has_asked(&self) -> bool {
+        self.issuers_asked > 0
     }
 
     /// An alternative that a card meets comes before one that needs a token service. `depth` is the number of token
@@ -92,7 +105,15 @@ impl<'a> Search<'a> {
         if self.issuers_asked > MOST_ISSUERS_ASKED {
             return Err(Error::refused(format!("the site names more than {MOST_ISSUERS_ASKED} token services in all")));
         }
-        let ports = self.token_service(issuer, person).await?;
+        let policy = issuer.metadata.clone().unwrap_or_else(|| usual_policy_address(&issuer.address));
+        if self.hides_wallet && (depth > 0 || !is_same_origin(&policy, &issuer.address)) {
+            let facts = [
+                format!("The site wants a card from {}, and you have none.", issuer.address),
+                format!("{policy} may name other cards that will do. Asking there tells it that you have none."),
+            ];
+            person.consent_to_another_party(&facts, "Ask for other cards?")?;
+        }
+        let ports = self.token_service(issuer, &policy, person).await?;
         if depth == MOST_IN_A_ROW {
             return Err(Error::refused(format!("the site names more than {MOST_IN_A_ROW} token services in a row")));
         }
@@ -101,13 +122,17 @@ impl<'a> Search<'a> {
     }
 
     /// The endpoint that the site names, or else any that takes a token. All are at one origin.
-    async fn token_service(&self, issuer: &EndpointReference, person: &mut dyn Person) -> Result<Vec<Port>, Error> {
-        let policy = issuer.metadata.clone().unwrap_or_else(|| usual_policy_address(&issuer.address));
+    async fn token_service(
+        &self,
+        issuer: &EndpointReference,
+        policy: &str,
+        person: &mut dyn Person,
+    ) -> Result<Vec<Port>, Error> {
         let no_way = |cause: String| {
             let subject = if let [card] = self.cards { format!("{} is not", card.name()) } else { "no card is".into() };
             Error::refused(format!("{subject} from {}, and {cause}", issuer.address))
         };
-        let described = self.selector.http.ports(&policy).await;
+        let described = self.selector.http.ports(policy).await;
         let described = described.map_err(|cause| no_way(format!("its policy cannot be read: {cause}")))?;
         let is_named = |port: &Port| normalise(&port.reference.address) == normalise(&issuer.address);
         let mut ports: Vec<_> = described
@@ -121,7 +146,7 @@ impl<'a> Search<'a> {
         let best = ports.first().ok_or_else(|| no_way("that issuer takes no other's token".into()))?;
         let (named, address) = (is_named(best), best.reference.address.clone());
         ports.retain(|port| is_named(port) == named && is_same_origin(&port.reference.address, &address));
-        if !is_same_origin(&address, &policy) {
+        if !is_same_origin(&address, policy) {
             let facts = [format!("The policy at {policy} names a token service elsewhere: {address}")];
             person.consent_to_another_party(&facts, "Send your token there?")?;
         }

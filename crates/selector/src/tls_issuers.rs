@@ -12,12 +12,30 @@ use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme
 #[derive(Clone, Debug, Default)]
 pub struct SeenIssuers(Arc<Mutex<Vec<Handshake>>>);
 
-#[derive(Debug)]
-struct Handshake {
+#[derive(Clone, Debug)]
+pub(super) struct Handshake {
     name: ServerName<'static>,
     time: UnixTime,
-    own: CertificateDer<'static>,
-    issuers: Vec<CertificateDer<'static>>,
+    pub own: CertificateDer<'static>,
+    pub issuers: Vec<CertificateDer<'static>>,
+}
+
+impl Handshake {
+    pub fn new(
+        own: &CertificateDer<'_>,
+        issuers: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        time: UnixTime,
+    ) -> Self {
+        let issuers = issuers.iter().map(|der| der.clone().into_owned()).collect();
+        Self { name: name.to_owned(), time, own: own.clone().into_owned(), issuers }
+    }
+
+    /// Whether a client with these roots would have accepted the server.
+    pub fn passes(&self, roots: &[Certificate]) -> bool {
+        verifier(roots)
+            .is_some_and(|by| by.verify_server_cert(&self.own, &self.issuers, &self.name, &[], self.time).is_ok())
+    }
 }
 
 impl SeenIssuers {
@@ -37,12 +55,8 @@ impl SeenIssuers {
 
     /// Those of the `further` roots that vouched for a server for which none of the `usual` ones does.
     pub fn roots_needed(&self, usual: &[Certificate], further: &[Certificate]) -> Vec<Certificate> {
-        let passes = |one: &Handshake, roots: &[Certificate]| {
-            verifier(roots)
-                .is_some_and(|by| by.verify_server_cert(&one.own, &one.issuers, &one.name, &[], one.time).is_ok())
-        };
         let needed = |one: &Handshake| {
-            further.iter().find(|root| passes(one, std::slice::from_ref(root))).filter(|_| !passes(one, usual)).cloned()
+            further.iter().find(|root| one.passes(std::slice::from_ref(root))).filter(|_| !one.passes(usual)).cloned()
         };
         self.handshakes().iter().filter_map(needed).collect()
     }
@@ -74,12 +88,7 @@ impl ServerCertVerifier for RecordingVerifier {
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
         let verified = self.usual.verify_server_cert(own, issuers, name, ocsp, now)?;
-        self.seen.handshakes().push(Handshake {
-            name: name.to_owned(),
-            time: now,
-            own: own.clone().into_owned(),
-            issuers: issuers.iter().map(|der| der.clone().into_owned()).collect(),
-        });
+        self.seen.handshakes().push(Handshake::new(own, issuers, name, now));
         Ok(verified)
     }
 

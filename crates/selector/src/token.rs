@@ -4,6 +4,7 @@ use infocard_protocol::trust::TokenRequest;
 
 use super::managed::sends_pseudonym;
 use super::obtained::release;
+use super::person::Source;
 use super::wallet::StoredCard;
 use super::{Error, Obtained, Party, Person, Selector};
 
@@ -22,7 +23,7 @@ impl Selector {
             Some(_) => self.self_issued_token(card, party, policy)?,
             None => self.managed_token(card, party, policy, person).await?,
         };
-        let released = release(obtained, party, format!("Card: {}", card.name()), person)?;
+        let released = release(obtained, party, Source::Card(card), person)?;
         if card.own_claims.is_some() || sends_pseudonym(card, policy) {
             self.note_host_rule(party, person)?;
         }

@@ -5,7 +5,7 @@ use infocard_protocol::crypto::sha256;
 use infocard_protocol::site::SiteId;
 
 use super::requirement::TokenRequirement;
-use super::wallet::{Contents, StoredCard, Visit};
+use super::wallet::{Contents, KnownHost, StoredCard, Visit};
 use super::{Error, Party, Person, Selector};
 
 impl Selector {
@@ -14,7 +14,7 @@ impl Selector {
         Ok(self.site_id_in(party, &self.wallet.read()?))
     }
 
-    fn site_id_in(&self, party: &Party, contents: &Contents) -> SiteId {
+    pub(super) fn site_id_in(&self, party: &Party, contents: &Contents) -> SiteId {
         self.id_by_host(party, contents).unwrap_or_else(|| party.site.id(self.options.rules))
     }
 
@@ -45,13 +45,22 @@ impl Selector {
             let mut cards = contents.visits.remove(&key).map(|visit| visit.cards).unwrap_or_default();
             cards.insert(card.id.clone());
             let privacy_version = requirement.privacy.as_ref().and_then(|notice| notice.version);
-            contents.visits.insert(key, Visit { time: super::now(), privacy_version, cards });
+            let (time, host) = (super::now(), contents.history.entry(requirement.party.host()).or_default());
+            host.organization = requirement.party.organization().map(str::to_owned);
+            host.identities.insert(key.clone());
+            host.cards.insert(card.id.clone(), time);
+            contents.visits.insert(key, Visit { time, privacy_version, cards });
             Ok(())
         })
     }
 
     pub(super) fn last_visit<'a>(&self, party: &Party, contents: &'a Contents) -> Option<&'a Visit> {
         contents.visits.get(&self.visit_key(party, contents))
+    }
+
+    /// What the party's host was when it was last used, if it now has an identity that it never had.
+    pub(super) fn former_identity<'a>(&self, party: &Party, contents: &'a Contents) -> Option<&'a KnownHost> {
+        contents.history.get(&party.host()).filter(|known| !known.identities.contains(&self.visit_key(party, contents)))
     }
 
     /// A site is the same for as long as it gets the same PPIDs. But anyone can publish another's certificate or

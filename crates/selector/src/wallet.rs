@@ -33,7 +33,7 @@ pub struct Wallet {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Contents {
     pub cards: Vec<StoredCard>,
-    /// By the hash that identifies a site. Its name is not kept.
+    /// By the hash that identifies a site.
     #[serde(default)]
     pub visits: BTreeMap<String, Visit>,
     /// The XML of what imported stores held beside their cards.
@@ -44,6 +44,19 @@ pub struct Contents {
     /// The hashes of the sites that have been identified by their host, because their certificate had no name.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub known_by_host: BTreeSet<String>,
+    /// Where cards were used, by host and port. No identity depends on it, so it needs no version of its own.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub history: BTreeMap<String, KnownHost>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct KnownHost {
+    /// The keys in [`Contents::visits`] of the identities under which it got a token.
+    pub identities: BTreeSet<String>,
+    /// That of the latest.
+    pub organization: Option<String>,
+    /// When each card was last used there, by its id.
+    pub cards: BTreeMap<String, Timestamp>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -105,6 +118,10 @@ impl Wallet {
             Some((_, Some(locked))) => Ok(Self { key: Some(WalletKey::of(&locked, &passphrase()?)?), ..self }),
             _ => Ok(self),
         }
+    }
+
+    pub fn has_passphrase(&self) -> bool {
+        self.key.is_some()
     }
 
     /// Sets, changes or removes the passphrase.
@@ -211,12 +228,18 @@ impl Wallet {
             if !contents.cards.iter().any(|other| other.provider() == card.provider()) {
                 contents.roots.retain(|root| root.provider != card.provider());
             }
+            contents.forget_uses(&card.id);
             Ok(card)
         })
     }
 }
 
 impl Contents {
+    /// A host that no other card was used at leaves the history with it.
+    pub(super) fn forget_uses(&mut self, card_id: &str) {
+        self.history.retain(|_, host| host.cards.remove(card_id).is_none() || !host.cards.is_empty());
+    }
+
     /// The oldest format that holds all of it. A program that knows only version 1 would drop the fields of
     /// version 2 when it writes, so it must refuse a wallet that has them, and need not refuse any other.
     fn version(&self) -> u32 {

@@ -6,6 +6,7 @@ mod cipher;
 mod digest;
 mod files;
 pub mod kerberos;
+mod logotype;
 pub mod password;
 mod paths;
 #[cfg(feature = "pkcs11")]
@@ -21,6 +22,7 @@ pub use certificate::Certificate;
 pub use cipher::Cipher;
 pub use digest::{Digest, Hash, IncrementalDigest, p_sha1, same, sha1, sha256};
 pub use files::{Bundle, Identity, PemBlock, pem_blocks, read_certificate, read_certificates};
+pub use logotype::Logotype;
 pub use paths::TrustStore;
 pub use rsa::{ExternalKeys, KeySizes, PrivateKey, PublicKey};
 #[cfg(feature = "sealing")]

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
-use infocard_console::{Console, files, say};
+use infocard_console::{Console, say};
 use serde_json::{Value, json};
 
 use super::options::SelectorOptions;
@@ -35,7 +35,7 @@ impl Connect {
     pub fn run(self, options: &SelectorOptions, program: Program, console: &Console) -> Result<()> {
         let places = self.scope.places()?;
         let path = std::env::current_exe().context("cannot find this program's own file")?;
-        let roots = options.ca.iter().map(|file| files::certificates(file)).collect::<Result<Vec<_>>>()?.concat();
+        let roots = options.roots()?;
         let command = host_command(&path, program, options, &places)?;
         Connection { command, roots, extension_ids: self.extension_ids }.write(&places)?;
         if places.for_all_users && is_closed_to_others(&path) {

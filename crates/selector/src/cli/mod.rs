@@ -2,6 +2,7 @@
 
 mod certificate_file;
 mod connect;
+mod host;
 mod import_export;
 mod options;
 mod output;
@@ -30,7 +31,7 @@ use self::output::{CommandPrefix, print_token, to_json};
 pub use self::person::Terminal;
 pub use self::program::Program;
 use crate::wallet::{StoredCard, Wallet};
-use crate::{Options, Person, Selector};
+use crate::{Person, Selector};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -48,6 +49,9 @@ enum Command {
     Connect(connect::Connect),
     /// Remove what `connect` wrote. The wallet stays
     Disconnect(connect::Scope),
+    /// Serve one window of the browser extension on standard input and output
+    #[command(hide = true)]
+    Host(host::HostArguments),
 }
 
 // The commands that open the wallet, and so may ask for its passphrase.
@@ -127,6 +131,7 @@ impl Arguments {
             Command::OnWallet(command) => self.options.run(command, program, console).await,
             Command::Connect(connect) => connect.run(&self.options, program, console),
             Command::Disconnect(scope) => scope.disconnect(console),
+            Command::Host(host) => host.run(&self.options).await,
         }
     }
 }
@@ -225,19 +230,7 @@ impl SelectorOptions {
 
     fn selector(&self, roots: Vec<Certificate>) -> Result<Selector> {
         let wallet = Wallet::at(self.wallet_folder()?).open(|| self.person.source.read("Passphrase of the wallet"))?;
-        let proof_key = self
-            .proof_key
-            .as_ref()
-            .map(|path| anyhow::Ok(files::bundle([path], Default::default())?.key()?))
-            .transpose()?;
-        let options = Options {
-            roots,
-            rules: self.rules,
-            allow_weak_keys: self.allow_weak_keys,
-            language: self.person.language(),
-            proof_key,
-        };
-        Ok(Selector::new(wallet, options)?)
+        Ok(Selector::new(wallet, self.options(roots)?)?)
     }
 }
 

@@ -5,9 +5,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use infocard_console::files;
+use infocard_protocol::crypto::Certificate;
 use infocard_protocol::site::Rules;
 
 use super::person::Terminal;
+use crate::Options;
 
 #[derive(Args)]
 #[command(next_help_heading = "Selector options")]
@@ -35,5 +37,25 @@ pub struct SelectorOptions {
 impl SelectorOptions {
     pub fn wallet_folder(&self) -> Result<PathBuf> {
         self.wallet.clone().map_or_else(|| files::data_folder("infocard-wallet", "--wallet"), Ok)
+    }
+
+    /// Those of all `--ca` files.
+    pub fn roots(&self) -> Result<Vec<Certificate>> {
+        Ok(self.ca.iter().map(|file| files::certificates(file)).collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    pub fn options(&self, roots: Vec<Certificate>) -> Result<Options> {
+        let proof_key = self
+            .proof_key
+            .as_ref()
+            .map(|path| anyhow::Ok(files::bundle([path], Default::default())?.key()?))
+            .transpose()?;
+        Ok(Options {
+            roots,
+            rules: self.rules,
+            allow_weak_keys: self.allow_weak_keys,
+            language: self.person.language(),
+            proof_key,
+        })
     }
 }

@@ -41,7 +41,7 @@ pub fn initiate(service_principal: &str) -> Result<Initiated, Error> {
         }
         let result = match keys.as_ref().filter(|keys| major == 0 && keys.count > 0) {
             Some(keys) => Ok(Initiated { token: copy(&token), key: Secret::new(copy(&*keys.elements)) }),
-            None => Err(Error::refused(format!("no Kerberos ticket for {service_principal}: {}", gss_message(minor)))),
+            None => Err(Error::NoTicket { principal: service_principal.into(), cause: gss_message(minor) }),
         };
         gss::gss_release_buffer_set(&mut minor, &mut keys);
         gss::gss_release_buffer(&mut minor, &mut token);

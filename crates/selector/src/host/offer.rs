@@ -1,0 +1,128 @@
+//! The window's first screen: who is asking, which cards fit, and what each would send.
+
+use std::cmp::Reverse;
+
+use infocard_protocol::card::AppliesTo;
+use infocard_protocol::claims::{self, PPID, Wanted};
+use infocard_protocol::site::{Site, site_specific_id};
+use infocard_protocol::xml::base64;
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::cards;
+use super::credentials::{CertificateSource, ways};
+use crate::misfit::Misfit;
+use crate::requirement::TokenRequirement;
+use crate::route::IssuerChain;
+use crate::wallet::{Contents, StoredCard};
+use crate::{Error, Selector};
+
+/// The wallet as the person was shown it. A token is made from these cards, and not from what the file holds by then.
+pub(super) struct Offer<'a> {
+    pub selector: &'a Selector,
+    pub certificate: &'a CertificateSource,
+    pub contents: Contents,
+    pub chain: IssuerChain,
+}
+
+impl Offer<'_> {
+    /// The cards that fit come first, and of those the one that was last used here.
+    pub fn cards(&self, site: &TokenRequirement) -> Result<Vec<Value>, Error> {
+        let known = self.contents.history.get(&site.party.host());
+        let visit = self.selector.last_visit(&site.party, &self.contents);
+        let mut rows = Vec::new();
+        for card in &self.contents.cards {
+            let time = known.and_then(|host| host.cards.get(&card.id)).copied();
+            // The same organization may have got the card at another of its hosts.
+            let was_used = visit.is_some_and(|visit| visit.cards.contains(&card.id));
+            let met = self.met_by(card);
+            let face = cards::face(card);
+            let row = match &met {
+                Ok(met) => json!({
+                    "face": face,
+                    "used": was_used,
+                    "claims": self.claims(card, met)?,
+                    "ways": ways(card, &self.contents.cards, self.certificate),
+                    "tellsProvider": card.own_claims.is_none() && card.applies_to == AppliesTo::Required,
+                }),
+                Err(misfit) => json!({ "face": face, "misfit": explain(misfit, card) }),
+            };
+            rows.push(((met.is_err(), Reverse((time, was_used)), Reverse(self.last_use(card))), row));
+        }
+        rows.sort_by_key(|(order, _)| *order);
+        Ok(rows.into_iter().map(|(_, row)| row).collect())
+    }
+
+    /// The first alternative that the card meets, or why it does not meet the first.
+    pub fn met_by(&self, card: &StoredCard) -> Result<&TokenRequirement, Misfit> {
+        let outcomes = self.chain.last.iter().map(|one| self.selector.check_fits(card, one).map(|()| one));
+        outcomes.min_by_key(Result::is_err).unwrap_or_else(|| Err(Misfit::Other("the site asks for no token".into())))
+    }
+
+    pub fn card(&self, id: &str) -> Result<&StoredCard, Error> {
+        self.contents.cards.iter().find(|card| card.id == id).ok_or_else(|| Error::refused("that card was not offered"))
+    }
+
+    /// A managed card's values are with its provider, and a PIN hides a self-issued card's.
+    pub fn claims(&self, card: &StoredCard, met: &TokenRequirement) -> Result<Value, Error> {
+        let mut wanted = self.selector.claims_wanted(card, &self.chain.passed, met)?;
+        if card.own_claims.is_some() && wanted.iter().all(|claim| claim.optional) {
+            // A self-issued token is never empty.
+            wanted.retain(|claim| claim.uri != PPID);
+            wanted.insert(0, Wanted::required(PPID));
+        }
+        let value = |uri: &str| match card.own_claims.as_ref()? {
+            _ if uri == PPID => {
+                site_specific_id(&base64(self.selector.site_id_in(&met.party, &self.contents).ppid(&card.id)))
+            }
+            held => held.get(uri).filter(|_| card.pin_digest.is_none()).map(|values| values.join(", ")),
+        };
+        let row = |Wanted { uri, optional }: &Wanted| json!({ "uri": uri, "label": cards::label(card, uri), "optional": optional, "value": value(uri) });
+        Ok(wanted.iter().map(row).collect())
+    }
+
+    fn last_use(&self, card: &StoredCard) -> Option<Timestamp> {
+        self.contents.history.values().filter_map(|host| host.cards.get(&card.id)).max().copied()
+    }
+}
+
+pub(super) fn site(
+    selector: &Selector,
+    TokenRequirement { party, privacy, .. }: &TokenRequirement,
+    contents: &Contents,
+) -> Value {
+    let visit = selector.last_visit(party, contents);
+    let subject = party.own_certificate().map(|certificate| certificate.subject());
+    let place: Vec<_> = ["L", "S", "C"].iter().filter_map(|kind| subject?.get(kind)).collect();
+    let connection = match &party.site {
+        Site::Host(_) => "plain",
+        Site::Trusted(_) if !party.has_anothers_certificate() => "trusted",
+        _ => "untrusted",
+    };
+    let privacy = privacy.as_ref().map(|notice| {
+        json!({ "url": notice.url, "changed": visit.is_some_and(|visit| visit.privacy_version != notice.version) })
+    });
+    json!({
+        "host": party.host(),
+        "connection": connection,
+        "organization": party.organization(),
+        "place": place.join(", "),
+        "visited": visit.map(|visit| visit.time),
+        "former": selector.former_identity(party, contents).map(|known| json!({ "organization": known.organization })),
+        "privacy": privacy,
+    })
+}
+
+fn explain(misfit: &Misfit, card: &StoredCard) -> String {
+    match misfit {
+        Misfit::Issuer(issuer) if claims::is_self_issuer(issuer) => "This site takes only personal cards.".into(),
+        Misfit::Issuer(issuer) => format!("This site takes only cards from {issuer}."),
+        Misfit::Expired(_) => "It has expired. Get it again from its provider.".into(),
+        Misfit::HidesParty => "This site must be named to the provider, which this card never does.".into(),
+        Misfit::Dialect | Misfit::TokenType(_) => "It cannot give the kind of token that this site wants.".into(),
+        Misfit::Claims(uris) => {
+            format!("It lacks: {}.", uris.iter().map(|uri| cards::label(card, uri)).collect::<Vec<_>>().join(", "))
+        }
+        Misfit::Other(cause) => format!("It cannot be used here: {cause}."),
+    }
+}
