@@ -16,7 +16,7 @@ use axum::extract::State;
 use axum::http::header::{COOKIE, SET_COOKIE};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{Html, IntoResponse, Redirect};
-use axum::routing::get;
+use axum::routing::{get, post};
 use axum::{Form, Router};
 use clap::Parser;
 use infocard::{ReplayGuard, SignInTag, Subject, Token, Verifier};
@@ -80,6 +80,7 @@ pub fn shop(options: &Options) -> Result<Router, Box<dyn Error>> {
     Ok(Router::new()
         .route("/", get(home))
         .route("/login", get(form).post(sign_in))
+        .route("/logout", post(sign_out))
         .route("/privacy", get("This shop forgets you when it stops."))
         .with_state(Arc::new(shop)))
 }
@@ -93,28 +94,36 @@ async fn home(State(shop): State<Arc<Shop>>, headers: HeaderMap) -> Result<Html<
             .map(Option::unwrap_or_default)
             .join(" ");
     let claim = |name: &str| customer.claim(name).unwrap_or("not given");
-    let Ok(text) =
-        escape(format!("Hello, {}. Email: {}. Account: {account}", claim("givenname"), claim("emailaddress")), Escaper);
-    Ok(Html(format!("<!doctype html><title>Shop</title><p>{text}</p>")))
+    let greeting = text(&format!("Hello, {}. Email: {}.", claim("givenname"), claim("emailaddress")));
+    let content = format!(
+        r#"<p>{greeting}</p><p><small>Account: {}</small></p>
+<form method="post" action="/logout"><button>Sign out</button></form>"#,
+        text(&account)
+    );
+    Ok(page("You are signed in", &content))
 }
 
 /// The nonce keeps another site from signing a visitor in with a token of its own.
 async fn form(State(shop): State<Arc<Shop>>) -> impl IntoResponse {
     let nonce = uuid::Uuid::new_v4();
-    let page = format!(
-        r#"<!doctype html><title>Sign in</title><form method="post" action="/login">
-<input type="hidden" name="nonce" value="{nonce}">{}<button>Sign in with a card</button></form>"#,
+    let content = format!(
+        r#"<p>You need no account here. Your card tells the shop who you are.</p><form method="post" action="/login">
+<input type="hidden" name="nonce" value="{nonce}"><div aria-hidden="true">{}</div>
+<button>Sign in with a card</button></form>"#,
         shop.tag
     );
-    ([(SET_COOKIE, format!("nonce={nonce}; HttpOnly; SameSite=Strict"))], Html(page))
+    ([(SET_COOKIE, format!("nonce={nonce}; HttpOnly; SameSite=Strict"))], page("Sign in", &content))
 }
 
 async fn sign_in(
     State(shop): State<Arc<Shop>>,
     headers: HeaderMap,
     Form(fields): Form<HashMap<String, String>>,
-) -> Result<impl IntoResponse, (StatusCode, String)> {
-    let refuse = |cause: &str| (StatusCode::FORBIDDEN, format!("You are not signed in: {cause}."));
+) -> Result<impl IntoResponse, (StatusCode, Html<String>)> {
+    let refuse = |cause: &str| {
+        let content = format!(r#"<p>You are not signed in: {}.</p><a href="/login">Try again</a>"#, text(cause));
+        (StatusCode::FORBIDDEN, page("That did not work", &content))
+    };
     if fields.get("nonce").is_none_or(|nonce| cookie(&headers, "nonce") != Some(nonce)) {
         return Err(refuse("the form is not the one that you were given"));
     }
@@ -128,6 +137,36 @@ async fn sign_in(
     let session = uuid::Uuid::new_v4().to_string();
     shop.sessions.lock().await.insert(session.clone(), customer);
     Ok(([(SET_COOKIE, format!("session={session}; HttpOnly; SameSite=Lax"))], Redirect::to("/")))
+}
+
+/// Another site cannot sign a customer out, since its form brings no `SameSite` cookie.
+async fn sign_out(State(shop): State<Arc<Shop>>, headers: HeaderMap) -> Redirect {
+    if let Some(session) = cookie(&headers, "session") {
+        shop.sessions.lock().await.remove(session);
+    }
+    Redirect::to("/login")
+}
+
+fn page(title: &str, content: &str) -> Html<String> {
+    const STYLE: &str = "
+        :root { color-scheme: light dark; font: 1rem/1.5 system-ui, sans-serif; overflow-wrap: anywhere }
+        body { max-width: 26rem; margin: 12vh auto; padding: 0 1rem }
+        header { margin-bottom: 1rem; font-weight: 700; letter-spacing: 0.08em; text-transform: uppercase }
+        main { padding: 0.5rem 2rem 2rem; border: 1px solid #8886; border-top: 4px solid #0b7672; border-radius: 12px }
+        object { position: absolute; width: 0; height: 0 }
+        button { width: 100%; padding: 0.6rem; border: 0; border-radius: 8px; background: #0b7672; color: #fff;
+            font: inherit; font-weight: 600; cursor: pointer }";
+    Html(format!(
+        r#"<!doctype html><html lang="en"><meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title} · Example Shop</title><style>{STYLE}</style>
+<header>Example Shop</header><main><h1>{title}</h1>{content}</main></html>"#
+    ))
+}
+
+/// A token's sender chooses what it says, so none of that may become markup.
+fn text(plain: &str) -> String {
+    let Ok(escaped) = escape(plain, Escaper);
+    escaped.to_string()
 }
 
 fn cookie<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {

@@ -8,6 +8,9 @@
 // The feature makes everything public, which hides dead code and would ask for docs on all of it.
 #![cfg_attr(not(feature = "internals"), warn(missing_docs))]
 
+// The example shop, which the demo serves, names this crate as any other program would.
+extern crate self as infocard;
+
 mod cli;
 mod server;
 

@@ -3,6 +3,7 @@
 mod admission;
 mod api;
 mod client;
+pub mod demo_shop;
 mod handler;
 mod listener;
 mod management;

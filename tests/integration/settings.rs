@@ -51,6 +51,8 @@ fn a_mistake_is_named_with_its_key() {
         ("[kerberos]\nspn = 'host/x'", "must be set together"),
         ("database = \"postgres://u:secret", "line 3"),
         ("[log]\nlevel = 'warn'\n[log]\nlevel = 'info'", "log.level is set twice"),
+        ("[portal]\nchooser_url = 'javascript:go()'", "portal.chooser_url must start with https://"),
+        ("[portal]\nchooser_url = 'intranet'", "portal.chooser_url: relative URL"),
         ("version = 2\nnew_key = 1", "newer release"),
     ];
     for (text, message) in cases {

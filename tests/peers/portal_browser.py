@@ -51,6 +51,12 @@ def check(page: Page, name: str) -> None:
     checked.append(name)
 
 
+def report() -> None:
+    print(f"{len(checked)} pages checked")
+    if faults:
+        sys.exit("\n".join(faults))
+
+
 def new_page(browser: Browser) -> Page:
     def listen(message: ConsoleMessage) -> None:
         # axe-core itself provokes some, from a script without an address.
@@ -154,6 +160,7 @@ def be_an_employee(page: Page, url: str, link: str) -> None:
     check(page, "card-link")
     fill(page, {"New password": PASSWORD, "The same again": PASSWORD})
     download(page, "Download my card", "by-link.crd")
+    check(page, "card-downloaded")
     page.goto(link)
     expect(page.get_by_role("main")).to_contain_text("used before")
     check(page, "used-link")
@@ -295,9 +302,7 @@ def main() -> None:
         check(page, "code-alert")
         press(page, "Sign out")
         expect(page.get_by_role("status")).to_contain_text("signed out")
-    print(f"{len(checked)} pages checked")
-    if faults:
-        sys.exit("\n".join(faults))
+    report()
 
 
 if __name__ == "__main__":

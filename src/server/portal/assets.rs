@@ -14,7 +14,11 @@ const ASSETS: [(&str, &str, &str); 3] = [
         "text/css; charset=utf-8",
         concat!(include_str!("assets/base.css"), include_str!("assets/parts.css")),
     ),
-    ("/assets/portal.js", "text/javascript; charset=utf-8", include_str!("assets/portal.js")),
+    (
+        "/assets/portal.js",
+        "text/javascript; charset=utf-8",
+        concat!(include_str!("assets/portal.js"), include_str!("assets/chooser.js")),
+    ),
     ("/assets/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
 ];
 

@@ -15,6 +15,7 @@ mod privacy;
 mod reply;
 mod sign_in;
 mod stale;
+mod trial;
 mod visit;
 mod words;
 
@@ -45,6 +46,7 @@ pub static PAGES: &[Page] = &[
     page!("/privacy", Anyone, privacy::show),
     page!("/sign-in", Anyone, sign_in::show, sign_in::act),
     page!("/link", Anyone, invitation::show, invitation::act),
+    page!("/try", Anyone, trial::show, trial::act),
     page!("/sign-in/code", SigningIn, sign_in::show_code, sign_in::enter_code),
     page!("/sign-out", SigningIn, sign_in::go_home, sign_in::sign_out),
     page!("/", User, cards::show, cards::act),

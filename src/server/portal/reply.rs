@@ -14,9 +14,9 @@ use super::{assets, words};
 
 pub type Reply = Result<Response, Error>;
 
-/// `object-src` lets a selector's OBJECT tag work.
+/// `object-src` lets a selector's OBJECT tag work, and `blob:` lets the card chooser read a card that a page hands it.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; \
-    connect-src 'self'; object-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
+    connect-src 'self' blob:; object-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
 
 pub fn html(page: &impl Template) -> Reply {
     let text = page.render().map_err(|cause| Error::unavailable(format!("cannot render a page: {cause}")))?;

@@ -15,7 +15,7 @@ use super::reply::{self, Reply};
 use super::visit::Visit;
 use super::{assets, words};
 
-const TOKEN_FIELD: &str = "xmlToken";
+pub const TOKEN_FIELD: &str = "xmlToken";
 
 #[derive(Template)]
 #[template(path = "sign_in.html")]

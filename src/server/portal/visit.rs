@@ -5,6 +5,7 @@ use std::sync::Arc;
 use axum::response::{IntoResponse, Redirect, Response};
 use infocard_protocol::crypto::sha256;
 use infocard_provider::issuance::{PortalSession, Stage};
+use infocard_provider::keys::private_root_fingerprint;
 use infocard_provider::model::RequestContext;
 use infocard_provider::{Actor, Configuration, Consent, Error, Provider};
 
@@ -64,6 +65,10 @@ impl Visit {
 
     pub fn organization(&self) -> &str {
         &self.provider.settings.organization
+    }
+
+    pub fn root_fingerprint(&self) -> Option<String> {
+        private_root_fingerprint(&self.config.keys)
     }
 
     /// The URL of a page with one parameter.

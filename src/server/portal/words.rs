@@ -22,7 +22,7 @@ pub fn notice(key: &str) -> Option<&'static str> {
         "saved" => "Saved.",
         "removed" => "Removed.",
         "imported-partly" => "Saved, but not all as the metadata has it. Check the claims and the certificate.",
-        "card" => "Your card is ready. Download it, and open the file with your card selector.",
+        "card" => "Your card is ready. Add it to your card chooser, or download it.",
         "revoked" => "The card is revoked. It gets no more tokens.",
         "allowed" => "The user can take a new card of that template again.",
         "password" => {

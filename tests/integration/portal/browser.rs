@@ -1,9 +1,12 @@
 //! The whole way, in Chromium.
 
+use infocard::internals::provider::admin::{Delivered, Delivery, Recipients};
+use jiff::Timestamp;
 use serde_json::json;
 
-use super::NEW_PASSWORD;
-use crate::support::{RP, TestProvider, assert_has, claim, outside};
+use super::{NEW_PASSWORD, batch};
+use crate::support::site::{Site, shop_router};
+use crate::support::{RP, TestProvider, admin, assert_has, claim, outside};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn chromium_goes_from_recovery_to_a_card_that_gets_a_token_and_axe_finds_nothing() {
@@ -33,4 +36,35 @@ async fn chromium_goes_from_recovery_to_a_card_that_gets_a_token_and_axe_finds_n
     let token =
         provider.cli(&format!("--json token verify token.xml --audience {RP} --issuer {issuer} --trust signing.crt"));
     assert_eq!(token.json()["claims"], json!({ claim("givenname"): ["First"] }));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn chromium_hands_a_card_to_a_chooser_tries_it_and_uses_it_at_the_shop_and_axe_finds_nothing() {
+    needs!("chromium", &outside::python());
+    let provider = TestProvider::builder().prefix("/idp").start().await;
+    let metadata = provider.folder.write("metadata.xml", provider.get("/saml/metadata").await);
+    let shop = Site::start(None, |url| shop_router(url, &format!("--metadata {metadata}")));
+    let mut links = Vec::new();
+    for name in ["ada", "bo", "cy"] {
+        provider.admin.users.add(&admin(), name, None, |_, _| Ok(())).await.unwrap();
+        let batch = batch(Recipients::User(name.into()), Delivery::Invitation);
+        let mut outcome = provider.admin.distribution.distribute(&admin(), &batch, Timestamp::now()).await.unwrap();
+        let Delivered::Invitation { url, .. } = outcome.issued.remove(0).delivered else { panic!("no link") };
+        links.push(url);
+    }
+    let card = provider.card_for("zoe").await;
+    let token = async |audience: String| provider.request(&card).for_audience(&audience).send().await.response().token;
+    let given = json!({
+        "url": provider.url,
+        "shop": shop.url,
+        "links": links,
+        "for_trial": token(format!("{}/try", provider.url)).await.to_xml(),
+        "for_shop": token(format!("{}/login", shop.url)).await.to_xml(),
+    });
+
+    let script = outside::project("tests/peers/portal_chooser.py");
+    let mut command = provider.folder.command(&format!("{} -B '{}'", outside::python(), script.display()));
+    assert_has(outside::run(&mut command, given.to_string()).ok(), "pages checked");
+
+    assert_has(provider.cli("selector --ca home/certs/ca.crt import handed.crd --yes").err, "Example Corp");
 }

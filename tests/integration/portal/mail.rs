@@ -78,6 +78,7 @@ async fn a_server_that_starts_later_sends_the_queued_mail_whose_link_gives_the_c
     assert_eq!(mail["subject"], "Your Information Card from Example Corp");
     let text = mail["text"].as_str().unwrap();
     assert_has(text, "Hello <b>Zoë</b> Bcc: max@example.com,");
+    assert_has(text, &super::chooser::root_fingerprint(&provider));
     let link = path_of(&provider, text.lines().find(|line| line.starts_with("https://")).unwrap());
     let file = Visitor::stranger(&provider).post(link, "accept", &[]).await;
     provider.request(&SignedCard::read(&file.bytes).unwrap().card).send().await.assert_issued();

@@ -2,7 +2,9 @@
 
 mod administration;
 mod browser;
+mod chooser;
 pub mod codes;
+mod demo;
 mod employees;
 mod handing_out;
 mod linking;
@@ -10,6 +12,7 @@ mod mail;
 mod routes;
 mod sessions;
 mod stale_forms;
+mod trying;
 mod unverified_tokens;
 
 use infocard::internals::provider::admin::{Batch, Delivery, Recipients};

@@ -11,7 +11,7 @@ use scraper::{Html, Selector};
 use super::{Visitor, batch, path_of};
 use crate::support::{PASSWORD, TestProvider, admin, assert_has};
 
-const PUBLIC: [&str; 3] = ["/privacy", "/sign-in", "/link"];
+const PUBLIC: [&str; 4] = ["/privacy", "/sign-in", "/link", "/try"];
 const FOR_USERS: [&str; 5] = ["/", "/activity", "/account", "/sign-in/code", "/sign-out"];
 
 /// A page's address with what it needs to show something.

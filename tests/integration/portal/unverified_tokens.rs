@@ -53,6 +53,8 @@ async fn every_failure_gets_one_answer_and_an_audit_row_on_pages_in_the_api_and_
             .insert(("tag", zoe.post("/account", "card", &[("xmlToken", &token), ("password", PASSWORD)]).await.text));
         let seen = Visitor::stranger(&provider).post("/sign-in", "card", &[("xmlToken", &token)]).await;
         answers.insert(("sign-in", seen.inside("role=\"alert\">", "</p>")));
+        let seen = Visitor::stranger(&provider).post("/try", "try", &[("xmlToken", &token)]).await;
+        answers.insert(("try", seen.inside("role=\"alert\">", "</p>")));
         let request = provider.http().post(format!("{}/api/v1/users/zoe/links", provider.url)).bearer_auth(&secret);
         let body = serde_json::json!({ "self_issued": token }).to_string();
         let response = request.header("content-type", "application/json").body(body).send().await.unwrap();
@@ -63,10 +65,10 @@ async fn every_failure_gets_one_answer_and_an_audit_row_on_pages_in_the_api_and_
     }
 
     let ways: Vec<_> = answers.iter().map(|(way, _)| *way).collect();
-    assert_eq!(ways, ["api", "command", "file", "sign-in", "tag"]);
+    assert_eq!(ways, ["api", "command", "file", "sign-in", "tag", "try"]);
     let mut refusals = provider.audit_log().await;
     refusals.retain(|entry| entry.event == Event::Refusal);
-    assert_eq!(refusals.len(), 25);
+    assert_eq!(refusals.len(), 30);
     assert_eq!(refusals.iter().filter(|entry| entry.user.as_deref() == Some("zoe")).count(), 10);
 }
 
@@ -92,4 +94,17 @@ async fn failures_are_counted_by_account_and_by_address_and_leave_passwords_alon
     sign_in().await.assert_refused("too many");
     assert_has(provider.audit_log().await.pop().unwrap().cause.unwrap(), "throttled");
     Visitor::user(&provider, "zoe").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn trying_a_card_shares_its_count_of_failures_with_signing_in() {
+    let provider = TestProvider::builder().set("limits.address_failures", 2).start().await;
+    let [bad, ..] = bad_tokens(&provider).await;
+    let post = async |path, action| Visitor::stranger(&provider).post(path, action, &[("xmlToken", &bad)]).await;
+
+    post("/try", "try").await.assert_refused("could not be decrypted or verified");
+    post("/sign-in", "card").await.assert_refused("cannot sign you in");
+
+    post("/try", "try").await.assert_refused("too many");
+    post("/sign-in", "card").await.assert_refused("too many");
 }

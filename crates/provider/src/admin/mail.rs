@@ -12,9 +12,10 @@ use lettre::transport::smtp::client::{Certificate, Tls, TlsParameters};
 use lettre::transport::smtp::extension::ClientId;
 use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 
+use crate::keys::private_root_fingerprint;
 use crate::model::settings::{Settings, SmtpSecurity};
 use crate::model::{Actor, Error, Invitation, Mail, Page, User, clock};
-use crate::store::{Changes, Store, watched};
+use crate::store::{Cache, Changes, Store, watched};
 
 const SENDING_TIME: Duration = Duration::from_secs(60);
 /// How long a node reserves a mail that it is sending. If the node dies, another sends the mail after this time.
@@ -34,6 +35,7 @@ pub struct MailQueue {
 pub struct Mailer {
     pub(super) settings: Arc<Settings>,
     pub(super) store: Store,
+    pub(super) cache: Cache,
     pub(super) changes: Changes,
 }
 
@@ -101,7 +103,8 @@ impl Mailer {
         let user = self.store.connect().await?.user_with_id(&mail.user_id).await?.filter(|user| !user.disabled);
         let (Some(_), Some(user)) = (card, user) else { return Ok(false) };
         let (invitation, url) = Invitation::to_card(&self.settings, &user, &mail.card_id, now)?;
-        let message = self.message(&user, &url, invitation.expires).map_err(Failure::for_good)?;
+        let root = private_root_fingerprint(&self.cache.config().await?.keys);
+        let message = self.message(&user, &url, invitation.expires, root).map_err(Failure::for_good)?;
         self.store.connect().await?.add_bearer_secret(&invitation).await?;
         // An issue that replaced this mail meanwhile may have missed this invitation, so remove it here.
         if !self.store.connect().await?.has_mail(&mail.id).await? {
@@ -129,18 +132,26 @@ impl Mailer {
     }
 
     /// Plain text, so that no name can become markup.
-    fn message(&self, user: &User, url: &str, expires: Timestamp) -> Result<Message, Error> {
+    fn message(&self, user: &User, url: &str, expires: Timestamp, root: Option<String>) -> Result<Message, Error> {
         let organization = &self.settings.organization;
         let greeted = user.standard_claim("givenname").unwrap_or(&user.name);
+        // The page shows the fingerprint too, but whoever could forge the card could forge the page.
+        let comparison = root.map(|fingerprint| {
+            format!(
+                "\nWhen you add the card, your card chooser may show a fingerprint. \
+                 Add the card only if it is this one:\n\n{fingerprint}\n"
+            )
+        });
         let text = format!(
             "Hello {},\n\n\
              {organization} has issued you an Information Card, with which you sign in to sites and services. \
              Your user name is {}. Get the card here:\n\n\
              {url}\n\n\
-             The link works once, until {} UTC. It is for you alone, so do not pass it on.\n",
+             The link works once, until {} UTC. It is for you alone, so do not pass it on.\n{}",
             greeted.split_whitespace().collect::<Vec<_>>().join(" "),
             user.name,
             expires.strftime("%-d %B %Y, %H:%M"),
+            comparison.unwrap_or_default(),
         );
         let from = self.settings.smtp.from.clone().ok_or_else(|| Error::invalid("smtp.from is not set"))?;
         Message::builder()

@@ -84,7 +84,7 @@ impl Admin {
                 server_keys: server_keys.clone(),
             },
             distribution: Distribution { settings: settings(), changes: changes() },
-            mail: Mailer { settings: settings(), store: store(), changes: changes() },
+            mail: Mailer { settings: settings(), store: store(), cache: cache(), changes: changes() },
             own_account: OwnAccount {
                 settings: settings(),
                 cache: cache(),

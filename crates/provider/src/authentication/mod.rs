@@ -17,6 +17,7 @@ mod remembered;
 mod throttle;
 mod tokens;
 mod totp;
+mod trials;
 pub mod trust_store;
 
 pub use self::certificates::Authorities;
@@ -32,3 +33,4 @@ pub(crate) use self::posted_tokens::{PostedTokens, Sender};
 pub(crate) use self::throttle::FailureKind;
 pub use self::totp::Offer;
 pub(crate) use self::totp::{matching_step, wrong_code};
+pub use self::trials::{CardTrials, Trial};

@@ -10,6 +10,7 @@ use super::hashing::HashPool;
 use super::passwords::Passwords;
 use super::posted_tokens::PostedTokens;
 use super::throttle::Throttles;
+use super::trials::CardTrials;
 use crate::directory::Directory;
 use crate::keys::{ServerKeys, Vault};
 use crate::model::Error;
@@ -24,6 +25,7 @@ pub(crate) struct AuthenticationParts {
     pub hashing: Arc<HashPool>,
     pub certificates: Arc<UserCertificates>,
     pub posted_tokens: Arc<PostedTokens>,
+    pub trials: CardTrials,
 }
 
 impl AuthenticationParts {
@@ -69,6 +71,12 @@ impl AuthenticationParts {
             vault: vault.clone(),
             throttles,
         });
-        Ok(Self { credentials, forms, codes, passwords, hashing, certificates, posted_tokens })
+        let trials = CardTrials {
+            settings: settings(),
+            cache: cache(),
+            journal: journal(),
+            posted_tokens: posted_tokens.clone(),
+        };
+        Ok(Self { credentials, forms, codes, passwords, hashing, certificates, posted_tokens, trials })
     }
 }

@@ -1,4 +1,4 @@
-//! Self-issued tokens that come outside a SOAP message: to link a card, or to sign in with one.
+//! Tokens that come outside a SOAP message: to link a card, to sign in with one, or to try one.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -44,6 +44,13 @@ impl From<PostedTokenError> for Error {
     }
 }
 
+/// Why [`PostedTokens::open`] gave no token. It is in the audit log.
+pub(super) enum Rejection {
+    Throttled,
+    /// The cause may quote decrypted content, so the caller decides what the sender is told.
+    Failed(protocol::Error),
+}
+
 pub(crate) struct PostedTokens {
     pub(super) settings: Arc<Settings>,
     pub(super) store: Store,
@@ -66,13 +73,35 @@ impl PostedTokens {
         Ok(())
     }
 
-    /// Checks a token that is plain or encrypted to one of our certificates. The outer error is our own failure.
+    /// Checks a self-issued token that is made out to us. The outer error is our own failure.
     pub async fn verify(
         &self,
         token: &[u8],
         sender: Sender<'_>,
         now: Timestamp,
     ) -> Result<Result<ValidAssertion, PostedTokenError>, Error> {
+        let signers = Trust { self_issued: true, ..Trust::default() };
+        let opened =
+            self.open(token, signers, |token| check_conditions(token, &self.settings, now), sender, now).await?;
+        Ok(opened.map_err(|rejection| match rejection {
+            Rejection::Throttled => PostedTokenError::Throttled,
+            Rejection::Failed(protocol::Error::Check(_)) => PostedTokenError::Invalid(
+                Error::invalid(UNVERIFIED).hint("the cause is in: infocard audit --event refusal"),
+            ),
+            Rejection::Failed(other) => PostedTokenError::Invalid(other.into()),
+        }))
+    }
+
+    /// Verifies a token that is plain or encrypted to one of our certificates, and then has `check` judge its
+    /// conditions. Every use of our keys on a posted token comes through here, to be throttled and audited.
+    pub(super) async fn open(
+        &self,
+        token: &[u8],
+        signers: Trust<'_>,
+        check: impl FnOnce(SignedAssertion) -> Result<ValidAssertion, protocol::Error>,
+        sender: Sender<'_>,
+        now: Timestamp,
+    ) -> Result<Result<ValidAssertion, Rejection>, Error> {
         let (config, entry) = (self.cache.config().await?, sender.audit_entry(now));
         let record =
             async |cause: String| self.journal.append(AuditEntry { cause: Some(cause), ..entry.clone() }).await;
@@ -89,25 +118,23 @@ impl PostedTokens {
             && throttle.is_at_limit().await?
         {
             record("throttled: too many tokens that did not decrypt or verify".into()).await?;
-            return Ok(Err(PostedTokenError::Throttled));
+            return Ok(Err(Rejection::Throttled));
         }
 
         let mut decryption = self.keys.decryption_keys(&config, now);
         decryption.extend(self.keys.tls().ok().and_then(|tls| tls.rsa.clone()));
-        let trust = Trust { self_issued: true, decryption: &decryption, ..Trust::default() };
+        let trust = Trust { decryption: &decryption, ..signers };
         let limits = self.settings.protocol_limits();
         let signed = limits.parse(token).and_then(|token| SignedAssertion::verify(&token, trust, &limits));
-        let unverified = matches!(signed, Err(protocol::Error::Check(_)));
         if let Some(throttle) = &throttle {
-            throttle.count(unverified).await?;
+            throttle.count(matches!(signed, Err(protocol::Error::Check(_)))).await?;
         }
-        match signed.and_then(|token| check_conditions(token, &self.settings, now)) {
+        match signed.and_then(check) {
             Ok(token) => Ok(Ok(token)),
             Err(ours @ protocol::Error::Internal(_)) => Err(ours.into()),
             Err(error) => {
                 record(error.to_string()).await?;
-                let concealed = || Error::invalid(UNVERIFIED).hint("the cause is in: infocard audit --event refusal");
-                Ok(Err(PostedTokenError::Invalid(if unverified { concealed() } else { error.into() })))
+                Ok(Err(Rejection::Failed(error)))
             }
         }
     }

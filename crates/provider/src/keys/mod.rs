@@ -1,12 +1,14 @@
 //! Sealed secrets, the signing, encryption and TLS keys, and the HSM.
 
 pub mod hsm;
+mod private_root;
 mod self_test;
 mod server_keys;
 mod tls;
 pub mod tls_server;
 mod vault;
 
+pub use self::private_root::private_root_fingerprint;
 pub(crate) use self::self_test::self_test;
 pub use self::server_keys::ServerKeys;
 pub use self::tls::TlsIdentity;

@@ -9,7 +9,7 @@ use super::files::Files;
 use super::health::Health;
 use super::metrics::Metrics;
 use crate::admin::Admin;
-use crate::authentication::{AuthenticationParts, Credentials};
+use crate::authentication::{AuthenticationParts, CardTrials, Credentials};
 use crate::directory::Directory;
 use crate::issuance::{Issuance, SignIn};
 use crate::keys::{ServerKeys, Vault};
@@ -25,6 +25,7 @@ pub struct Provider {
     pub keys: Arc<ServerKeys>,
     pub directory: Arc<Directory>,
     pub credentials: Arc<Credentials>,
+    pub trials: CardTrials,
     pub invitations: Invitations,
     pub issuance: Issuance,
     pub sign_in: SignIn,
@@ -56,7 +57,8 @@ impl Provider {
         let sessions = Arc::new(Sessions::new(settings.clone(), store(), directory.clone()));
         let invitations = Invitations::new(store(), directory.clone());
         let admin = Admin::new(&settings, storage, &vault, &keys, &authentication, &sessions);
-        let AuthenticationParts { credentials, forms, codes, passwords, hashing, certificates, .. } = authentication;
+        let AuthenticationParts { credentials, forms, codes, passwords, hashing, certificates, trials, .. } =
+            authentication;
         let (settings, metrics) = (|| settings.clone(), Arc::new(Metrics::default()));
         Ok(Self {
             issuance: Issuance::new(settings(), storage.cache.clone(), journal()),
@@ -92,6 +94,7 @@ impl Provider {
             keys,
             directory,
             credentials,
+            trials,
             invitations,
             admin,
             metrics,

@@ -59,16 +59,6 @@ function upload(section) {
   });
 }
 
-/** A one-time download: the page stays, so it says what comes next. @param {HTMLElement} section */
-function once(section) {
-  const form = section.querySelector("form");
-  form.addEventListener("submit", () => {
-    form.hidden = true;
-    section.querySelector("[role=status]").hidden = false;
-  });
-}
-
 document.querySelectorAll("[data-preview]").forEach(preview);
 document.querySelectorAll("[data-upload]").forEach(upload);
-document.querySelectorAll("[data-once]").forEach(once);
 document.querySelector("[aria-invalid]")?.focus();

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use lettre::message::Mailbox;
 use serde::Deserialize;
+use url::Url;
 
 use super::values::unless_empty;
 use crate::model::{Error, name_key};
@@ -16,6 +17,8 @@ pub struct Portal {
     #[serde(rename = "link_days")]
     pub invitation_days: u16,
     pub password_characters: u8,
+    #[serde(deserialize_with = "unless_empty")]
+    pub chooser_url: Option<Url>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -57,13 +60,17 @@ impl Portal {
 }
 
 /// Each fault that these settings can have, with whether they have it.
-pub(super) fn faults(portal: &Portal, smtp: &Smtp) -> [(bool, &'static str); 4] {
+pub(super) fn faults(portal: &Portal, smtp: &Smtp) -> [(bool, &'static str); 5] {
     [
         (
             portal.idle_seconds.min(portal.session_seconds) < 60,
             "portal.idle_seconds and portal.session_seconds must be at least 60",
         ),
         (portal.invitation_days == 0, "portal.link_days must be above 0"),
+        (
+            portal.chooser_url.as_ref().is_some_and(|url| url.scheme() != "https"),
+            "portal.chooser_url must start with https://, since employees run what they get there",
+        ),
         (smtp.host.is_some() && smtp.from.is_none(), "smtp.host needs smtp.from"),
         (
             smtp.username.is_some() && smtp.security == SmtpSecurity::None,
