@@ -94,12 +94,8 @@ async fn home(State(shop): State<Arc<Shop>>, headers: HeaderMap) -> Result<Html<
             .map(Option::unwrap_or_default)
             .join(" ");
     let claim = |name: &str| customer.claim(name).unwrap_or("not given");
-    let greeting = text(&format!("Hello, {}. Email: {}.", claim("givenname"), claim("emailaddress")));
-    let content = format!(
-        r#"<p>{greeting}</p><p><small>Account: {}</small></p>
-<form method="post" action="/logout"><button>Sign out</button></form>"#,
-        text(&account)
-    );
+    let hello = text(&format!("Hello, {}. Email: {}. Account: {account}", claim("givenname"), claim("emailaddress")));
+    let content = format!(r#"<p>{hello}</p><form method="post" action="/logout"><button>Sign out</button></form>"#);
     Ok(page("You are signed in", &content))
 }
 
@@ -150,9 +146,10 @@ async fn sign_out(State(shop): State<Arc<Shop>>, headers: HeaderMap) -> Redirect
 fn page(title: &str, content: &str) -> Html<String> {
     const STYLE: &str = "
         :root { color-scheme: light dark; font: 1rem/1.5 system-ui, sans-serif; overflow-wrap: anywhere }
-        body { max-width: 26rem; margin: 12vh auto; padding: 0 1rem }
+        body { max-width: 26rem; margin: 12vh auto; padding: 0 1rem; background: Canvas }
         header { margin-bottom: 1rem; font-weight: 700; letter-spacing: 0.08em; text-transform: uppercase }
         main { padding: 0.5rem 2rem 2rem; border: 1px solid #8886; border-top: 4px solid #0b7672; border-radius: 12px }
+        h1 { font-size: 1.5rem }
         object { position: absolute; width: 0; height: 0 }
         button { width: 100%; padding: 0.6rem; border: 0; border-radius: 8px; background: #0b7672; color: #fff;
             font: inherit; font-weight: 600; cursor: pointer }";

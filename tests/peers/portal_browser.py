@@ -160,6 +160,7 @@ def be_an_employee(page: Page, url: str, link: str) -> None:
     check(page, "card-link")
     fill(page, {"New password": PASSWORD, "The same again": PASSWORD})
     download(page, "Download my card", "by-link.crd")
+    expect(page.get_by_text("reload this page")).to_be_hidden()
     check(page, "card-downloaded")
     page.goto(link)
     expect(page.get_by_role("main")).to_contain_text("used before")

@@ -72,6 +72,7 @@ def be_refused(page: Page) -> None:
     page.route("**/link?*", lambda route: route.abort(), times=1)
     press(page, ADD)
     expect(page.get_by_text("The server did not answer")).to_be_visible()
+    expect(page.get_by_text("The two passwords differ")).to_have_count(0)
     check(page, "chooser-link-unanswered")
 
 
@@ -125,7 +126,7 @@ def add_from_my_cards(page: Page, url: str) -> None:
         press(page, "Download")
     page.context.clear_cookies()
     press(page, ADD)
-    expect(page.get_by_role("main")).to_contain_text("load its page again")
+    expect(page).to_have_url(f"{url}/sign-in")
 
 
 def go_shopping(page: Page, shop: str, token: str) -> None:

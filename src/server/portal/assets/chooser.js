@@ -30,6 +30,7 @@ function handover(section) {
   document.addEventListener("click", (event) => worksOnce && form.hidden && event.detail > 1 && event.preventDefault());
 
   form.addEventListener("submit", async (event) => {
+    clearErrors(form);
     if (!hasChooser() || !event.submitter?.matches("[data-with-chooser]")) {
       if (worksOnce) showDownloaded(section);
       return;
@@ -58,9 +59,16 @@ function handover(section) {
   });
 }
 
+/** The page stays, so the errors of an earlier attempt would too. @param {HTMLFormElement} form */
+function clearErrors(form) {
+  document.querySelector("main > [role=alert]")?.remove();
+  form.querySelectorAll(".error").forEach((error) => error.replaceChildren());
+  form.querySelectorAll("[aria-invalid]").forEach((field) => field.removeAttribute("aria-invalid"));
+}
+
 /** A one-time download: the page stays, so it says what comes next. @param {HTMLElement} section */
 function showDownloaded(section) {
-  section.querySelector("form").hidden = true;
+  section.querySelectorAll("form, [data-until-downloaded]").forEach((part) => (part.hidden = true));
   section.querySelector("[data-downloaded]").hidden = false;
 }
 
