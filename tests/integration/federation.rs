@@ -21,7 +21,7 @@ use crate::support::wallet::Script;
 use crate::support::{RP, TestProvider, admin, assert_has, claim, error_of, keys, route};
 
 /// A provider with a card for zoe in its wallet, and a token service that trusts it.
-async fn two_servers(issuer_flags: &str) -> (TestProvider, TestProvider) {
+pub async fn two_servers(issuer_flags: &str) -> (TestProvider, TestProvider) {
     let (home, service) = (TestProvider::start().await, TestProvider::builder().named("Shop Accounts").start().await);
     service.folder.write("partner.crt", home.signing_certificate().await.to_pem());
     service.cli(&format!("issuer add {} --certificate partner.crt {issuer_flags}", home.settings.issuer)).ok();
@@ -31,7 +31,7 @@ async fn two_servers(issuer_flags: &str) -> (TestProvider, TestProvider) {
     (home, service)
 }
 
-async fn shop_behind(service: &TestProvider, issuer: &str) -> Site {
+pub async fn shop_behind(service: &TestProvider, issuer: &str) -> Site {
     let metadata = service.folder.write("metadata.xml", service.get("/saml/metadata").await);
     let shop = Site::shop(&format!("--metadata {metadata} --issuer {issuer}"));
     let claims = "--claim givenname --claim emailaddress --claim privatepersonalidentifier";

@@ -16,6 +16,7 @@ mod card_stores;
 mod cards;
 mod catalog;
 mod certificates;
+mod chooser;
 mod claims;
 mod clients;
 mod commands;

@@ -2,26 +2,16 @@
 
 use std::process::Stdio;
 
-use infocard::internals::provider::admin::{Delivered, Delivery, Recipients};
-use jiff::Timestamp;
-
-use super::{Visitor, batch, path_of};
+use super::Visitor;
+use super::employees::link_for;
 use crate::support::outside::{Daemon, free_port};
-use crate::support::{TestProvider, admin, assert_has};
+use crate::support::{TestProvider, assert_has};
 
 /// What OpenSSL says of the provider's root, in groups of four.
 pub fn root_fingerprint(provider: &TestProvider) -> String {
     let line = provider.folder.run("openssl x509 -in home/certs/ca.crt -noout -fingerprint -sha256").ok();
     let bytes: Vec<_> = line.trim().split_once('=').unwrap().1.split(':').collect();
     bytes.chunks(2).map(<[_]>::concat).collect::<Vec<_>>().join(" ")
-}
-
-/// The path of an invitation for zoe.
-async fn invitation(provider: &TestProvider) -> String {
-    let batch = batch(Recipients::User("zoe".into()), Delivery::Invitation);
-    let outcome = provider.admin.distribution.distribute(&admin(), &batch, Timestamp::now()).await.unwrap();
-    let Delivered::Invitation { url, .. } = &outcome.issued[0].delivered else { panic!("no link") };
-    path_of(provider, url).into()
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -32,7 +22,7 @@ async fn the_steps_to_the_chooser_name_the_address_from_the_settings_or_else_the
         let provider = TestProvider::builder().set("portal.chooser_url", address).start().await;
         let mut zoe = Visitor::user(&provider, "zoe").await;
 
-        for path in [&invitation(&provider).await, "/", "/try"] {
+        for path in [&link_for(&provider, "zoe").await, "/", "/try"] {
             let steps = zoe.get(path).await.inside("<ol>", "</ol>");
 
             assert_eq!(steps.matches("<li>").count(), 3, "{path}");
@@ -45,7 +35,7 @@ async fn the_steps_to_the_chooser_name_the_address_from_the_settings_or_else_the
 #[tokio::test(flavor = "multi_thread")]
 async fn the_pages_that_give_a_card_show_its_roots_fingerprint_unless_the_system_has_that_root() {
     let provider = TestProvider::start().await;
-    let (link, port) = (invitation(&provider).await, free_port());
+    let (link, port) = (link_for(&provider, "zoe").await, free_port());
     let mut serve = provider.command("serve");
     serve.env("INFOCARD__LISTEN", format!("127.0.0.1:{port}")).env("SSL_CERT_FILE", "home/certs/ca.crt");
     let _trusting_node = Daemon::start(serve.stderr(Stdio::null()), port);

@@ -5,7 +5,7 @@ mod browser;
 mod chooser;
 pub mod codes;
 mod demo;
-mod employees;
+pub mod employees;
 mod handing_out;
 mod linking;
 mod mail;

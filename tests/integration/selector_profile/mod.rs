@@ -13,5 +13,5 @@ mod roots;
 mod scene;
 mod secrets;
 mod sections;
-mod smart_cards;
+pub mod smart_cards;
 mod token_types;

@@ -6,17 +6,17 @@ use infocard::internals::protocol::card::CardCredential;
 use crate::support::outside::{self, Output};
 use crate::support::{RP, TestProvider, assert_has, keys};
 
-const MODULE: &str = "/usr/lib/softhsm/libsofthsm2.so";
-const PIN: &str = "246810";
+pub const MODULE: &str = "/usr/lib/softhsm/libsofthsm2.so";
+pub const PIN: &str = "246810";
 
 /// A provider at which zoe has a certificate, and a reader with no smart card yet.
-struct Desk {
-    provider: TestProvider,
-    zoe: Identity,
+pub struct Desk {
+    pub provider: TestProvider,
+    pub zoe: Identity,
 }
 
 impl Desk {
-    async fn start() -> Self {
+    pub async fn start() -> Self {
         let (provider, zoe) = (TestProvider::start().await, keys::person("zoe"));
         provider.link_certificate("zoe", &zoe).await;
         provider.folder.write("tokens/.keep", "");
@@ -31,12 +31,12 @@ impl Desk {
         outside::run(folder.command(line).env("SOFTHSM2_CONF", folder.path("softhsm.conf")), input)
     }
 
-    fn insert(&self, label: &str, pin: &str) {
+    pub fn insert(&self, label: &str, pin: &str) {
         self.run(&format!("softhsm2-util --init-token --free --label {label} --so-pin 13579 --pin {pin}"), "").ok();
     }
 
     /// Has Java's keytool put a key and its certificate on the first smart card.
-    fn personalise(&self, name: &str, identity: &Identity) {
+    pub fn personalise(&self, name: &str, identity: &Identity) {
         self.provider.folder.write("own.pem", keys::pem(&Identity { issuers: Vec::new(), ..identity.clone() }));
         self.provider.folder.write("reader.cfg", format!("name = reader\nlibrary = {MODULE}\nslotListIndex = 0\n"));
         self.run(&format!("openssl pkcs12 -export -in own.pem -name {name} -passout pass:{PIN} -out own.p12"), "").ok();
@@ -49,7 +49,7 @@ impl Desk {
         .ok();
     }
 
-    async fn card(&self, credentials: &[&str]) -> String {
+    pub async fn card(&self, credentials: &[&str]) -> String {
         self.provider.import(&self.provider.selector(), "default", credentials).await.id.clone()
     }
 

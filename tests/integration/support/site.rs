@@ -44,6 +44,8 @@ pub fn selector_in(folder: &Folder) -> Selector {
 pub struct Site {
     pub url: String,
     seen: Arc<Mutex<Vec<Seen>>>,
+    socket: std::net::TcpListener,
+    thread: std::thread::JoinHandle<()>,
     _stop: oneshot::Sender<()>,
 }
 
@@ -62,7 +64,18 @@ impl Site {
 
     /// `pem` has the TLS key and its chain. Without it, the site speaks plain HTTP.
     pub fn start(pem: Option<&str>, router: impl FnOnce(&str) -> Router) -> Self {
-        let socket = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        Self::on(std::net::TcpListener::bind("127.0.0.1:0").unwrap(), pem, router)
+    }
+
+    /// Another site on this one's port.
+    pub fn again(self, pem: Option<&str>, router: Router) -> Self {
+        drop(self._stop);
+        self.thread.join().unwrap();
+        Self::on(self.socket, pem, |_| router)
+    }
+
+    fn on(kept: std::net::TcpListener, pem: Option<&str>, router: impl FnOnce(&str) -> Router) -> Self {
+        let socket = kept.try_clone().unwrap();
         socket.set_nonblocking(true).unwrap();
         let url = format!("http{}://{}", if pem.is_some() { "s" } else { "" }, socket.local_addr().unwrap());
         let seen = Arc::<Mutex<Vec<Seen>>>::default();
@@ -80,19 +93,19 @@ impl Site {
         let acceptor = pem.map(acceptor);
         let (stop, stopped) = oneshot::channel();
         // On a thread of its own, so that a test may block on another program that calls it.
-        std::thread::spawn(move || {
+        let thread = std::thread::spawn(move || {
             tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
                 let socket = TcpListener::from_std(socket).unwrap();
                 let serving = async {
                     match acceptor {
-                        Some(acceptor) => axum::serve(TlsListener(socket, acceptor), router).await,
+                        Some(acceptor) => axum::serve(TlsListener(socket, acceptor, Default::default()), router).await,
                         None => axum::serve(socket, router).await,
                     }
                 };
                 tokio::select! { _ = serving => {}, _ = stopped => {} }
             });
         });
-        Self { url, seen, _stop: stop }
+        Self { url, seen, socket: kept, thread, _stop: stop }
     }
 
     /// The example shop over HTTPS, with these further arguments.
@@ -129,7 +142,10 @@ fn acceptor(pem: &str) -> TlsAcceptor {
     Arc::new(tls_server::server_config(Arc::new(certificate)).unwrap()).into()
 }
 
-struct TlsListener(TcpListener, TlsAcceptor);
+type Accepted = (tokio_rustls::server::TlsStream<TcpStream>, std::net::SocketAddr);
+
+/// Handshakes run side by side, since a browser opens connections that it does not use at once.
+struct TlsListener(TcpListener, TlsAcceptor, tokio::task::JoinSet<std::io::Result<Accepted>>);
 
 impl axum::serve::Listener for TlsListener {
     type Io = tokio_rustls::server::TlsStream<TcpStream>;
@@ -137,9 +153,14 @@ impl axum::serve::Listener for TlsListener {
 
     async fn accept(&mut self) -> (Self::Io, Self::Addr) {
         loop {
-            let (stream, peer) = self.0.accept().await.unwrap();
-            if let Ok(stream) = self.1.accept(stream).await {
-                return (stream, peer);
+            tokio::select! {
+                Ok((stream, peer)) = self.0.accept() => {
+                    let handshake = self.1.accept(stream);
+                    self.2.spawn(async move { handshake.await.map(|stream| (stream, peer)) });
+                }
+                Some(shaken) = self.2.join_next() => if let Ok(accepted) = shaken.unwrap() {
+                    return accepted;
+                }
             }
         }
     }
