@@ -39,7 +39,8 @@ type HostMessage =
 type Question =
   | { kind: "passphrase"; wrong: boolean }
   | { kind: "password"; label: string }
-  | { kind: "confirm"; facts: string[]; question: string; warns: boolean }
+  | { kind: "confirm"; facts: string[]; question: string }
+  | { kind: "store"; cards: CardDetails[] }
   | {
       kind: "release";
       to: string;

@@ -29,17 +29,19 @@ export class Choice {
       onWayChanged();
     });
     const { personal, issuer } = card.face;
+    const told = card.tellsProvider ? ` ${issuer} learns that you came here.` : "";
     this.element = h(
       "div",
       "choice",
-      h("h2", {}, "What the site will get"),
+      h("h2", {}, "What will be sent"),
       this.#claims,
-      !personal &&
-        h(
-          "p",
-          "hint",
-          `You will see the values first.${card.tellsProvider ? ` ${issuer} learns that you came here.` : ""}`,
-        ),
+      h(
+        "p",
+        "hint",
+        personal
+          ? "The site will know this card again by an ID that no other site gets."
+          : `You will see the values first.${told}`,
+      ),
       card.ways.length > 1 && field("Prove who you are with", ways),
       this.#fields,
     );
@@ -90,8 +92,9 @@ export class Choice {
    */
   markWrong(name) {
     for (const input of this.#fields.querySelectorAll("input")) {
-      input.ariaInvalid = String(input.name === name);
-      if (input.name === name) input.value = "";
+      const isWrong = name === (input.type === "password" ? "secret" : input.name);
+      input.ariaInvalid = String(isWrong);
+      if (isWrong) input.value = "";
     }
   }
 

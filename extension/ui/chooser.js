@@ -63,7 +63,8 @@ function showOffer(offer) {
   });
   window.onfocus = null;
   screen.present();
-  performance.mark("ready");
+  // For the benchmark: after the frame that shows the cards.
+  requestAnimationFrame(() => setTimeout(() => performance.mark("ready")));
 }
 
 /** @param {{ card: Face }} added */

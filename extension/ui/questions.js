@@ -38,12 +38,22 @@ function wording(question) {
       return { title: "A password is needed", content: field(question.label, input), yes: "Go on", input };
     }
     case "confirm": {
-      const lines = h(
-        "div",
-        question.warns ? "note warn" : "lines",
-        question.facts.map((fact) => h("p", {}, fact)),
-      );
-      return { title: question.question, content: lines, yes: "Go on", risky: question.warns };
+      const lines = question.facts.map((fact) => h("p", {}, fact));
+      return { title: question.question, content: h("div", "note warn", lines), yes: "Go on", risky: true };
+    }
+    case "store": {
+      const warning = h("p", "note warn", "A backup is not signed. Import only one that you made yourself.");
+      /** @param {CardDetails} card */
+      const row = ({ face, credentials }) =>
+        h(
+          "li",
+          "card",
+          cardRow(
+            face,
+            credentials.map((line) => h("small", {}, line)),
+          ),
+        );
+      return { title: "Import these cards?", content: [warning, h("ul", {}, question.cards.map(row))], yes: "Import" };
     }
     case "release": {
       const { to, from, claims, text } = question;

@@ -11,7 +11,6 @@ export function showOrigin(lead, origin) {
   const { host } = new URL(origin);
   document.title = `${lead} ${host}`;
   fill(byId("who"), h("span", "lead", `${lead} `), h("span", "host", host));
-  fill(byId("mark"), host.replace(/^www\./, "")[0]?.toUpperCase());
 }
 
 /**
@@ -70,7 +69,7 @@ export function visitBadge({ former, visited }) {
 function warnings({ former, connection }) {
   const was = former?.organization ? `belonged to ${former.organization}` : "had another identity";
   return [
-    former && `When you last came, this site ${was}. Someone may be posing as it, and it will not know your card.`,
+    former && `When you last came, this site ${was}. Someone may be posing as it, and it may not know your card.`,
     connection === "plain" && "This page came over plain HTTP. Anyone on the network can read and use what it gets.",
     connection === "untrusted" && "Nobody that this computer trusts vouches for this site, so it could be anyone’s.",
   ].filter((text) => typeof text === "string");

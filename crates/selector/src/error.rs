@@ -1,7 +1,7 @@
 //! Why the selector stopped.
 
 use infocard_protocol::fault::ReceivedFault;
-use infocard_protocol::{self as protocol, crypto, xml};
+use infocard_protocol::{self as protocol, claims, crypto, xml};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -27,6 +27,12 @@ pub enum Error {
     /// With the card's hint.
     #[error("the card needs a certificate that was not given with --certificate or --pkcs11-module: {0}")]
     NoCertificate(String),
+    /// A self-issued card cannot hold this value.
+    #[error("{} {cause}", xml::quoted(claims::short_name(uri)))]
+    Claim { uri: String, cause: &'static str },
+    /// Why a `.crd` cannot be read or verified.
+    #[error(transparent)]
+    CardFile(protocol::Error),
     /// Why the person's certificate or smart card cannot be used.
     #[error("{0}")]
     Certificate(String),

@@ -36,7 +36,7 @@ impl Selector {
         unknown: UnknownSigner,
         person: &mut dyn Person,
     ) -> Result<StoredCard, Error> {
-        let SignedCard { card, element, signer, issuers, .. } = SignedCard::read(file)?;
+        let SignedCard { card, element, signer, issuers, .. } = SignedCard::read(file).map_err(Error::CardFile)?;
         if claims::is_self_issuer(&card.issuer) {
             return Err(Error::refused("the card is signed by a provider, but claims to be self-issued"));
         }

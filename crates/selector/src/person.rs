@@ -39,6 +39,11 @@ pub trait Person: Send {
         self.consent(&new.facts, "Import this card?")
     }
 
+    /// The same for the cards of a store. `facts` describe them.
+    fn accept_store(&mut self, _cards: &[StoredCard], facts: &[String]) -> Result<(), Error> {
+        self.consent(facts, "Import these cards?")
+    }
+
     /// For a card that leaves the user name out.
     fn user_name(&mut self) -> Result<String, Error>;
 

@@ -22,7 +22,7 @@ impl Selector {
         let cards = cards.into_iter().map(StoredCard::arriving).collect::<Result<Vec<_>, _>>()?;
         let mut facts = vec!["A card store is not signed. Import only one that you made yourself.".to_owned()];
         facts.extend(cards.iter().flat_map(|card| card_facts(card, None)));
-        person.consent(&facts, "Import these cards?")?;
+        person.accept_store(&cards, &facts)?;
         self.wallet.update(|contents| {
             let new: Vec<_> = unknown.into_iter().filter(|one| !contents.unknown.contains(one)).collect();
             contents.unknown.extend(new);

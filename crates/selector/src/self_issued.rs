@@ -184,5 +184,5 @@ pub(super) fn check_claim(uri: &str, values: &[String]) -> Result<(), Error> {
         (_, [_]) => return Ok(()),
         _ => "has one value on a self-issued card",
     };
-    Err(Error::refused(format!("{} {cause}", quoted(name))))
+    Err(Error::Claim { uri: uri.into(), cause })
 }

@@ -127,6 +127,21 @@ fn another_origin(kind: &str) {
 }
 
 #[test]
+fn a_tag_does_not_take_a_form_past_the_pages_content_security_policy() {
+    if !has_chromium() {
+        return;
+    }
+    let policy = r#"<meta http-equiv="Content-Security-Policy" content="form-action 'none'">
+        <script>addEventListener("securitypolicyviolation", () => document.body.append("Blocked"))</script>"#;
+    let site = Site::start(None, |_| pages(&[("/", format!("{policy}{}", form(&object(SELF))))]));
+    let folder = with_own_card();
+
+    Browser::chromium(&folder, "").begin(&site.url).button("Cancel").page().sees("Blocked");
+
+    assert_eq!(site.posted().len(), 0);
+}
+
+#[test]
 fn a_page_gets_nothing_by_sending_the_extensions_messages_itself() {
     if !has_chromium() {
         return;
@@ -161,7 +176,7 @@ fn a_page_gets_nothing_by_sending_the_extensions_messages_itself() {
     // With a window open and a card selected, too.
     browser.click("#go").window().sees("Home").call(&["to_first"]);
     browser.value(&forge);
-    browser.window().sees("What the site will get").call(&["to_first"]);
+    browser.window().sees("What will be sent").call(&["to_first"]);
     let heard = browser.value("heard").to_string();
     assert!(
         heard.contains("infocard") && !["Zoë", "Home", "Assertion"].iter().any(|secret| heard.contains(secret)),

@@ -5,8 +5,8 @@ use axum::routing::get;
 
 use super::browser::{Browser, has_chromium, has_firefox};
 use super::pages;
+use crate::support::TestProvider;
 use crate::support::site::{Site, selector_in};
-use crate::support::{TestProvider, assert_has};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn chromium_goes_from_an_invitation_to_the_shop_with_no_command_after_connect() {
@@ -97,7 +97,7 @@ async fn a_click_on_a_card_file_shows_its_signer_and_adds_nothing_unasked() {
     browser.button("Cancel").page().click("#l1").window().sees("<img src=x> Bonus").sees("This may be a forgery");
     browser.sees("Nobody vouches for its signer").check("add-untrusted").button("Add card").button("Cancel");
     browser.page().click("#l2").window().sees("The card was not added").check("add-broken");
-    assert_has(browser.text(), "was changed after signing");
+    browser.sees("no card, or it is damaged").click("summary").sees("was changed after signing");
     browser.button("Cancel").page().click("#l3").sees("Sign in first");
     assert_eq!(cards(), 1);
 }

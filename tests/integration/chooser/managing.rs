@@ -24,7 +24,7 @@ async fn cards_are_made_edited_imported_backed_up_and_removed_and_show_where_the
     browser.fill("name", "Home").fill("givenname", "Zoë").fill("surname", "Quist").fill("dateofbirth", "2999-01-01");
     browser
         .button("Save")
-        .sees("must not be in the future")
+        .sees("“Date of birth” must not be in the future")
         .check("manager-new")
         .fill("dateofbirth", "")
         .button("Save");
@@ -39,7 +39,7 @@ async fn cards_are_made_edited_imported_backed_up_and_removed_and_show_where_the
 
     browser.begin(&site.url).button("Send").page().sees(RECEIVED);
     browser.manager().sees(host).sees("Example Shop").check("manager-personal");
-    browser.upload(&folder.write("junk.crd", "junk")).sees("That did not work");
+    browser.upload(&folder.write("junk.crd", "junk")).sees("This file is no card");
     browser
         .upload(&folder.write("zoe.crd", provider.crd("zoe", "default", &[]).await))
         .sees("Add this card?")
@@ -73,7 +73,7 @@ async fn cards_are_made_edited_imported_backed_up_and_removed_and_show_where_the
     browser.button("Remove").sees("lost for good").check("manager-remove").button("Remove").sees("Removed “Mine”");
     assert_has(folder.run("infocard selector show Mine").refused(), "no card");
     browser.upload(&backup).fill("password", "safe").button("Go on").sees("Import these cards?").check("manager-store");
-    browser.button("Go on").sees("Added “Mine”").sees("Passed over “Example Corp”");
+    browser.button("Import").sees("Added “Mine”").sees("Passed over “Example Corp”");
     assert_eq!(claims("Mine")[claim("locality")], json!(["Ystad"]));
 
     browser

@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use super::cards;
 use super::credentials::{CertificateSource, ways};
 use crate::misfit::Misfit;
+use crate::party::host_and_port;
 use crate::requirement::TokenRequirement;
 use crate::route::IssuerChain;
 use crate::wallet::{Contents, StoredCard};
@@ -116,7 +117,7 @@ pub(super) fn site(
 fn explain(misfit: &Misfit, card: &StoredCard) -> String {
     match misfit {
         Misfit::Issuer(issuer) if claims::is_self_issuer(issuer) => "This site takes only personal cards.".into(),
-        Misfit::Issuer(issuer) => format!("This site takes only cards from {issuer}."),
+        Misfit::Issuer(issuer) => format!("This site takes only cards from {}.", host_and_port(issuer)),
         Misfit::Expired(_) => "It has expired. Get it again from its provider.".into(),
         Misfit::HidesParty => "This site must be named to the provider, which this card never does.".into(),
         Misfit::Dialect | Misfit::TokenType(_) => "It cannot give the kind of token that this site wants.".into(),

@@ -1,6 +1,7 @@
 //! Errors in the person's words, with what to do next.
 
 use infocard_protocol::card::CardCredential;
+use infocard_protocol::claims;
 use infocard_protocol::fault::ReceivedFault;
 use serde::Serialize;
 
@@ -8,6 +9,9 @@ use super::cards;
 use crate::Error;
 use crate::party::host_and_port;
 use crate::wallet::StoredCard;
+
+/// Names the field for a password or a PIN, of which a credential has at most one.
+const SECRET: &str = "secret";
 
 #[derive(Serialize)]
 pub(super) struct Trouble {
@@ -24,7 +28,7 @@ pub(super) struct Trouble {
 pub(super) fn of(error: &Error) -> Trouble {
     let plain = |title: &str, advice: String| Trouble { detail: None, ..Trouble::new(title, advice, error) };
     match error {
-        Error::WrongPin(_) => Trouble { field: Some("pin"), ..plain("The PIN is wrong", "Type it again.".into()) },
+        Error::WrongPin(_) => Trouble { field: Some(SECRET), ..plain("The PIN is wrong", "Type it again.".into()) },
         Error::ForAnotherOrigin(other) => plain(
             "This page wants your card for another site",
             format!(
@@ -45,7 +49,15 @@ pub(super) fn of(error: &Error) -> Trouble {
             field: Some("certificate"),
             ..plain("That is not this card’s certificate", format!("The card says: {hint}."))
         },
-        Error::Certificate(cause) => plain("Your certificate cannot be used", sentence(cause)),
+        Error::Certificate(cause) => {
+            Trouble { field: Some(SECRET), ..plain("Your certificate cannot be used", sentence(cause)) }
+        }
+        Error::Claim { uri, cause } => {
+            plain("The card cannot be saved", format!("“{}” {cause}.", claims::standard_tag(uri).unwrap_or(uri)))
+        }
+        Error::CardFile(_) => {
+            Trouble::new("This file is no card, or it is damaged", "Get the card again from its provider.", error)
+        }
         _ => plain("That did not work", sentence(&error.to_string())),
     }
 }
@@ -91,7 +103,7 @@ fn refusal(fault: &ReceivedFault, card: &StoredCard, provider: &str, error: &Err
     let credential = card.services.first().map(|service| &service.credential);
     match fault.code.as_str() {
         "FailedAuthentication" if matches!(credential, Some(CardCredential::Password { .. })) => Trouble {
-            field: Some("password"),
+            field: Some(SECRET),
             ..Trouble::new(
                 "The password is wrong",
                 "Type it again. After several wrong ones, wait a few minutes. If you have forgotten it, ask your administrator.",

@@ -10,6 +10,7 @@ use super::channel::{Channel, Typed};
 use super::credentials::{CertificateSource, Fields};
 use crate::party::{holder, host_and_port};
 use crate::person::readable_value;
+use crate::wallet::StoredCard;
 use crate::{Error, NewCard, Person, Release, SignerTrust, Source};
 
 pub(super) struct Window<'a> {
@@ -48,11 +49,11 @@ impl Person for Window<'_> {
     }
 
     fn consent(&mut self, facts: &[String], question: &str) -> Result<(), Error> {
-        self.confirm(json!({ "kind": "confirm", "facts": facts, "question": question, "warns": false }))
+        self.confirm(json!({ "kind": "confirm", "facts": facts, "question": question }))
     }
 
     fn consent_to_another_party(&mut self, facts: &[String], question: &str) -> Result<(), Error> {
-        self.confirm(json!({ "kind": "confirm", "facts": facts, "question": question, "warns": true }))
+        self.consent(facts, question)
     }
 
     fn release(&mut self, Release { party, source, display }: &Release<'_>) -> Result<(), Error> {
@@ -89,6 +90,10 @@ impl Person for Window<'_> {
             "trust": trust,
             "rival": rival.map(|rival| rival.name()),
         }))
+    }
+
+    fn accept_store(&mut self, all: &[StoredCard], _: &[String]) -> Result<(), Error> {
+        self.confirm(json!({ "kind": "store", "cards": all.iter().map(cards::details).collect::<Vec<_>>() }))
     }
 
     fn user_name(&mut self) -> Result<String, Error> {
