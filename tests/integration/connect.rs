@@ -305,18 +305,23 @@ fn macos_has_its_own_folders_and_windows_has_registry_keys() {
 
 #[test]
 fn a_batch_file_quotes_for_both_cmd_and_the_program() {
+    let user = UserFolders { home: r"C:\Users\Zoë".into(), config: "config".into(), data: "data".into() };
+    let places = Places::of_user(System::Windows, &user);
     let mut command = HostCommand::new(r"C:\R&D 100%\s.exe");
     command.flag("--wallet", r"D:\");
     command.word(r#"a\"&b"#);
-    let script = command.script(System::Windows).unwrap();
+    let script = command.script(&places).unwrap();
     let line = r#""C:\R&D 100%%\s.exe" "--wallet" "D:\\" "a\\""&b" -- %* & exit /b"#;
     assert!(script.starts_with("@echo off\r\n") && script.ends_with(&format!("\r\n{line}\r\n")), "{script}");
     assert!(!script.contains("chcp"));
 
-    command.word("Zoë");
-    assert!(command.script(System::Windows).unwrap().contains("65001 <nul >nul\r\n"));
+    command.word(r"C:\Users\Zoë\100%");
+    let script = command.script(&places).unwrap();
+    assert!(script.contains(r#" "%USERPROFILE%\100%%" "#) && !script.contains("chcp"), "{script}");
+    command.word(r"C:\Users\Zoëlle");
+    assert!(command.script(&places).unwrap().contains("65001 <nul >nul\r\n"));
     command.word("two\nlines");
-    assert!(command.script(System::Windows).unwrap_err().to_string().contains("control character"));
+    assert!(command.script(&places).unwrap_err().to_string().contains("control character"));
 }
 
 #[test]

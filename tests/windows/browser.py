@@ -18,7 +18,10 @@ def output(*command):
 
 
 def start(key):
-    path = output("wine", "reg", "query", key, "/ve").split("REG_SZ")[1].strip()
+    # An export is in UTF-16, while a query prints in a code page that lacks some letters.
+    output("wine", "reg", "export", key, "key.reg", "/y")
+    with open("key.reg", encoding="utf-16") as file:
+        path = json.loads(file.read().split("@=")[1])
     with open(output("winepath", "--unix", path).strip(), encoding="utf-8") as file:
         manifest = json.load(file)
     if "allowed_origins" in manifest:

@@ -2,7 +2,7 @@
 
 use infocard_protocol::xml::quoted;
 
-use super::places::System;
+use super::places::{Places, System};
 use crate::Error;
 
 const NOTE: &str = "Browsers start the card selector through this file. `connect` writes it, and replaces any change.";
@@ -29,10 +29,10 @@ impl HostCommand {
         }
     }
 
-    pub fn script(&self, system: System) -> Result<String, Error> {
-        match system {
+    pub fn script(&self, places: &Places) -> Result<String, Error> {
+        match places.system {
             System::Linux | System::MacOs => Ok(self.shell_script()),
-            System::Windows => self.batch_file(),
+            System::Windows => self.batch_file(places.home.as_ref().and_then(|home| home.to_str())),
         }
     }
 
@@ -41,12 +41,18 @@ impl HostCommand {
         format!("#!/bin/sh\n# {NOTE}\nexec {} -- \"$@\"\n", words.join(" "))
     }
 
-    fn batch_file(&self) -> Result<String, Error> {
-        let words = self.0.iter().map(|word| batch_word(word)).collect::<Result<Vec<_>, _>>()?.join(" ");
+    fn batch_file(&self, home: Option<&str>) -> Result<String, Error> {
+        // A variable holds any name, while the file's own text depends on the code page.
+        let home = home.filter(|home| !home.is_ascii());
+        let quote = |word: &String| match home.and_then(|home| word.strip_prefix(home)) {
+            Some(rest) if rest.starts_with('\\') => Ok(batch_word(rest)?.replacen('"', "\"%USERPROFILE%", 1)),
+            _ => batch_word(word),
+        };
+        let words = self.0.iter().map(quote).collect::<Result<Vec<_>, _>>()?.join(" ");
         // Delayed expansion, which the registry can turn on, would take each `!` for a variable.
         let mut lines = vec!["@echo off".into(), format!("rem {NOTE}"), "setlocal DisableDelayedExpansion".into()];
         if !words.is_ascii() {
-            // cmd reads each line in the console's code page. chcp must not touch the browser's pipes.
+            // Windows' cmd reads each line in the console's code page. chcp must not touch the browser's pipes.
             lines.push(r#""%SystemRoot%\System32\chcp.com" 65001 <nul >nul"#.into());
         }
         // cmd reads on from its old offset when the host ends, and by then the file may have been replaced.

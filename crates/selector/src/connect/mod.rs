@@ -67,7 +67,7 @@ impl Connection {
         for id in &self.extension_ids {
             command.flag("--extension-id", id.as_str());
         }
-        command.script(places.system)
+        command.script(places)
     }
 
     /// What tells a browser where the host is, and which extensions may start it.

@@ -16,6 +16,8 @@ pub struct Places {
     pub folder: PathBuf,
     pub registrations: Vec<Registration>,
     pub for_all_users: bool,
+    /// If the connection is for all of one user's browsers.
+    pub home: Option<PathBuf>,
 }
 
 pub struct Registration {
@@ -106,7 +108,7 @@ impl Places {
             System::MacOs => in_folders(&user.config, MACOS_USER).collect(),
             System::Windows => in_registry(Hive::CurrentUser, &folder),
         };
-        Self { system, folder, registrations, for_all_users: false }
+        Self { system, folder, registrations, for_all_users: false, home: Some(user.home.clone()) }
     }
 
     /// `root` is `/`. On Windows it is Program Files, because any user can add files to ProgramData.
@@ -126,7 +128,7 @@ impl Places {
             System::MacOs => in_folders(root, MACOS_ALL_USERS).collect(),
             System::Windows => in_registry(Hive::LocalMachine, &folder),
         };
-        Self { system, folder, registrations, for_all_users: true }
+        Self { system, folder, registrations, for_all_users: true, home: None }
     }
 
     /// All inside the folder that a browser of Chromium's family is given with `--user-data-dir`.
@@ -138,7 +140,7 @@ impl Places {
             ));
         }
         let registrations = in_folders(profile, &[(Browser::Chromium, HOSTS)]).collect();
-        Ok(Self { system, folder: profile.join(FOLDER), registrations, for_all_users: false })
+        Ok(Self { system, folder: profile.join(FOLDER), registrations, for_all_users: false, home: None })
     }
 
     pub fn extension(&self) -> PathBuf {
