@@ -78,3 +78,21 @@ install_conda() {
     micromamba create -q -y -p "$folder" --override-channels -c conda-forge "$package" >&2
     echo "$package" >"$folder/package"
 }
+
+# Installs the npm packages of a folder's lock file. Debian's Node.js is too old for them, so it may come from conda-forge.
+install_node() {
+    local folder=$1 needed=v20.19.0
+    if ! printf '%s\n' "$needed" "$(node --version 2>/dev/null || echo v0)" | sort -C -V; then
+        if ! command -v micromamba >/dev/null; then
+            echo "error: the extension's linters need Node.js $needed or newer; install it, or micromamba" >&2
+            exit 1
+        fi
+        install_conda nodejs=22 node
+        PATH=$PWD/target/node/bin:$PATH
+    fi
+    if ! cmp -s "$folder/package-lock.json" "$folder/node_modules/installed.json"; then
+        confirm "Installing with npm, into $folder/node_modules: what $folder/package.json lists"
+        npm ci --prefix "$folder" --ignore-scripts --no-audit --no-fund --loglevel error >&2
+        cp "$folder/package-lock.json" "$folder/node_modules/installed.json"
+    fi
+}

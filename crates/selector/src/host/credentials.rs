@@ -36,7 +36,8 @@ pub(super) struct Fields {
     pub smart_card_failure: Option<crypto::Error>,
 }
 
-/// One for each kind of credential that a managed card lists, in the card's order. A self-issued card has one.
+/// One for each kind of credential that a managed card lists, in the card's order, but Kerberos last in a
+/// build without it. A self-issued card has one.
 pub(super) fn ways(card: &StoredCard, wallet: &[StoredCard], source: &CertificateSource) -> Vec<Value> {
     let field = |name: &str, label: &str| json!({ "name": name, "label": label, "required": true });
     let pin_of = |card: &StoredCard| card.pin_digest.as_ref().map(|_| field("pin", &card.pin_prompt()));
@@ -71,7 +72,9 @@ pub(super) fn ways(card: &StoredCard, wallet: &[StoredCard], source: &Certificat
     let is_first_of_its_kind = |(at, service): &(usize, &TokenService)| {
         card.services.iter().position(|other| other.credential.kind() == service.credential.kind()) == Some(*at)
     };
-    card.services.iter().enumerate().filter(is_first_of_its_kind).map(|(_, service)| way(service)).collect()
+    let mut services: Vec<_> = card.services.iter().enumerate().filter(is_first_of_its_kind).collect();
+    services.sort_by_key(|(_, service)| service.credential == CardCredential::Kerberos && !cfg!(feature = "kerberos"));
+    services.into_iter().map(|(_, service)| way(service)).collect()
 }
 
 pub(super) fn name_of(credential: &CardCredential) -> &'static str {
