@@ -20,6 +20,8 @@ from pathlib import Path
 from typing import Any
 
 RUNS = 20
+# Whether the extension's background has stopped, and for how many seconds the pointer is on the page before the press.
+CASES = [("Background running", False, 0.2), ("Background stopped", True, 0.2), ("Stopped, no approach", True, 0)]
 CLAIM = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/"
 PAGE = f"""<!doctype html><form method="post" onclick="window.clicked = performance.timeOrigin + event.timeStamp">
 <button style="position: fixed; inset: 0; width: 100%">Sign in</button>
@@ -105,7 +107,7 @@ class Chromium:
         return found["result"]["value"]
 
 
-def measure(browser: Chromium, tab: str, address: str, is_stopped: bool) -> float:
+def measure(browser: Chromium, tab: str, address: str, is_stopped: bool, approach: float) -> float:
     browser.send("Page.navigate", tab, url=address)
     time.sleep(1)
     if is_stopped:
@@ -113,8 +115,7 @@ def measure(browser: Chromium, tab: str, address: str, is_stopped: bool) -> floa
         browser.send("ServiceWorker.stopAllWorkers", tab)
         time.sleep(1)
         assert not browser.targets("background/index.js"), "the background still runs"
-    # A person needs about this long to reach a button and press it.
-    for event, pause in [("mouseMoved", 0.2), ("mousePressed", 0.08), ("mouseReleased", 1.5)]:
+    for event, pause in [("mouseMoved", approach), ("mousePressed", 0.08), ("mouseReleased", 1.5)]:
         button = {} if event == "mouseMoved" else {"button": "left", "clickCount": 1}
         browser.send("Input.dispatchMouseEvent", tab, type=event, x=random.randrange(50, 200), y=9, **button)
         time.sleep(pause)
@@ -137,10 +138,10 @@ def main() -> None:
             address, tab = serve_page(), browser.attach(browser.send("Target.createTarget", url="")["targetId"])
             browser.send("ServiceWorker.enable", tab)
             time.sleep(5)
-            for name, is_stopped in [("running", False), ("stopped", True)]:
-                times = [measure(browser, tab, address, is_stopped) for _ in range(RUNS)]
+            for name, is_stopped, approach in CASES:
+                times = [measure(browser, tab, address, is_stopped, approach) for _ in range(RUNS)]
                 median = statistics.median(times)
-                print(f"Background {name}: median {median:.0f} ms, {min(times):.0f} to {max(times):.0f} ms, {RUNS} runs")
+                print(f"{name}: median {median:.0f} ms, {min(times):.0f} to {max(times):.0f} ms, {RUNS} runs")
         finally:
             browser.process.terminate()
             browser.process.wait()

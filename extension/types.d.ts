@@ -122,6 +122,8 @@ interface FittingCard {
 
 interface Offer {
   cards: (FittingCard | { face: Face; misfit: string })[];
+  /** Whether some cards came without their pictures. */
+  morePictures: boolean;
   services: Site[];
   issuer: string | null;
   obstacle: string | null;

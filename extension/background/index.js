@@ -12,6 +12,8 @@ chrome.runtime.onConnect.addListener((port) => {
   else serveWindow(port);
 });
 
+// A page sends a message only to have this started.
+chrome.runtime.onMessage.addListener(() => {});
 chrome.windows.onRemoved.addListener((id) => [...sessions].find((session) => session.windowId === id)?.end());
 chrome.action.onClicked.addListener(() => chrome.runtime.openOptionsPage());
 

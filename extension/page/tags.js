@@ -3,6 +3,8 @@
 /* exported attribute, fieldName, formOf, isTag, markupOf */
 "use strict";
 
+const WAKE_MILLISECONDS = 10_000;
+
 for (const name of "issuer issuerPolicy tokenType requiredClaims optionalClaims privacyUrl privacyVersion".split(" ")) {
   answerPage(name, (element) => (isTag(element) ? parameter(element, name.toLowerCase()) : undefined));
 }
@@ -116,3 +118,16 @@ function attribute(element, name) {
   return [...Reflect.get(Element.prototype, "attributes", element)].find((one) => one.name.toLowerCase() === name)
     ?.value;
 }
+
+// The browser stops the extension's background when it is idle, and takes a moment to start it. So on a page that came
+// with a tag, it is started while the person is still on the way to the button.
+window.addEventListener("DOMContentLoaded", () => {
+  if (!document.querySelector('object[type="application/x-informationcard" i], ic\\:informationcard')) return;
+  let woken = -Infinity;
+  const wake = () => {
+    if (performance.now() - woken < WAKE_MILLISECONDS || !chrome.runtime?.id) return;
+    woken = performance.now();
+    chrome.runtime.sendMessage("wake").catch(() => {});
+  };
+  for (const type of ["pointermove", "keydown"]) window.addEventListener(type, wake, { capture: true, passive: true });
+});

@@ -1,7 +1,7 @@
 // The window that a page opens: to choose a card for it, or to add one that it offers.
 
 import { button, byId, fill, h } from "./dom.js";
-import { cardRow } from "./face.js";
+import { addPictures, cardRow } from "./face.js";
 import { guard } from "./guard.js";
 import { Host } from "./host.js";
 import { OfferScreen } from "./offer.js";
@@ -63,8 +63,17 @@ function showOffer(offer) {
   });
   window.onfocus = null;
   screen.present();
-  // For the benchmark: after the frame that shows the cards.
-  requestAnimationFrame(() => setTimeout(() => performance.mark("ready")));
+  const afterFirstFrame = () => {
+    // The benchmark reads this.
+    performance.mark("ready");
+    // Without them, the cards keep their plain faces.
+    if (offer.morePictures)
+      host.call({ type: "pictures" }).then(
+        (all) => addPictures(screen.element, all),
+        () => {},
+      );
+  };
+  requestAnimationFrame(() => setTimeout(afterFirstFrame));
 }
 
 /** @param {{ card: Face }} added */

@@ -7,11 +7,33 @@ import { day, facts, fill, h, outsideLink } from "./dom.js";
  * @param {Face} face
  * @returns {HTMLElement}
  */
-export function picture(face) {
+function picture(face) {
   const initial = h("span", {}, [...face.name][0]?.toUpperCase());
   const drawn = h("span", { className: `face colour-${face.colour}`, ariaHidden: "true" }, initial);
-  if (face.picture) fill(drawn, h("img", { src: face.picture, alt: "", onerror: () => fill(drawn, initial) }));
+  drawn.dataset.card = face.id;
+  if (face.picture) showPicture(drawn, face.picture);
   return drawn;
+}
+
+/**
+ * Gives the cards in `parent` the pictures that they still lack.
+ * @param {HTMLElement} parent
+ * @param {Record<string, string>} pictures By card id.
+ */
+export function addPictures(parent, pictures) {
+  for (const drawn of parent.querySelectorAll("span")) {
+    const id = drawn.dataset.card;
+    if (id && Object.hasOwn(pictures, id) && !drawn.querySelector("img")) showPicture(drawn, pictures[id]);
+  }
+}
+
+/**
+ * @param {HTMLElement} drawn
+ * @param {string | undefined} src
+ */
+function showPicture(drawn, src) {
+  const plain = drawn.firstChild;
+  fill(drawn, h("img", { src, alt: "", onerror: () => fill(drawn, plain) }));
 }
 
 /**

@@ -12,17 +12,13 @@ use infocard::internals::selector::extension::{CHROMIUM_ID, FILES, FIREFOX_ID};
 use serde_json::{Value, json};
 
 use crate::support::keys;
-use crate::support::outside::{Folder, Output, run};
+use crate::support::outside::{Folder, Output, run, small_program};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_infocard");
 const OURS: &str = "data/infocard-chooser";
 const CHROMIUM: &str = "config/chromium/NativeMessagingHosts/infocard.selector.json";
 const FIREFOX: &str = "user/.mozilla/native-messaging-hosts/infocard.selector.json";
 const AWKWARD: &str = "a b'c\"d$HOME`id`%PATH%&!^;\\Zoë";
-
-fn small_program() -> PathBuf {
-    Path::new(PROGRAM).with_file_name("infocard-selector")
-}
 
 fn at_home(folder: &Folder, command: &mut Command) -> Output {
     let variables = [("HOME", "user"), ("XDG_CONFIG_HOME", "config"), ("XDG_DATA_HOME", "data")];
@@ -121,6 +117,7 @@ fn with_a_profile_nothing_is_written_outside_it() {
 
 #[test]
 fn the_launcher_passes_on_the_options_and_the_browsers_arguments_whatever_they_hold() {
+    needs!(&small_program());
     let folder = Folder::new();
     let awkward = folder.path(AWKWARD);
     for name in ["me.crt", "me.key", "root.crt"] {
@@ -326,6 +323,7 @@ fn a_batch_file_quotes_for_both_cmd_and_the_program() {
 
 #[test]
 fn the_small_program_has_the_same_commands_and_flags() {
+    needs!(&small_program());
     let folder = Folder::new();
     // Without the lines that name the program, or a flag that only one of them has.
     let help = |command: &mut Command, name: &str| {

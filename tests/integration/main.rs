@@ -57,6 +57,7 @@ mod self_issued;
 mod self_issued_format;
 mod settings;
 mod sign_in;
+mod small_program;
 mod staff;
 mod vectors;
 mod verification;

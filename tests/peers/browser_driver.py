@@ -126,6 +126,9 @@ class Chromium(Browser):
             if "has been closed" not in str(error):
                 raise
 
+    def wait_for(self, target: str) -> None:
+        self.current.wait_for_selector(target, state="attached")
+
     def close_window(self) -> None:
         self.current.close()
 

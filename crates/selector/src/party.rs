@@ -6,7 +6,7 @@ use infocard_protocol::reference::EndpointReference;
 use infocard_protocol::site::Site;
 use infocard_protocol::trust::TokenRequest;
 
-use super::{Error, Person, Selector};
+use super::{Error, Selector};
 
 #[derive(Clone, Debug)]
 pub struct Party {
@@ -81,17 +81,6 @@ impl Party {
         EndpointReference {
             chain: self.certificate().cloned().into_iter().collect(),
             ..EndpointReference::new(address)
-        }
-    }
-
-    /// A site that names another as the audience could sign in there with the token.
-    pub(super) fn confirm_applies_to(&self, policy: &TokenRequest, person: &mut dyn Person) -> Result<(), Error> {
-        match &policy.applies_to {
-            Some(named) if named.address != self.address && !is_same_origin(&named.address, &self.address) => {
-                let facts = [format!("{self}"), format!("wants a token that is made out to {}.", named.address)];
-                person.consent_to_another_party(&facts, "It could use that token there in your name. Go on?")
-            }
-            _ => Ok(()),
         }
     }
 }

@@ -4,6 +4,7 @@ use infocard_protocol::trust::TokenRequest;
 
 use super::managed::sends_pseudonym;
 use super::obtained::release;
+use super::party::is_same_origin;
 use super::person::Source;
 use super::wallet::StoredCard;
 use super::{Error, Obtained, Party, Person, Selector};
@@ -28,5 +29,18 @@ impl Selector {
             self.note_host_rule(party, person)?;
         }
         Ok(released)
+    }
+}
+
+impl Party {
+    /// A site that names another as the audience could sign in there with the token.
+    pub(super) fn confirm_applies_to(&self, policy: &TokenRequest, person: &mut dyn Person) -> Result<(), Error> {
+        match &policy.applies_to {
+            Some(named) if named.address != self.address && !is_same_origin(&named.address, &self.address) => {
+                let facts = [format!("{self}"), format!("wants a token that is made out to {}.", named.address)];
+                person.consent_to_another_party(&facts, "It could use that token there in your name. Go on?")
+            }
+            _ => Ok(()),
+        }
     }
 }

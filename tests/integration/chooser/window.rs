@@ -1,7 +1,8 @@
 //! The window's states. axe-core judges each.
 
 use axum::routing::get;
-use infocard::internals::crypto::{Purpose, Subject, sha256};
+use infocard::internals::crypto::{Hash, Purpose, Subject, sha256};
+use infocard::internals::protocol::card::Image;
 use infocard::internals::xml::base64;
 use serde_json::json;
 
@@ -9,6 +10,7 @@ use super::browser::{Browser, has_chromium};
 use super::{RECEIVED, SELF, add_own_card, form, object, pages, with_own_card};
 use crate::support::outside::Folder;
 use crate::support::site::{self, Site, selector_in};
+use crate::support::wallet::Script;
 use crate::support::{PASSWORD, TestProvider, assert_has, claim, keys};
 
 const LOGO: &str = r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 44 44"><rect width="44" height="44" fill="#0b7672"/><path d="M12 17h20l2 17H10z" fill="#fff"/><path d="M17 20v-5a5 5 0 0 1 10 0v5" fill="none" stroke="#ffd166" stroke-width="2.5"/></svg>"##;
@@ -67,7 +69,8 @@ async fn the_window_shows_who_asks_which_cards_fit_and_what_they_send() {
     };
     assert_eq!((browser.value(&named("send")), browser.value(&named("cancel"))), (json!(1), json!(1)));
     assert_eq!(browser.value("document.activeElement.type"), "password");
-    browser.click("#mark img").check("first-visit");
+    browser.call(&["wait_for", "#mark img"]);
+    browser.check("first-visit");
     assert_has(browser.value("document.querySelector('#mark img').src"), &base64(LOGO));
     assert_eq!(forger.seen().len(), 1);
     assert!(site.seen().iter().all(|seen| !seen.head.contains("/privacy")), "the notice is fetched only when opened");
@@ -107,6 +110,32 @@ async fn the_window_shows_who_asks_which_cards_fit_and_what_they_send() {
     let site = site.again(Some(&keys::pem(&site::identity("Someone Else"))), router());
     browser.begin(&site.url).sees("Identity changed").sees("belonged to Example Shop").sees("Someone Else");
     assert!(!browser.check("changed-identity").text().contains("Used here before"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn every_card_of_a_long_list_gets_its_picture_and_can_be_reached_by_the_arrow_keys() {
+    if !has_chromium() {
+        return;
+    }
+    let provider = TestProvider::start().await;
+    let (selector, signer) = (provider.selector(), provider.config().await.unwrap().keys.signing.clone());
+    let mut card = provider.card_for("zoe").await;
+    // So large that the pictures come in several parts.
+    let bytes = format!("{LOGO}<!--{}-->", " ".repeat(100_000)).into_bytes();
+    card.image = Some(Image { media_type: "image/svg+xml".into(), bytes });
+    for number in 1..=12 {
+        (card.id, card.name) = (format!("urn:card:{number}"), Some(format!("Card {number}")));
+        selector
+            .import_card(card.sign(&signer, Hash::Sha1).unwrap().as_bytes(), false, &mut Script::default())
+            .unwrap();
+    }
+    let site = Site::start(None, |_| pages(&[("/", form(&object("")))]));
+    let mut browser = Browser::chromium(&provider.folder, "");
+
+    browser.begin(&site.url).choose("Card 1").call(&["wait_for", ".card:last-child img"]);
+    assert_eq!(browser.value("document.querySelectorAll('.card img').length"), 12);
+    browser.press("ArrowUp").check("many-cards");
+    assert_has(browser.value("document.activeElement.parentElement.textContent"), "Card 12");
 }
 
 #[test]

@@ -40,6 +40,11 @@ pub fn python() -> String {
     project("target/python/bin/python").to_str().unwrap().into()
 }
 
+/// `infocard-selector`. `cargo build` makes it, and `cargo test` does not.
+pub fn small_program() -> String {
+    Path::new(env!("CARGO_BIN_EXE_infocard")).with_file_name("infocard-selector").to_str().unwrap().into()
+}
+
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }

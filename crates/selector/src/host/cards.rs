@@ -1,12 +1,11 @@
 //! Cards and claims as the extension shows them.
 
-use infocard_protocol::card::{AppliesTo, ClaimType, Image};
+use infocard_protocol::card::{AppliesTo, CardCredential, ClaimType, Image};
 use infocard_protocol::claims;
 use infocard_protocol::crypto::{Certificate, sha256};
 use infocard_protocol::xml::base64;
 use serde_json::{Value, json};
 
-use super::credentials::name_of;
 use crate::party::host_and_port;
 use crate::self_issued::claim_type;
 use crate::wallet::StoredCard;
@@ -17,12 +16,20 @@ const COLOURS: u8 = 6;
 
 /// What is needed to draw a card.
 pub(super) fn face(card: &StoredCard) -> Value {
+    face_with(card, picture(card))
+}
+
+pub(super) fn picture(card: &StoredCard) -> Option<String> {
+    card.image.as_ref().and_then(data_address)
+}
+
+pub(super) fn face_with(card: &StoredCard, picture: Option<String>) -> Value {
     json!({
         "id": card.id,
         "name": card.name(),
         "personal": card.own_claims.is_some(),
         "issuer": if card.issuer_name.is_empty() { &card.issuer } else { &card.issuer_name },
-        "picture": card.image.as_ref().and_then(data_address),
+        "picture": picture,
         "colour": sha256(&[card.id.as_bytes()]).first().map(|byte| byte % COLOURS),
     })
 }
@@ -41,6 +48,15 @@ pub(super) fn details(card: &StoredCard) -> Value {
         "tellsProvider": card.applies_to != AppliesTo::Never,
         "privacy": card.privacy.as_ref().map(|notice| &notice.url),
     })
+}
+
+pub(super) fn name_of(credential: &CardCredential) -> &'static str {
+    match credential {
+        CardCredential::Password { .. } => "Password",
+        CardCredential::Kerberos => "This computer’s sign-in (Kerberos)",
+        CardCredential::Certificate { .. } => "Certificate",
+        CardCredential::SelfIssued { .. } => "Personal card",
+    }
 }
 
 /// What a claim is called: by the card if it lists it, and else by the profile.

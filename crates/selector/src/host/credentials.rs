@@ -8,6 +8,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use zeroize::Zeroizing;
 
+use super::cards::name_of;
 use super::channel::{File, Typed};
 use crate::Error;
 use crate::party::host_and_port;
@@ -75,15 +76,6 @@ pub(super) fn ways(card: &StoredCard, wallet: &[StoredCard], source: &Certificat
     let mut services: Vec<_> = card.services.iter().enumerate().filter(is_first_of_its_kind).collect();
     services.sort_by_key(|(_, service)| service.credential == CardCredential::Kerberos && !cfg!(feature = "kerberos"));
     services.into_iter().map(|(_, service)| way(service)).collect()
-}
-
-pub(super) fn name_of(credential: &CardCredential) -> &'static str {
-    match credential {
-        CardCredential::Password { .. } => "Password",
-        CardCredential::Kerberos => "This computer’s sign-in (Kerberos)",
-        CardCredential::Certificate { .. } => "Certificate",
-        CardCredential::SelfIssued { .. } => "Personal card",
-    }
 }
 
 impl CertificateSource {

@@ -18,6 +18,9 @@ use crate::route::IssuerChain;
 use crate::wallet::{Contents, StoredCard};
 use crate::{Error, Selector};
 
+/// Pictures are most of an offer's size. So it has only those that are seen without scrolling, and the rest follow.
+pub(super) const FIRST_PICTURES: usize = 7;
+
 /// The wallet as the person was shown it. A token is made from these cards, and not from what the file holds by then.
 pub(super) struct Offer<'a> {
     pub selector: &'a Selector,
@@ -31,27 +34,32 @@ impl Offer<'_> {
     pub fn cards(&self, site: &TokenRequirement) -> Result<Vec<Value>, Error> {
         let known = self.contents.history.get(&site.party.host());
         let visit = self.selector.last_visit(&site.party, &self.contents);
-        let mut rows = Vec::new();
-        for card in &self.contents.cards {
-            let time = known.and_then(|host| host.cards.get(&card.id)).copied();
-            // The same organization may have got the card at another of its hosts.
-            let was_used = visit.is_some_and(|visit| visit.cards.contains(&card.id));
-            let met = self.met_by(card);
-            let face = cards::face(card);
-            let row = match &met {
+        // The same organization may have got the card at another of its hosts.
+        let was_used = |card: &StoredCard| visit.is_some_and(|visit| visit.cards.contains(&card.id));
+        let mut cards: Vec<_> = self.contents.cards.iter().map(|card| (card, self.met_by(card))).collect();
+        cards.sort_by_cached_key(|(card, met)| {
+            let here = known.and_then(|host| host.cards.get(&card.id));
+            (met.is_err(), Reverse((here, was_used(card), self.last_use(card))))
+        });
+        let row = |(at, (card, met)): (usize, &(&StoredCard, Result<_, _>))| {
+            let face = cards::face_with(card, (at < FIRST_PICTURES).then(|| cards::picture(card)).flatten());
+            Ok(match *met {
                 Ok(met) => json!({
                     "face": face,
-                    "used": was_used,
+                    "used": was_used(card),
                     "claims": self.claims(card, met)?,
                     "ways": ways(card, &self.contents.cards, self.certificate),
                     "tellsProvider": card.own_claims.is_none() && card.applies_to == AppliesTo::Required,
                 }),
-                Err(misfit) => json!({ "face": face, "misfit": explain(misfit, card) }),
-            };
-            rows.push(((met.is_err(), Reverse((time, was_used)), Reverse(self.last_use(card))), row));
-        }
-        rows.sort_by_key(|(order, _)| *order);
-        Ok(rows.into_iter().map(|(_, row)| row).collect())
+                Err(ref misfit) => json!({ "face": face, "misfit": explain(misfit, card) }),
+            })
+        };
+        cards.iter().enumerate().map(row).collect()
+    }
+
+    /// Every picture, by its card's id.
+    pub fn pictures(&self) -> Value {
+        self.contents.cards.iter().filter_map(|card| Some((card.id.clone(), cards::picture(card)?))).collect()
     }
 
     /// The first alternative that the card meets, or why it does not meet the first.

@@ -29,6 +29,7 @@ enum Request {
         pin: Typed,
     },
     Privacy {},
+    Pictures {},
     /// After the wallet was changed elsewhere.
     Refresh {},
 }
@@ -65,6 +66,7 @@ pub(super) async fn serve(
             },
             Request::Reveal { card, pin } => reveal(&offer, &card, pin, channel).map_err(|error| trouble::of(&error)),
             Request::Privacy {} => notice(selector, &site).await.map_err(|error| trouble::of(&error)),
+            Request::Pictures {} => Ok(offer.pictures()),
             Request::Refresh {} => {
                 offer = make_offer(selector, certificate, &site, selector.wallet.read()?, channel).await?;
                 continue;
@@ -96,6 +98,7 @@ async fn make_offer<'a>(
     let offer = Offer { selector, certificate, contents, chain };
     channel.reply(Ok(json!({
         "cards": offer.cards(site)?,
+        "morePictures": offer.contents.cards.len() > offer::FIRST_PICTURES,
         "services": services,
         "issuer": issuer.filter(|issuer| !is_self_issuer(issuer)),
         "obstacle": obstacle,

@@ -1,21 +1,17 @@
-//! The program `infocard-selector` by itself. The workspace's other tests compare it with `infocard selector`, and
-//! Cargo builds it for them because this file has the name of their target.
+//! The program `infocard-selector` by itself.
 
-// A test fails by panicking.
-#![allow(clippy::unwrap_used)]
-
-use std::process::Command;
+use crate::support::outside::{Folder, Output, small_program};
 
 /// Its exit status, standard output and standard error.
-fn run(folder: &tempfile::TempDir, line: &str) -> (Option<i32>, String, String) {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_infocard-selector"));
-    let output = command.args(line.split(' ')).current_dir(folder).env("INFOCARD_WALLET", "wallet").output().unwrap();
-    (output.status.code(), String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap())
+fn run(folder: &Folder, line: &str) -> (Option<i32>, String, String) {
+    let Output { code, out, err } = folder.run(&format!("'{}' --wallet wallet {line}", small_program()));
+    (code, out, err)
 }
 
 #[test]
 fn the_small_program_makes_a_card_and_a_token_and_names_itself_in_hints() {
-    let folder = tempfile::tempdir().unwrap();
+    needs!(&small_program());
+    let folder = Folder::new();
     assert_eq!(run(&folder, "--version").1, format!("infocard-selector {}\n", env!("CARGO_PKG_VERSION")));
 
     let (_, _, hint) = run(&folder, "new Me --claim givenname=Zoe");
@@ -29,7 +25,8 @@ fn the_small_program_makes_a_card_and_a_token_and_names_itself_in_hints() {
 
 #[test]
 fn the_small_program_knows_the_built_in_claims_and_none_of_the_providers_commands() {
-    let folder = tempfile::tempdir().unwrap();
+    needs!(&small_program());
+    let folder = Folder::new();
     run(&folder, "new Me");
     for (claim, cause) in [
         ("AGE-18-or-over", "@ics/age-18-or-over/2008-11"),
