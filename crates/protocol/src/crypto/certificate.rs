@@ -83,6 +83,11 @@ impl Certificate {
         hex::encode(sha256(&[self.der()]))
     }
 
+    /// The same, for a person who compares the portal's with the card chooser's.
+    pub fn readable_fingerprint(&self) -> String {
+        sha256(&[self.der()]).chunks(2).map(hex::encode_upper).collect::<Vec<_>>().join(" ")
+    }
+
     pub fn subject(&self) -> &Name {
         &self.0.subject
     }

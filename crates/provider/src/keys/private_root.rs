@@ -13,6 +13,5 @@ pub fn private_root_fingerprint(keys: &KeyRing) -> Option<String> {
     static SYSTEM_ROOTS: LazyLock<HashSet<String>> =
         LazyLock::new(|| tls::system_roots().iter().map(Certificate::fingerprint).collect());
     let root = keys.signing.chain().last().filter(|last| last.issuer() == last.subject())?;
-    let digits = Some(root.fingerprint()).filter(|digits| !SYSTEM_ROOTS.contains(digits))?.to_uppercase();
-    Some(digits.as_bytes().chunks(4).map(String::from_utf8_lossy).collect::<Vec<_>>().join(" "))
+    (!SYSTEM_ROOTS.contains(&root.fingerprint())).then(|| root.readable_fingerprint())
 }

@@ -2,7 +2,7 @@
 
 use infocard_protocol::card::{AppliesTo, CardCredential, ClaimType, Image};
 use infocard_protocol::claims;
-use infocard_protocol::crypto::{Certificate, sha256};
+use infocard_protocol::crypto::sha256;
 use infocard_protocol::xml::base64;
 use serde_json::{Value, json};
 
@@ -71,10 +71,4 @@ pub(super) fn tag_of(claim: &ClaimType) -> String {
 pub(super) fn data_address(Image { media_type, bytes }: &Image) -> Option<String> {
     let media_type = PICTURES.iter().find(|known| known.eq_ignore_ascii_case(media_type.trim()))?;
     Some(format!("data:{media_type};base64,{}", base64(bytes)))
-}
-
-/// SHA-256, as the portal and the invitation's mail write it.
-pub(super) fn fingerprint(certificate: &Certificate) -> String {
-    let digits = certificate.fingerprint().to_uppercase();
-    digits.as_bytes().chunks(4).map(String::from_utf8_lossy).collect::<Vec<_>>().join(" ")
 }

@@ -86,7 +86,7 @@ fn entry(card: &StoredCard, contents: &Contents) -> Value {
         .iter()
         .map(|(time, host, known)| json!({ "host": host, "organization": known.organization, "time": time }));
     let roots = contents.roots.iter().filter(|root| root.provider == card.provider()).map(|root| &root.certificate);
-    let roots = roots.map(|root| json!({ "name": holder(root), "fingerprint": cards::fingerprint(root) }));
+    let roots = roots.map(|root| json!({ "name": holder(root), "fingerprint": root.readable_fingerprint() }));
     json!({
         "card": cards::details(card),
         "pin": card.pin_digest.is_some(),

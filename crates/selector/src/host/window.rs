@@ -77,10 +77,10 @@ impl Person for Window<'_> {
         let trust = match trust {
             SignerTrust::Trusted => json!({ "state": "trusted" }),
             SignerTrust::OwnRoot(root) => {
-                json!({ "state": "own-root", "name": holder(root), "fingerprint": cards::fingerprint(root) })
+                json!({ "state": "own-root", "name": holder(root), "fingerprint": root.readable_fingerprint() })
             }
             SignerTrust::Untrusted(cause) => {
-                json!({ "state": "untrusted", "cause": cause, "fingerprint": cards::fingerprint(signer) })
+                json!({ "state": "untrusted", "cause": cause, "fingerprint": signer.readable_fingerprint() })
             }
         };
         self.confirm(json!({

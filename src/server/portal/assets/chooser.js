@@ -11,8 +11,8 @@ function hasChooser() {
 /** Shows what fits this browser, and sets up the forms that give a card. @param {ParentNode} root */
 function offerCards(root) {
   if (hasChooser()) {
-    root.querySelectorAll("[data-with-chooser]").forEach((part) => (part.hidden = false));
-    root.querySelectorAll("[data-without-chooser]").forEach((part) => (part.hidden = true));
+    root.querySelectorAll("[data-with-chooser]").forEach((part) => part.removeAttribute("hidden"));
+    root.querySelectorAll("[data-without-chooser]").forEach((part) => part.setAttribute("hidden", ""));
     root.querySelectorAll("[data-quiet-with-chooser]").forEach((button) => button.classList.add("quiet"));
   }
   root.querySelectorAll("[data-handover]").forEach(handover);
@@ -22,6 +22,7 @@ function offerCards(root) {
 function handover(section) {
   const form = section.querySelector("form");
   const worksOnce = section.dataset.handover === "once";
+  /** @type {HTMLElement[]} */
   const [unanswered, added] = ["[data-unanswered]", "[data-added]"].map((mark) => section.querySelector(mark));
   /** @param {boolean} busy */
   const setBusy = (busy) => form.querySelectorAll("button").forEach((button) => (button.disabled = busy));
@@ -36,7 +37,7 @@ function handover(section) {
       return;
     }
     event.preventDefault();
-    const body = new URLSearchParams(new FormData(form, event.submitter));
+    const body = new URLSearchParams(/** @type {string[][]} */ ([...new FormData(form, event.submitter)]));
     setBusy(true);
     unanswered.hidden = true;
     try {
@@ -68,8 +69,8 @@ function clearErrors(form) {
 
 /** A one-time download: the page stays, so it says what comes next. @param {HTMLElement} section */
 function showDownloaded(section) {
-  section.querySelectorAll("form, [data-until-downloaded]").forEach((part) => (part.hidden = true));
-  section.querySelector("[data-downloaded]").hidden = false;
+  section.querySelectorAll("form, [data-until-downloaded]").forEach((part) => part.setAttribute("hidden", ""));
+  section.querySelector("[data-downloaded]").removeAttribute("hidden");
 }
 
 /**
@@ -88,7 +89,7 @@ async function showRefusal(response) {
   document.title = page.title;
   document.querySelector("main").replaceWith(answer);
   offerCards(answer);
-  (answer.querySelector("[aria-invalid]") ?? answer).focus();
+  /** @type {HTMLElement} */ (answer.querySelector("[aria-invalid]") ?? answer).focus();
 }
 
 offerCards(document);

@@ -1,25 +1,30 @@
 // Conveniences only: every page works without this script.
 "use strict";
 
+/** @type {(form: HTMLFormElement, name: string) => HTMLInputElement} */
+const input = (form, name) => /** @type {HTMLInputElement} */ (form.elements.namedItem(name));
+
 /** The template editor: draws the card as it is typed. @param {HTMLElement} editor */
 function preview(editor) {
   const form = editor.querySelector("form");
-  const title = form.elements.namedItem("title");
+  const title = input(form, "title");
+  /** @type {HTMLImageElement} */
   const image = editor.querySelector(".face img");
   const draw = () => {
     editor.querySelector(".face-title").textContent = title.value.trim() || title.placeholder;
     const claims = [...form.querySelectorAll("[name=claims]:checked")].map((box) => box.parentElement.textContent.trim());
     editor.querySelector("[data-claims]").textContent = claims.length ? `Can release: ${claims.join(", ")}.` : "";
-    image.hidden = !image.src || Boolean(form.elements.namedItem("no_image")?.checked);
+    image.hidden = !image.src || Boolean(input(form, "no_image")?.checked);
   };
   form.addEventListener("input", draw);
-  form.elements.namedItem("image").addEventListener("change", ({ target }) => {
+  const picker = input(form, "image");
+  picker.addEventListener("change", () => {
     const reader = new FileReader();
     reader.addEventListener("load", () => {
-      image.src = reader.result;
+      image.src = String(reader.result);
       draw();
     });
-    if (target.files.length) reader.readAsDataURL(target.files[0]);
+    if (picker.files.length) reader.readAsDataURL(picker.files[0]);
   });
   draw();
 }
@@ -39,14 +44,14 @@ function upload(section) {
     request.upload.addEventListener("load", () => bar.removeAttribute("value"));
     request.addEventListener("error", () => {
       setBusy(false);
-      form.querySelector("[role=alert]").hidden = false;
+      form.querySelector("[role=alert]").removeAttribute("hidden");
     });
     request.addEventListener("load", () => {
       const answer = request.response?.querySelector("main");
       if (!answer) return request.dispatchEvent(new Event("error"));
-      const { files } = form.elements.namedItem("file");
+      const { files } = input(form, "file");
       document.querySelector("main").replaceWith(answer);
-      answer.querySelectorAll("[name=file]").forEach((input) => (input.files = files));
+      answer.querySelectorAll("[name=file]").forEach((field) => (field.files = files));
       answer.querySelectorAll("[data-upload]").forEach(upload);
       answer.tabIndex = -1;
       answer.focus({ preventScroll: true });
@@ -61,4 +66,4 @@ function upload(section) {
 
 document.querySelectorAll("[data-preview]").forEach(preview);
 document.querySelectorAll("[data-upload]").forEach(upload);
-document.querySelector("[aria-invalid]")?.focus();
+/** @type {HTMLElement | null} */ (document.querySelector("[aria-invalid]"))?.focus();
