@@ -71,7 +71,7 @@ interface Trouble {
 
 interface Site {
   host: string;
-  connection: "trusted" | "untrusted" | "plain";
+  connection: "trusted" | "provider" | "untrusted" | "plain";
   organization: string | null;
   place: string;
   visited: string | null;
@@ -116,11 +116,14 @@ interface FittingCard {
   face: Face;
   used: boolean;
   claims: OfferedClaim[];
+  /** What the site asks for in another dialect of claims, which the provider gets as it stands. */
+  dialect: string | null;
   ways: Way[];
   tellsProvider: boolean;
 }
 
 interface Offer {
+  number: number;
   cards: (FittingCard | { face: Face; misfit: string })[];
   /** Whether some cards came without their pictures. */
   morePictures: boolean;

@@ -9,9 +9,16 @@ for (const type of ["click", "keydown"]) {
   window.addEventListener(type, noteGesture, { capture: true, passive: true });
 }
 
-/** @param {Event} event */
+/**
+ * Typing is no gesture, and ends the last one: a script that checks every field at each key would open the window.
+ * @param {Event} event
+ */
 function noteGesture(event) {
-  if (event.isTrusted && !(event instanceof KeyboardEvent && event.repeat)) gestureTime = performance.now();
+  if (!event.isTrusted) return;
+  const { key, repeat, target } = /** @type {Partial<KeyboardEvent>} */ (event);
+  const isInField = target instanceof HTMLInputElement || target instanceof HTMLTextAreaElement;
+  const isPress = event.type === "click" || key === "Enter" || (key === " " && !isInField);
+  if (!repeat) gestureTime = isPress ? performance.now() : -Infinity;
 }
 
 /**

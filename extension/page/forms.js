@@ -3,6 +3,10 @@
 /* exported settingsOf */
 "use strict";
 
+const XHTML = "http://www.w3.org/1999/xhtml";
+/** The browser fills in a field of this name with the encoding, which it knows only when it sends the form. */
+const CHARSET = "_charset_";
+
 /** The form that is waiting for the chooser. A later submission takes its place. @type {Submission | null} */
 let waiting = null;
 
@@ -28,8 +32,10 @@ function holdBack(form, button) {
   const settings = settingsOf(form, button);
   if (!/^https?:/.test(settings.action) || settings.method === "dialog") return false;
 
+  // A handler may have put something else in the button's place.
+  const isStillThere = /** @type {HTMLButtonElement | null} */ (button)?.form === form;
   // The page may empty or remove the form as soon as it believes it sent.
-  const entries = entriesOf(new FormData(form, button));
+  const entries = entriesOf(new FormData(form, isStillThere ? button : null));
   const submission = { settings, entries, field: tag === own ? fieldName(tag) : null };
   waiting = submission;
   cardValues.forForm(tag, settings, entries).then(({ token, standIns }) => {
@@ -84,16 +90,21 @@ function entriesOf(data) {
  * @param {unknown[]} standIns The values in whose place the token goes.
  */
 function post({ settings, entries, field }, token, standIns) {
-  const form = /** @type {HTMLFormElement} */ (document.createElementNS("http://www.w3.org/1999/xhtml", "form"));
+  const form = /** @type {HTMLFormElement} */ (document.createElementNS(XHTML, "form"));
   Object.entries(settings).forEach(([name, value]) => value === undefined || form.setAttribute(name, value));
+  form.append(Object.assign(document.createElementNS(XHTML, "input"), { type: "hidden", name: CHARSET }));
   const isCopied = entries.some(([name, value]) => name === field && standIns.includes(value));
   /** @param {FormDataEvent} event */
   const fill = (event) => {
-    entries.forEach(([name, value]) => event.formData.append(name, standIns.includes(value) ? token : value));
+    const charset = event.formData.get(CHARSET) ?? "";
+    event.formData.delete(CHARSET);
+    for (const [name, value] of entries) {
+      event.formData.append(name, name === CHARSET ? charset : standIns.includes(value) ? token : value);
+    }
     if (field !== null && !isCopied) event.formData.append(field, token);
   };
   // The event does not leave the shadow tree, so the page's listeners do not add their fields again.
-  const holder = document.createElementNS("http://www.w3.org/1999/xhtml", "div");
+  const holder = document.createElementNS(XHTML, "div");
   holder.attachShadow({ mode: "closed" }).append(form);
   form.addEventListener("formdata", fill);
   form.hidden = true;

@@ -35,6 +35,13 @@ export class Choice {
       "choice",
       h("h2", {}, "What will be sent"),
       this.#claims,
+      card.dialect &&
+        h(
+          "details",
+          {},
+          h("summary", {}, "The site asks for more, in words of its own"),
+          h("p", "detail", card.dialect),
+        ),
       h(
         "p",
         "hint",
@@ -67,7 +74,7 @@ export class Choice {
       const box = h("input", { type: "checkbox", value: uri, checked: ticked.includes(uri) });
       return h("li", {}, optional ? h("label", {}, box, text) : h("div", {}, h("span", "check"), text));
     };
-    fill(this.#claims, claims.length ? claims.map(row) : h("li", "hint", "Only that your provider vouches for you."));
+    fill(this.#claims, claims.length ? claims.map(row) : h("li", "hint", "That your provider vouches for you."));
   }
 
   /** @returns {Promise<{ type: string } & Record<string, unknown>>} */

@@ -57,8 +57,11 @@ async function ask(question) {
 /** @param {Offer} offer */
 function showOffer(offer) {
   const screen = new OfferScreen(offer, host, show, () => {
-    const refresh = () => screen.element.isConnected && host.call({ type: "refresh" }).then(showOffer, showFailure);
-    window.onfocus = refresh;
+    window.onfocus = () => {
+      if (!screen.element.isConnected) return;
+      showWaiting();
+      host.call({ type: "refresh" }).then(showOffer, showFailure);
+    };
     chrome.runtime.openOptionsPage();
   });
   window.onfocus = null;

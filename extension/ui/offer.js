@@ -13,6 +13,7 @@ import { troubleNote, troubleOf } from "./trouble.js";
 export class OfferScreen {
   #host;
   #show;
+  #number;
   #trouble = h("div");
   #chosen = h("div");
   #status = h("p", { className: "hint", role: "status" });
@@ -30,6 +31,7 @@ export class OfferScreen {
   constructor(offer, host, show, manage) {
     this.#host = host;
     this.#show = show;
+    this.#number = offer.number;
     const fitting = offer.cards.filter((card) => "claims" in card);
     const misfits = offer.cards.filter((card) => "misfit" in card);
     const list = h(
@@ -103,7 +105,8 @@ export class OfferScreen {
   /** On success there is no answer, because the window closes. */
   #submit() {
     const choice = this.#choice;
-    if (choice) this.#attempt("One moment…", async () => this.#host.call(await choice.request()));
+    if (choice)
+      this.#attempt("One moment…", async () => this.#host.call({ ...(await choice.request()), offer: this.#number }));
   }
 
   /**

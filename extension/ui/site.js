@@ -18,14 +18,9 @@ export function showOrigin(lead, origin) {
  * @param {() => Promise<string[]>} fetchNotice
  */
 export function showSite(site, fetchNotice) {
-  const state = site.former
-    ? "changed"
-    : site.connection !== "trusted"
-      ? site.connection
-      : site.visited
-        ? "known"
-        : "first";
-  byId("site").className = state;
+  const isVouchedFor = site.connection === "trusted" || site.connection === "provider";
+  const visit = site.visited ? "known" : "first";
+  byId("site").className = site.former ? "changed" : isVouchedFor ? visit : site.connection;
   fill(byId("owner"), owner(site));
   fill(byId("badges"), visitBadge(site), site.connection === "plain" && h("span", "badge warn", "Not encrypted"));
   fill(
@@ -49,6 +44,7 @@ export function showLogotype(picture) {
  */
 export function owner({ connection, organization, place }) {
   if (connection === "plain") return "It has no certificate.";
+  if (connection === "provider") return "The provider of one of your cards, under the root that you accepted for it.";
   if (connection === "untrusted") return "Its certificate is not trusted.";
   return organization ? [organization, place].filter(Boolean).join(" · ") : "Its certificate names no organization.";
 }
@@ -82,10 +78,12 @@ function warnings({ former, connection }) {
  * @returns {HTMLElement}
  */
 function privacy({ url, changed }, fetchNotice) {
+  const link = h("p", {}, outsideLink(url));
   const text = h(
     "div",
     { className: "notice", tabIndex: 0, role: "group", ariaLabel: "Text of the notice" },
-    "Fetching it…",
+    h("p", {}, "Fetching it…"),
+    link,
   );
   const summary = h(
     "summary",
@@ -99,7 +97,7 @@ function privacy({ url, changed }, fetchNotice) {
     fill(
       text,
       lines.map((line) => h("p", {}, line)),
-      h("p", {}, outsideLink(url)),
+      link,
     );
   };
   details.addEventListener("toggle", load, { once: true });

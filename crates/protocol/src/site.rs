@@ -13,6 +13,9 @@ named!(
 pub enum Site {
     /// The verified path from its certificate to a trusted root.
     Trusted(Vec<Certificate>),
+    /// The verified path to a root that came with a card. Whoever runs such a root can write any name, so the root's
+    /// key is part of the identity. This is our own rule.
+    UnderOwnRoot(Vec<Certificate>),
     Untrusted(Certificate),
     /// It has no certificate.
     Host(String),
@@ -31,7 +34,7 @@ pub struct SiteId {
 impl Site {
     pub fn certificate(&self) -> Option<&Certificate> {
         match self {
-            Self::Trusted(path) => path.first(),
+            Self::Trusted(path) | Self::UnderOwnRoot(path) => path.first(),
             Self::Untrusted(certificate) => Some(certificate),
             Self::Host(_) => None,
         }
@@ -41,6 +44,10 @@ impl Site {
         let (ppid, key) = match (self, rules) {
             (Self::Host(host), _) => (utf16le(&host.to_lowercase()), None),
             (Self::Untrusted(leaf), _) => (leaf.key_bytes().to_vec(), None),
+            (Self::UnderOwnRoot(path), _) => {
+                let root = sha256(&[path.last().map_or(&[], Certificate::key_bytes)]);
+                ([b"own root ".to_vec(), root, Self::Trusted(path.clone()).id(Rules::V15).ppid_seed].concat(), None)
+            }
             (Self::Trusted(path), _) => match path.split_first() {
                 Some((leaf, parents)) if rules == Rules::V10 => (by_version_10(leaf, parents), None),
                 Some((leaf, _)) => by_version_15(leaf),

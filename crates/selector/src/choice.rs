@@ -2,7 +2,7 @@
 
 use infocard_protocol::card::AppliesTo;
 use infocard_protocol::claims;
-use infocard_protocol::trust::TokenRequest;
+use infocard_protocol::trust::{ForeignClaims, TokenRequest};
 
 use super::requirement::TokenRequirement;
 use super::wallet::{Contents, StoredCard};
@@ -102,12 +102,17 @@ fn about_claims(template: &TokenRequest) -> Vec<String> {
         facts.extend((!names.is_empty()).then(|| format!("  {label}: {}", names.join(", "))));
     }
     if let Some(foreign) = &template.foreign_claims {
-        let (dialect, content) = (foreign.dialect.as_deref().unwrap_or("unnamed"), foreign.content());
-        let shown: String = content.chars().take(MOST_SHOWN).collect();
+        let dialect = foreign.dialect.as_deref().unwrap_or("unnamed");
         facts.push(format!(
             "  Its claims are in another dialect ({dialect}). A card's provider gets them as they stand:"
         ));
-        facts.push(format!("  | {shown}{}", if shown.len() < content.len() { "…" } else { "" }));
+        facts.push(format!("  | {}", shown_text(foreign)));
     }
     facts
+}
+
+pub(super) fn shown_text(claims: &ForeignClaims) -> String {
+    let content = claims.content();
+    let shown: String = content.chars().take(MOST_SHOWN).collect();
+    format!("{shown}{}", if shown.len() < content.len() { "…" } else { "" })
 }

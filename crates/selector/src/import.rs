@@ -62,13 +62,12 @@ impl Selector {
         let mut facts = card_facts(&card, Some(signed_by));
         let root = root.map(|root| card.provider().root(root, purposes_of_signers_root(&card)));
         let contents = self.wallet.read()?;
-        let new = NewRoots::among(root, &contents);
+        let new = if own_root.is_some() { NewRoots::own(root) } else { NewRoots::among(root, &contents) };
         let rival = contents.rival_of(&card);
         facts.extend(rival.map(|rival| {
             format!("WARNING: your card {} names the same issuer, and has another signer.", quoted(rival.name()))
         }));
         facts.extend(new.facts());
-        let needs_root = own_root.is_some();
         let trust = own_root.map(SignerTrust::OwnRoot).or(distrust.map(SignerTrust::Untrusted));
         person.accept_card(&NewCard {
             card: &card,
@@ -78,10 +77,6 @@ impl Selector {
             facts,
         })?;
         let agreed = new.agreed(person);
-        // Otherwise a root that the person has just refused could replace a card of the provider that it poses as.
-        if needs_root && agreed.is_empty() {
-            return Err(Error::Declined);
-        }
         self.wallet.update(|contents| {
             agreed.into_iter().for_each(|root| remembered_root::add(&mut contents.roots, root));
             contents.add(card)
@@ -119,9 +114,11 @@ pub(super) fn card_facts(card: &StoredCard, signed_by: Option<String>) -> Vec<St
 }
 
 impl Contents {
-    /// Anyone can write an issuer's name into a card, and then be sent the passwords that are typed for it.
+    /// A site may name an issuer by any of a card's addresses. Anyone can write those into a card, and then be sent the passwords that are typed for it.
     fn rival_of(&self, card: &StoredCard) -> Option<&StoredCard> {
-        self.cards.iter().find(|other| other.is_from(&card.issuer) && other.issuer_id != card.issuer_id)
+        self.cards
+            .iter()
+            .find(|other| other.issuer_id != card.issuer_id && card.addresses().any(|one| other.is_from(one)))
     }
 
     /// A newer copy from the same issuer and signer replaces the older. It keeps the older's master key
@@ -131,7 +128,7 @@ impl Contents {
             let old = self.cards.remove(at);
             if old.provider() != card.provider() {
                 return Err(Error::refused(format!(
-                    "the wallet has a card with this id from another issuer or signer: {}",
+                    "the wallet has a card with this id from another issuer or signer: {}; to replace it, remove it first",
                     old.name()
                 )));
             }

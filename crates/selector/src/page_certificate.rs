@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use infocard_protocol::crypto::{Certificate, TrustStore, tls};
+use infocard_protocol::crypto::{Certificate, tls};
 use infocard_protocol::site::Site;
 use reqwest::Method;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
@@ -14,32 +14,49 @@ use url::Url;
 use super::http::{self, Http};
 use super::party::is_same_origin;
 use super::remembered_root::{ProviderId, RememberedRoot, RootPurpose};
+use super::roots::path_to;
 use super::tls_issuers::Handshake;
 use super::wallet::Contents;
 use super::{Error, Selector};
 
-impl Selector {
+/// What the server of a page showed of itself.
+pub(super) struct PageServer {
+    origin: Url,
+    handshake: Handshake,
+    leaf: Certificate,
+    issuers: Vec<Certificate>,
+}
+
+impl PageServer {
+    pub async fn at(origin: &Url) -> Result<Self, Error> {
+        let handshake = shake_hands(origin).await?;
+        let issuers = handshake.issuers.iter().flat_map(|der| Certificate::from_der(der)).collect();
+        Ok(Self { origin: origin.clone(), leaf: Certificate::from_der(&handshake.own)?, issuers, handshake })
+    }
+
     /// The browser has already let the person in, so a certificate that we do not trust is no error. Such a site is
     /// known by its key alone.
-    pub(super) async fn site_of_page(&self, origin: &Url, contents: &Contents) -> Result<Site, Error> {
-        let handshake = shake_hands(origin).await?;
-        let leaf = Certificate::from_der(&handshake.own)?;
-        let issuers: Vec<_> = handshake.issuers.iter().flat_map(|der| Certificate::from_der(der)).collect();
-        if handshake.passes(&self.roots()) {
-            return Ok(self.identify(&leaf, &issuers)?.0);
+    pub fn site(&self, selector: &Selector) -> Result<Site, Error> {
+        if !self.handshake.passes(&selector.roots()) {
+            return Ok(Site::Untrusted(self.leaf.clone()));
         }
-        // A remembered root can write any name into a certificate. So it counts only for its provider's own pages,
-        // under the identity that this provider already has in the wallet.
-        let as_provider = |root: &RememberedRoot| {
-            let roots = std::slice::from_ref(&root.certificate);
-            let is_its_server = is_same_origin(&root.provider.issuer, origin.as_str())
-                && root.purposes.contains(&RootPurpose::tls_to(origin.as_str())?);
-            let store = TrustStore::new(roots).ok().filter(|_| is_its_server && handshake.passes(roots))?;
-            let site = Site::Trusted(store.verify(&leaf, &issuers, super::now()).ok()?);
-            let provider = ProviderId::new(&root.provider.issuer, Some(&site.id(self.options.rules)));
-            (provider == root.provider).then_some(site)
+        Ok(selector.identify(&self.leaf, &self.issuers)?.0)
+    }
+
+    /// If it is the provider of a card that came with its own root. Its pages then know a self-issued card as its token
+    /// service does. A root that `--ca` gave counts for no page, since its provider's identity is a mere name.
+    pub fn as_provider(&self, selector: &Selector, contents: &Contents) -> Option<Site> {
+        let tls = RootPurpose::tls_to(self.origin.as_str())?;
+        let is_here = |root: &&RememberedRoot| {
+            is_same_origin(&root.provider.issuer, self.origin.as_str())
+                && root.purposes.contains(&tls)
+                && self.handshake.passes(std::slice::from_ref(&root.certificate))
         };
-        Ok(contents.roots.iter().find_map(as_provider).unwrap_or(Site::Untrusted(leaf)))
+        contents.roots.iter().filter(is_here).find_map(|root| {
+            let site = Site::UnderOwnRoot(path_to(&root.certificate, &self.leaf, &self.issuers)?);
+            let provider = ProviderId::new(&root.provider.issuer, Some(&site.id(selector.options.rules)));
+            (provider == root.provider).then_some(site)
+        })
     }
 }
 

@@ -9,9 +9,9 @@ use url::Url;
 
 use super::browser::web_address;
 use super::page::find_tag;
+use super::page_certificate::PageServer;
 use super::privacy::privacy_notice;
 use super::requirement::TokenRequirement;
-use super::wallet::Contents;
 use super::{Error, Party, Selector};
 
 /// The page chooses all of this. Its origin, which the browser vouches for, comes separately.
@@ -29,12 +29,12 @@ pub(super) struct PageRequest {
 }
 
 impl Selector {
+    /// It does not need the wallet.
     pub(super) async fn page_requirement(
         &self,
         origin: &Url,
         request: &PageRequest,
-        contents: &Contents,
-    ) -> Result<TokenRequirement, Error> {
+    ) -> Result<(TokenRequirement, Option<PageServer>), Error> {
         let tag = find_tag(&request.tag)?.ok_or_else(|| Error::refused("the page sent no Information Card tag"))?;
         let action = web_address(&request.action)?;
         // `login` posts the form itself, and can ask for consent. Here the token is handed to the page, whose scripts
@@ -46,11 +46,12 @@ impl Selector {
             return Err(Error::refused("the form's method is not POST, so the token would stand in an address"));
         }
         let address = audience_of(&action);
-        let party = match origin.scheme() {
-            "https" => Party { address, site: self.site_of_page(origin, contents).await? },
-            _ => self.party(&address, &[])?,
+        let server = if origin.scheme() == "https" { Some(PageServer::at(origin).await?) } else { None };
+        let party = match &server {
+            Some(server) => Party { address, site: server.site(self)? },
+            None => self.party(&address, &[])?,
         };
-        Ok(requirement(party, &tag, &web_address(&request.base).unwrap_or(action)))
+        Ok((requirement(party, &tag, &web_address(&request.base).unwrap_or(action)), server))
     }
 }
 

@@ -40,29 +40,31 @@ pub struct NewRoots {
 impl Selector {
     pub(super) fn signer(&self, issuer: &str, leaf: &Certificate, others: &[Certificate]) -> Result<Signer, Error> {
         let (site, distrust) = self.site(leaf, others)?;
+        let remembered = self.wallet.read()?.roots;
+        let by_remembered = |kind: fn(Vec<Certificate>) -> Site| {
+            remembered.iter().filter(|root| root.is_for_signer()).find_map(|root| {
+                let id = kind(path_to(&root.certificate, leaf, others)?).id(self.options.rules);
+                let counts = root.provider == ProviderId::new(issuer, Some(&id));
+                counts.then(|| Signer { id, distrust: None, root: Some(root.certificate.clone()) })
+            })
+        };
+        // A provider keeps the identity under which it was added, even if its root is trusted for all by now.
+        if let Some(signer) = by_remembered(Site::UnderOwnRoot) {
+            return Ok(signer);
+        }
         let id = site.id(self.options.rules);
         if let Site::Trusted(path) = &site {
-            return Ok(Signer {
-                id,
-                distrust,
-                root: path.last().filter(|root| !self.system_roots.contains(root)).cloned(),
-            });
+            let root = path.last().filter(|root| !self.system_roots.contains(root)).cloned();
+            return Ok(Signer { id, distrust, root });
         }
-        let by_remembered = |root: RememberedRoot| {
-            let signer = self.signer_under(&root.certificate, leaf, others)?;
-            (root.provider == ProviderId::new(issuer, Some(&signer.id)) && root.is_for_signer()).then_some(signer)
-        };
-        Ok(self.wallet.read()?.roots.into_iter().find_map(by_remembered).unwrap_or(Signer { id, distrust, root: None }))
+        Ok(by_remembered(Site::Trusted).unwrap_or(Signer { id, distrust, root: None }))
     }
 
-    /// Who the signer would be if the root that it sends along were trusted.
+    /// Who the signer is by the root that it sends along.
     pub(super) fn signer_by_own_root(&self, leaf: &Certificate, others: &[Certificate]) -> Option<Signer> {
-        self.signer_under(leaf.chain_in(others).last().filter(|root| *root != leaf)?, leaf, others)
-    }
-
-    fn signer_under(&self, root: &Certificate, leaf: &Certificate, others: &[Certificate]) -> Option<Signer> {
-        let path = TrustStore::new(std::slice::from_ref(root)).ok()?.verify(leaf, others, super::now()).ok()?;
-        Some(Signer { id: Site::Trusted(path).id(self.options.rules), distrust: None, root: Some(root.clone()) })
+        let root = leaf.chain_in(others).pop().filter(|root| root != leaf)?;
+        let id = Site::UnderOwnRoot(path_to(&root, leaf, others)?).id(self.options.rules);
+        Some(Signer { id, distrust: None, root: Some(root) })
     }
 
     /// Only for requests to the host and port of `address`.
@@ -114,7 +116,17 @@ impl Selector {
     }
 }
 
+/// The verified path from `leaf` to this root.
+pub(super) fn path_to(root: &Certificate, leaf: &Certificate, others: &[Certificate]) -> Option<Vec<Certificate>> {
+    TrustStore::new(std::slice::from_ref(root)).ok()?.verify(leaf, others, super::now()).ok()
+}
+
 impl NewRoots {
+    /// A root that came with a card is part of its provider's identity, so it cannot pose as another provider.
+    pub fn own(root: Option<RememberedRoot>) -> Self {
+        Self { covered: Vec::from_iter(root), further: Vec::new() }
+    }
+
     pub fn among(needed: impl IntoIterator<Item = RememberedRoot>, contents: &Contents) -> Self {
         let mut new = Vec::new();
         for mut root in needed {

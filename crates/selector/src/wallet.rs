@@ -113,11 +113,21 @@ impl Wallet {
     }
 
     /// Asks for the passphrase if the wallet has one.
-    pub fn open<E: From<Error>>(self, passphrase: impl FnOnce() -> Result<Zeroizing<String>, E>) -> Result<Self, E> {
-        match self.file()? {
-            Some((_, Some(locked))) => Ok(Self { key: Some(WalletKey::of(&locked, &passphrase()?)?), ..self }),
-            _ => Ok(self),
+    pub fn open<E: From<Error>>(
+        mut self,
+        passphrase: impl FnOnce() -> Result<Zeroizing<String>, E>,
+    ) -> Result<Self, E> {
+        self.unlock(passphrase).map(|()| self)
+    }
+
+    pub(super) fn unlock<E: From<Error>>(
+        &mut self,
+        passphrase: impl FnOnce() -> Result<Zeroizing<String>, E>,
+    ) -> Result<(), E> {
+        if let Some((_, Some(locked))) = self.file()? {
+            self.key = Some(WalletKey::of(&locked, &passphrase()?)?);
         }
+        Ok(())
     }
 
     pub fn has_passphrase(&self) -> bool {
@@ -294,9 +304,13 @@ impl StoredCard {
         if self.own_claims.is_some() || claims::is_self_issuer(issuer) {
             return self.own_claims.is_some() && claims::is_self_issuer(issuer);
         }
+        self.addresses().any(|own| normalise(own) == normalise(issuer))
+    }
+
+    /// Its issuer, its endpoints and their metadata.
+    pub(super) fn addresses(&self) -> impl Iterator<Item = &String> {
         let endpoints = self.services.iter().map(|service| &service.endpoint);
-        let addresses = endpoints.flat_map(|endpoint| endpoint.metadata.iter().chain([&endpoint.address]));
-        addresses.chain([&self.issuer]).any(|own| normalise(own) == normalise(issuer))
+        endpoints.flat_map(|endpoint| endpoint.metadata.iter().chain([&endpoint.address])).chain([&self.issuer])
     }
 
     /// A self-issued card has a PPID whether or not it lists one.

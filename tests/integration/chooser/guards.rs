@@ -39,7 +39,13 @@ fn without_a_click_no_window_opens_and_one_click_opens_one() {
     let again = page(
         "go.type = 'button'; go.onclick = () => { setInterval(() => card.value, 20); setTimeout(() => document.body.append('asked often'), 3000) }",
     );
-    let site = Site::start(None, |_| pages(&[&unasked[..], &[("/again", again), ("/", page(""))]].concat()));
+    let typing = page(
+        "f.insertAdjacentHTML('beforeend', '<input name=n>');
+        f.oninput = () => { card.value; if (f.n.value.length == 2) setTimeout(() => f.append('checked twice'), 1000) }",
+    );
+    let site = Site::start(None, |_| {
+        pages(&[&unasked[..], &[("/again", again), ("/typing", typing), ("/", page(""))]].concat())
+    });
     let folder = with_own_card();
     let mut browser = Browser::chromium(&folder, "");
 
@@ -50,6 +56,7 @@ fn without_a_click_no_window_opens_and_one_click_opens_one() {
     // The browser counts a driver's script as a gesture, though nobody has pressed anything.
     browser.goto(&site.url).value("f.submit()");
     browser.sees(RECEIVED);
+    browser.goto(&format!("{}/typing", site.url)).click("input").press("a").press("Space").sees("checked twice");
     assert_eq!(browser.call(&["windows_opened"]), 0);
 
     browser.begin(&format!("{}/again", site.url)).button("Cancel").page().sees("asked often");

@@ -128,10 +128,7 @@ async fn the_window_and_the_command_line_give_a_site_the_same_identity_and_share
     let said = talk(&folder, task, &[send(&selector_in(&folder).wallet.card("Home").unwrap().id, &[])]);
 
     assert!(said[0]["site"]["visited"].is_string() && said[1]["result"]["cards"][0]["used"] == true);
-    let verifier = infocard::Verifier::new(format!("{}/in", shop.url)).accept_self_issued();
-    let verifier = verifier.decrypt_with(&keys::key("site").to_der().unwrap()).unwrap();
-    let token = verifier.verify(said[2]["token"].as_str().unwrap().as_bytes()).unwrap();
-    let infocard::Token::Bearer(subject) = token else { panic!() };
+    let subject = subject_of(&said[2], &shop);
     assert_has(&page, &subject.signing_key().unwrap());
     assert_has(&page, subject.claim("privatepersonalidentifier").unwrap());
 
@@ -143,6 +140,7 @@ async fn the_window_and_the_command_line_give_a_site_the_same_identity_and_share
 async fn a_root_that_came_with_a_card_counts_for_no_other_site_and_cannot_take_over_a_known_provider() {
     let provider = TestProvider::start().await;
     let (folder, root) = (&provider.folder, keys::authority("private-root"));
+    add_own_card(folder, "Home");
     let issue = |root: &Authority, organization, purpose| -> Identity {
         let subject =
             Subject { organization: Some(organization), hosts: &["127.0.0.1".into()], ..keys::subject("x", purpose) };
@@ -162,15 +160,60 @@ async fn a_root_that_came_with_a_card_counts_for_no_other_site_and_cannot_take_o
     add(&card, &root, &[json!({ "type": "decline" })]);
     assert_eq!(connection(&own), "untrusted");
     add(&card, &root, &[agree()]);
-    assert_eq!([connection(&own), connection(&elsewhere)], ["trusted", "untrusted"]);
+    assert_eq!([connection(&own), connection(&elsewhere)], ["provider", "untrusted"]);
+
+    // A real site of the same name shares nothing with it.
+    let real = Site::start(Some(&keys::pem(&issue(&keys::CA, "Club", Purpose::Server))), |_| pages(&[]));
+    let home = selector_in(folder).wallet.card("Home").unwrap().id.clone();
+    let visit = |site: &Site| {
+        let said = talk(folder, sign_in(&site.url, SELF), &[send(&home, &[])]);
+        (said[0]["site"].clone(), subject_of(&said[2], site).signing_key())
+    };
+    let (at_real, at_own) = (visit(&real), visit(&own));
+    assert_eq!((&at_real.0["organization"], &at_own.0["organization"]), (&json!("Club"), &Value::Null));
+    assert!(at_own.0["visited"].is_null() && at_own.1 != at_real.1);
     let as_bank = own.again(Some(&keys::pem(&issue(&root, "Bank", Purpose::Server))), pages(&[]));
     assert_eq!(connection(&as_bank), "untrusted");
 
+    // Another root copies the names. It cannot replace the card, and is pointed out however it spells the issuer.
+    let (forger, issuer) = (keys::authority("unknown-ca"), card.issuer.clone());
     card.services[0].endpoint.address = format!("{}/sts", elsewhere.url);
-    let said = add(&card, &keys::authority("unknown-ca"), &[agree(), json!({ "type": "decline" })]);
-    assert_has(&said[1], "could pose as that provider");
+    assert_has(&add(&card, &forger, &[agree()])[1], "from another issuer or signer");
+    for (named, metadata) in [(issuer.replace("https", "HTTPS"), None), ("urn:other".into(), Some(issuer.clone()))] {
+        (card.id, card.issuer, card.services[0].endpoint.metadata) = ("urn:forged".into(), named, metadata);
+        assert_eq!(add(&card, &forger, &[])[0]["question"]["rival"], "Example Corp");
+    }
     let wallet = selector_in(folder).wallet.read().unwrap();
-    assert_eq!((wallet.roots.len(), &wallet.cards[0].services[0].endpoint.address), (1, &card.issuer));
+    assert_eq!((wallet.roots.len(), &wallet.cards[1].services[0].endpoint.address), (1, &issuer));
+}
+
+fn subject_of(message: &Value, site: &Site) -> infocard::Subject {
+    let verifier = infocard::Verifier::new(format!("{}/in", site.url)).accept_self_issued();
+    let verifier = verifier.decrypt_with(&keys::key("site").to_der().unwrap()).unwrap();
+    let infocard::Token::Bearer(subject) = verifier.verify(message["token"].as_str().unwrap().as_bytes()).unwrap()
+    else {
+        panic!("no bearer token")
+    };
+    subject
+}
+
+#[test]
+fn a_token_holds_what_the_offer_showed_and_an_outdated_offer_gives_none() {
+    let (folder, site) = (with_own_card(), Site::https(|_| pages(&[])));
+    let mut task = sign_in(&site.url, SELF);
+    task["request"]["tag"] = object(SELF).replace(&claim("givenname"), "").into();
+    let stale = send(&selector_in(&folder).wallet.card("Home").unwrap().id, &[claim("emailaddress")]);
+    let mut fresh = stale.clone();
+    fresh["offer"] = 1.into();
+
+    let said = talk(&folder, task, &[json!({ "type": "refresh" }), stale, fresh]);
+
+    assert_has(&said[3], "have changed meanwhile");
+    let shown = said[2]["result"]["cards"][0]["claims"].as_array().unwrap();
+    let shown: Vec<_> = shown.iter().map(|one| (one["label"].as_str().unwrap(), one["optional"] == true)).collect();
+    assert_eq!(shown, [("Site-specific ID", false), ("Email address", true)]);
+    let subject = subject_of(&said[4], &site);
+    assert!(subject.claim("privatepersonalidentifier").is_some() && subject.claim("emailaddress").is_some());
 }
 
 #[test]

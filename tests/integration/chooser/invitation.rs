@@ -4,9 +4,9 @@ use axum::http::StatusCode;
 use axum::routing::get;
 
 use super::browser::{Browser, has_chromium, has_firefox};
-use super::pages;
-use crate::support::TestProvider;
+use super::{add_own_card, pages};
 use crate::support::site::{Site, selector_in};
+use crate::support::{PASSWORD, TestProvider};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn chromium_goes_from_an_invitation_to_the_shop_with_no_command_after_connect() {
@@ -49,6 +49,38 @@ async fn from_invitation_to_shop(kind: &str) {
     let wallet = selector_in(folder).wallet.read().unwrap();
     assert_eq!((wallet.cards.len(), wallet.roots.len()), (1, 1));
     assert_eq!(wallet.roots[0].provider.issuer, provider.settings.issuer);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn under_a_private_root_a_personal_card_that_is_linked_in_the_portal_backs_a_managed_card() {
+    if !has_chromium() {
+        return;
+    }
+    let provider = TestProvider::start().await;
+    let folder = &provider.folder;
+    add_own_card(folder, "Home");
+    let mut browser = Browser::chromium(folder, "");
+    browser.manager().sees("Home").upload(&folder.write("first.crd", provider.crd("zoe", "default", &[]).await));
+    browser.button("Trust and add card").sees("Added");
+
+    browser.goto(&format!("{}/sign-in", provider.url)).fill("username", "zoe").fill("password", PASSWORD);
+    browser.button("Sign in").sees("My cards").goto(&format!("{}/account", provider.url));
+    browser.click("details:has(object) summary").call(&["fill", "form:has(object) [type=password]", PASSWORD]);
+    browser.click("form:has(object) button").window().sees("The provider of one of your cards").check("providers-page");
+    browser.button("Send").page().sees("Linked.");
+    let backed = folder.write("backed.crd", provider.crd("zoe", "default", &["self-issued"]).await);
+    browser
+        .manager()
+        .sees("Home")
+        .upload(&backed)
+        .button("Add card")
+        .sees("Added")
+        .choose("Example Corp")
+        .button("Remove");
+    browser.sees("does not revoke").button("Remove").sees("Removed");
+
+    browser.goto(&format!("{}/try", provider.url)).button("Try my card").window().sees("Your card “Home” vouches");
+    browser.button("Send").release().sees("Your card works");
 }
 
 #[tokio::test(flavor = "multi_thread")]

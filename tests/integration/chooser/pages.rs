@@ -137,6 +137,14 @@ fn scripted_pages(kind: &str) {
             "n=1&b=v&added=once&xmlToken=Quist",
         ),
         (
+            "/spinner",
+            format!(
+                r#"<form method="post" action="/in" accept-charset="koi8-r" onsubmit="go.replaceWith('…'); card.requiredClaims = '{surname}'">{tag}
+                <input name="a" value="1"><input type="hidden" name="_charset_"><button id="go" name="b">Go</button></form>"#
+            ),
+            "a=1&_charset_=KOI8-R&xmlToken=Quist",
+        ),
+        (
             "/value",
             format!(r#"{tag}<form name="f" method="post" action="/in"><input type="hidden" name="copy"></form>"#)
                 + &button("f.copy.value = card.value; f.submit()"),

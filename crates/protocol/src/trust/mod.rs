@@ -6,6 +6,7 @@ mod template;
 
 pub use request::{DisplayRequest, KeyType, TokenRequest};
 pub use response::{DisplayClaim, DisplayToken, ProofToken, TokenResponse};
+pub use template::ForeignClaims;
 
 use super::Error;
 use super::endpoint::TrustVersion;

@@ -1,5 +1,6 @@
 //! The ways in which a card's holder proves who they are, and the fields that the window shows for each.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use infocard_protocol::card::{CardCredential, TokenService};
@@ -45,8 +46,11 @@ pub(super) fn ways(card: &StoredCard, wallet: &[StoredCard], source: &Certificat
     if card.own_claims.is_some() {
         return vec![json!({ "credential": null, "label": "", "note": null, "fields": Vec::from_iter(pin_of(card)) })];
     }
-    let way = |TokenService { endpoint, credential, hint }: &TokenService| {
-        let host = host_and_port(&endpoint.address);
+    let way = |TokenService { credential, hint, .. }: &TokenService| {
+        // If one endpoint fails, the next of the same kind is tried.
+        let of_kind = card.services.iter().filter(|one| one.credential.kind() == credential.kind());
+        let hosts: BTreeSet<_> = of_kind.map(|one| host_and_port(&one.endpoint.address)).collect();
+        let host = Vec::from_iter(hosts).join(" and ");
         let (note, fields) = match credential {
             CardCredential::Password { user: Some(user) } => (
                 format!("Your password goes to {host} only."),

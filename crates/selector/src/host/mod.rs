@@ -14,7 +14,6 @@ mod window;
 
 use serde::Deserialize;
 use serde_json::{Value, json};
-use zeroize::Zeroizing;
 
 use self::channel::{Channel, File};
 pub use self::credentials::CertificateSource;
@@ -97,28 +96,17 @@ impl Host {
         let task = channel::parse(task)?;
         let is_tag = |tag: &String| tag.len() <= 35 && tag.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
         let options = Options { language: self.options.language.clone().or(language.filter(is_tag)), ..self.options };
-        let selector = Selector::new(open_wallet(&self.wallet, channel)?, options)?;
+        let selector = Selector::new(Wallet::at(self.wallet), options)?;
         let file = match task {
             Task::SignIn { origin, request } => {
-                return sign_in::serve(&selector, &self.certificate, &web_address(&origin)?, &request, channel).await;
+                return sign_in::serve(selector, &self.certificate, &web_address(&origin)?, &request, channel).await;
             }
-            Task::Manage {} => return manage::serve(selector, channel),
+            Task::Manage {} => return manage::serve(window::unlocked(selector, channel)?, channel),
             Task::AddCard { file } => file.0,
             Task::FetchCard { address } => selector.http.get(&address).await?.into(),
         };
+        let selector = window::unlocked(selector, channel)?;
         let card = selector.add_card(&file, UnknownSigner::OffersRoot, &mut Window::new(channel))?;
         channel.reply(Ok(json!({ "card": cards::face(&card) })))
-    }
-}
-
-fn open_wallet(folder: &std::path::Path, channel: &mut Channel) -> Result<Wallet, Error> {
-    let mut is_wrong = false;
-    loop {
-        let ask =
-            || -> Result<Zeroizing<String>, Error> { channel.ask(json!({ "kind": "passphrase", "wrong": is_wrong })) };
-        match Wallet::at(folder).open(ask) {
-            Err(Error::WrongPassphrase) => is_wrong = true,
-            opened => return opened,
-        }
     }
 }

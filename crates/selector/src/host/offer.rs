@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 use super::cards;
 use super::credentials::{CertificateSource, ways};
+use crate::choice::shown_text;
 use crate::misfit::Misfit;
 use crate::party::host_and_port;
 use crate::requirement::TokenRequirement;
@@ -27,6 +28,8 @@ pub(super) struct Offer<'a> {
     pub certificate: &'a CertificateSource,
     pub contents: Contents,
     pub chain: IssuerChain,
+    /// It rises when the wallet is read again.
+    pub number: u32,
 }
 
 impl Offer<'_> {
@@ -41,13 +44,14 @@ impl Offer<'_> {
             let here = known.and_then(|host| host.cards.get(&card.id));
             (met.is_err(), Reverse((here, was_used(card), self.last_use(card))))
         });
-        let row = |(at, (card, met)): (usize, &(&StoredCard, Result<_, _>))| {
+        let row = |(at, (card, met)): (usize, &(&StoredCard, Result<&TokenRequirement, Misfit>))| {
             let face = cards::face_with(card, (at < FIRST_PICTURES).then(|| cards::picture(card)).flatten());
             Ok(match *met {
                 Ok(met) => json!({
                     "face": face,
                     "used": was_used(card),
-                    "claims": self.claims(card, met)?,
+                    "claims": self.claims(card)?,
+                    "dialect": met.token.template.foreign_claims.as_ref().map(shown_text),
                     "ways": ways(card, &self.contents.cards, self.certificate),
                     "tellsProvider": card.own_claims.is_none() && card.applies_to == AppliesTo::Required,
                 }),
@@ -64,7 +68,11 @@ impl Offer<'_> {
 
     /// The first alternative that the card meets, or why it does not meet the first.
     pub fn met_by(&self, card: &StoredCard) -> Result<&TokenRequirement, Misfit> {
-        let outcomes = self.chain.last.iter().map(|one| self.selector.check_fits(card, one).map(|()| one));
+        self.first_met(card, &self.chain.last)
+    }
+
+    fn first_met<'a>(&self, card: &StoredCard, all: &'a [TokenRequirement]) -> Result<&'a TokenRequirement, Misfit> {
+        let outcomes = all.iter().map(|one| self.selector.check_fits(card, one).map(|()| one));
         outcomes.min_by_key(Result::is_err).unwrap_or_else(|| Err(Misfit::Other("the site asks for no token".into())))
     }
 
@@ -72,14 +80,26 @@ impl Offer<'_> {
         self.contents.cards.iter().find(|card| card.id == id).ok_or_else(|| Error::refused("that card was not offered"))
     }
 
-    /// A managed card's values are with its provider, and a PIN hides a self-issued card's.
-    pub fn claims(&self, card: &StoredCard, met: &TokenRequirement) -> Result<Value, Error> {
-        let mut wanted = self.selector.claims_wanted(card, &self.chain.passed, met)?;
-        if card.own_claims.is_some() && wanted.iter().all(|claim| claim.optional) {
-            // A self-issued token is never empty.
-            wanted.retain(|claim| claim.uri != PPID);
-            wanted.insert(0, Wanted::required(PPID));
+    /// A self-issued token is never empty: with no other claim it has the PPID. So that a tick only ever adds to what
+    /// the window shows, the PPID is then sent whatever is ticked. It tells a site no more than the signing key does.
+    pub fn chain_for(&self, card: &StoredCard) -> IssuerChain {
+        let IssuerChain { passed, mut last } = self.chain.clone();
+        for template in last.iter_mut().map(|one| &mut one.token.template).filter(|_| card.own_claims.is_some()) {
+            // A token service that names no claims gets the site's, and the PPID with them.
+            let inherits = template.claims.is_none() && !passed.is_empty();
+            if !inherits && template.claims.iter().flatten().all(|claim| claim.optional) {
+                let others = template.claims.take().into_iter().flatten().filter(|claim| claim.uri != PPID);
+                template.claims = Some([Wanted::required(PPID)].into_iter().chain(others).collect());
+            }
         }
+        IssuerChain { passed, last }
+    }
+
+    /// A managed card's values are with its provider, and a PIN hides a self-issued card's.
+    pub fn claims(&self, card: &StoredCard) -> Result<Value, Error> {
+        let chain = self.chain_for(card);
+        let met = self.first_met(card, &chain.last)?;
+        let wanted = self.selector.claims_wanted(card, &chain.passed, met)?;
         let value = |uri: &str| match card.own_claims.as_ref()? {
             _ if uri == PPID => {
                 site_specific_id(&base64(self.selector.site_id_in(&met.party, &self.contents).ppid(&card.id)))
@@ -106,6 +126,7 @@ pub(super) fn site(
     let connection = match &party.site {
         Site::Host(_) => "plain",
         Site::Trusted(_) if !party.has_anothers_certificate() => "trusted",
+        Site::UnderOwnRoot(_) => "provider",
         _ => "untrusted",
     };
     let privacy = privacy.as_ref().map(|notice| {

@@ -12,7 +12,7 @@ use super::channel::{self, Channel, Typed};
 use super::credentials::{CertificateSource, Fields};
 use super::offer::{self, Offer};
 use super::trouble::{self, Trouble};
-use super::window::Window;
+use super::window::{self, Window};
 use crate::page_request::PageRequest;
 use crate::requirement::TokenRequirement;
 use crate::route::{IssuerChain, Search};
@@ -37,6 +37,9 @@ enum Request {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Choice {
+    /// The number of the offer that the person saw.
+    #[serde(default)]
+    offer: u32,
     card: String,
     /// The optional claims to send.
     claims: Vec<String>,
@@ -47,17 +50,22 @@ struct Choice {
 
 /// Ends with the one token that a window gives.
 pub(super) async fn serve(
-    selector: &Selector,
+    selector: Selector,
     certificate: &CertificateSource,
     origin: &Url,
     request: &PageRequest,
     channel: &mut Channel,
 ) -> Result<(), Error> {
-    let contents = selector.wallet.read()?;
-    let site = selector.page_requirement(origin, request, &contents).await?;
-    channel::send(&json!({ "type": "site", "site": offer::site(selector, &site, &contents) }))?;
+    // The site can time these requests, so they do not wait for a passphrase.
+    let (mut site, server) = selector.page_requirement(origin, request).await?;
     send_logotype(&site.party, selector.roots());
-    let mut offer = make_offer(selector, certificate, &site, contents, channel).await?;
+    let selector = &window::unlocked(selector, channel)?;
+    let contents = selector.wallet.read()?;
+    if let Some(provider) = server.and_then(|server| server.as_provider(selector, &contents)) {
+        site.party.site = provider;
+    }
+    channel::send(&json!({ "type": "site", "site": offer::site(selector, &site, &contents) }))?;
+    let mut offer = make_offer(selector, certificate, &site, contents, 0, channel).await?;
     loop {
         let outcome = match channel.receive()? {
             Request::Send(choice) => match token(&offer, choice, channel).await {
@@ -68,7 +76,15 @@ pub(super) async fn serve(
             Request::Privacy {} => notice(selector, &site).await.map_err(|error| trouble::of(&error)),
             Request::Pictures {} => Ok(offer.pictures()),
             Request::Refresh {} => {
-                offer = make_offer(selector, certificate, &site, selector.wallet.read()?, channel).await?;
+                offer = make_offer(
+                    selector,
+                    certificate,
+                    &site,
+                    selector.wallet.read()?,
+                    offer.number.wrapping_add(1),
+                    channel,
+                )
+                .await?;
                 continue;
             }
         };
@@ -82,6 +98,7 @@ async fn make_offer<'a>(
     certificate: &'a CertificateSource,
     site: &TokenRequirement,
     contents: Contents,
+    number: u32,
     channel: &mut Channel,
 ) -> Result<Offer<'a>, Error> {
     let mut search = Search::new(selector, &contents.cards).hiding_wallet();
@@ -95,8 +112,9 @@ async fn make_offer<'a>(
     let services = chain.passed.iter().chain(chain.last.first()).skip(1);
     let services: Vec<_> = services.map(|service| offer::site(selector, service, &contents)).collect();
     let issuer = site.token.issuer.as_ref().map(|issuer| &issuer.address);
-    let offer = Offer { selector, certificate, contents, chain };
+    let offer = Offer { selector, certificate, contents, chain, number };
     channel.reply(Ok(json!({
+        "number": number,
         "cards": offer.cards(site)?,
         "morePictures": offer.contents.cards.len() > offer::FIRST_PICTURES,
         "services": services,
@@ -107,7 +125,10 @@ async fn make_offer<'a>(
 }
 
 async fn token(offer: &Offer<'_>, choice: Choice, channel: &mut Channel) -> Result<String, Trouble> {
-    let Choice { card, claims, credential, fields } = choice;
+    let Choice { offer: seen, card, claims, credential, fields } = choice;
+    if seen != offer.number {
+        return Err(trouble::of(&Error::refused("your cards have changed meanwhile; look at them again")));
+    }
     let mut card: StoredCard = offer.card(&card).map_err(|error| trouble::of(&error))?.clone();
     offer.met_by(&card).map_err(|misfit| trouble::of(&misfit.into()))?;
     // What was typed for one credential must not be tried as another.
@@ -115,7 +136,7 @@ async fn token(offer: &Offer<'_>, choice: Choice, channel: &mut Channel) -> Resu
     let mut window = Window::new(channel);
     (window.fields, window.ticked, window.certificate) = (fields, claims, Some(offer.certificate));
     let only = std::slice::from_ref(&card);
-    match offer.selector.follow_chain(offer.chain.clone(), only, &offer.contents, &mut window).await {
+    match offer.selector.follow_chain(offer.chain_for(&card), only, &offer.contents, &mut window).await {
         Ok((obtained, _)) => Ok(obtained.token.to_xml()),
         Err(error) => Err(trouble::with_card(&error, &card)),
     }
@@ -123,7 +144,7 @@ async fn token(offer: &Offer<'_>, choice: Choice, channel: &mut Channel) -> Resu
 
 fn reveal(offer: &Offer<'_>, card: &str, pin: Typed, channel: &mut Channel) -> Result<Value, Error> {
     let card = offer.card(card)?.unlocked(&mut Window::with_pin(channel, pin))?;
-    offer.claims(&card, offer.met_by(&card)?)
+    offer.claims(&card)
 }
 
 async fn notice(selector: &Selector, site: &TokenRequirement) -> Result<Value, Error> {

@@ -65,10 +65,7 @@ pub(super) fn of(error: &Error) -> Trouble {
 /// For an error on the way to a card's token.
 pub(super) fn with_card(error: &Error, card: &StoredCard) -> Trouble {
     let provider = Some(card.issuer_name.as_str()).filter(|name| !name.is_empty()).unwrap_or("your provider");
-    let is_provider = |address: &str| {
-        let endpoints = card.services.iter().map(|service| &service.endpoint);
-        endpoints.flat_map(|one| one.metadata.iter().chain([&one.address])).any(|own| own == address)
-    };
+    let is_provider = |address: &str| card.addresses().any(|own| own == address);
     match error {
         // An endpoint that answered says more than one that is away.
         Error::Endpoints(failures) => {

@@ -11,7 +11,7 @@ use super::credentials::{CertificateSource, Fields};
 use crate::party::{holder, host_and_port};
 use crate::person::readable_value;
 use crate::wallet::StoredCard;
-use crate::{Error, NewCard, Person, Release, SignerTrust, Source};
+use crate::{Error, NewCard, Person, Release, Selector, SignerTrust, Source};
 
 pub(super) struct Window<'a> {
     channel: &'a mut Channel,
@@ -119,5 +119,16 @@ impl Person for Window<'_> {
     /// The window fetches a notice when the person opens it.
     fn reads_privacy_notices(&self) -> bool {
         false
+    }
+}
+
+/// Asks for the wallet's passphrase, if it has one, until it is right.
+pub(super) fn unlocked(mut selector: Selector, channel: &mut Channel) -> Result<Selector, Error> {
+    let mut is_wrong = false;
+    loop {
+        match selector.wallet.unlock(|| channel.ask(json!({ "kind": "passphrase", "wrong": is_wrong }))) {
+            Err(Error::WrongPassphrase) => is_wrong = true,
+            outcome => return outcome.map(|()| selector),
+        }
     }
 }
