@@ -100,8 +100,9 @@ async fn home(State(shop): State<Arc<Shop>>, headers: HeaderMap) -> Result<Html<
 }
 
 /// The nonce keeps another site from signing a visitor in with a token of its own.
-async fn form(State(shop): State<Arc<Shop>>) -> impl IntoResponse {
-    let nonce = uuid::Uuid::new_v4();
+async fn form(State(shop): State<Arc<Shop>>, headers: HeaderMap) -> impl IntoResponse {
+    // A form that is open in another tab stays valid.
+    let nonce = cookie(&headers, "nonce").and_then(|old| old.parse().ok()).unwrap_or_else(uuid::Uuid::new_v4);
     let content = format!(
         r#"<p>You need no account here. Your card tells the shop who you are.</p><form method="post" action="/login">
 <input type="hidden" name="nonce" value="{nonce}"><div aria-hidden="true">{}</div>

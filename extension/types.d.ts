@@ -38,7 +38,7 @@ type HostMessage =
 
 type Question =
   | { kind: "passphrase"; wrong: boolean }
-  | { kind: "password"; label: string }
+  | { kind: "password"; wrong: boolean }
   | { kind: "confirm"; facts: string[]; question: string }
   | { kind: "store"; cards: CardDetails[] }
   | {
@@ -84,6 +84,7 @@ interface Face {
   name: string;
   personal: boolean;
   issuer: string;
+  user: string | null;
   picture: string | null;
   colour: number;
 }

@@ -12,8 +12,10 @@ chrome.runtime.onConnect.addListener((port) => {
   else serveWindow(port);
 });
 
-// A page sends a message only to have this started.
-chrome.runtime.onMessage.addListener(() => {});
+// Any other message from a page is sent only to have this started.
+chrome.runtime.onMessage.addListener((message, { tab }) => {
+  if (message === "raise") [...sessions].find((session) => session.tabId === tab?.id)?.raise();
+});
 chrome.windows.onRemoved.addListener((id) => [...sessions].find((session) => session.windowId === id)?.end());
 chrome.action.onClicked.addListener(() => chrome.runtime.openOptionsPage());
 

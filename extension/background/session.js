@@ -54,6 +54,10 @@ export class Session {
     this.#backlog.splice(0).forEach((message) => port.postMessage(message));
   }
 
+  raise() {
+    if (this.windowId !== undefined) chrome.windows.update(this.windowId, { focused: true }).catch(() => {});
+  }
+
   /**
    * A page gets the same answer whether the person cancelled, has no card or met an error.
    * @param {PageAnswer} answer
@@ -83,7 +87,7 @@ export class Session {
     // Over the browser's toolbar, where a page cannot draw a copy of it.
     const top = (parent.top ?? 0) + 40;
     /** @type {chrome.windows.CreateData} */
-    const popup = { url: chrome.runtime.getURL(path), type: "popup", width, height };
+    const popup = { url: chrome.runtime.getURL(path), type: "popup", state: "normal", width, height };
     // Chromium refuses a place that is mostly off the screen.
     const opened = await chrome.windows.create({ ...popup, left, top }).catch(() => chrome.windows.create(popup));
     this.windowId = opened?.id;

@@ -1,5 +1,5 @@
 // Opens the chooser for a page: only after the person's own gesture, and once for each.
-/* exported afterHandlers, answerPage, isEmbeddedElsewhere, openChooser, takeGesture */
+/* exported afterHandlers, answerPage, isEmbeddedElsewhere, openChooser, raiseChooser, takeGesture, tellBackground */
 "use strict";
 
 const GESTURE_MILLISECONDS = 5000;
@@ -63,6 +63,16 @@ function openChooser(message) {
   });
   // Connecting fails once the extension has been updated or removed under an open page.
   return answer.catch(() => ({}));
+}
+
+/** For a button that is pressed again while the window lies behind the page. It uses the gesture up. */
+function raiseChooser() {
+  if (takeGesture()) tellBackground("raise");
+}
+
+/** @param {string} message */
+function tellBackground(message) {
+  if (chrome.runtime?.id) chrome.runtime.sendMessage(message).catch(() => {});
 }
 
 /**

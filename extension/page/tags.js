@@ -1,5 +1,5 @@
 // Finds the OBJECT and the XHTML tag, and gives scripts their parameters. The host reads what those mean.
-/* global answerPage, isEmbeddedElsewhere */
+/* global answerPage, isEmbeddedElsewhere, tellBackground */
 /* exported attribute, fieldName, formOf, isTag, markupOf */
 "use strict";
 
@@ -125,9 +125,9 @@ window.addEventListener("DOMContentLoaded", () => {
   if (!document.querySelector('object[type="application/x-informationcard" i], ic\\:informationcard')) return;
   let woken = -Infinity;
   const wake = () => {
-    if (performance.now() - woken < WAKE_MILLISECONDS || !chrome.runtime?.id) return;
+    if (performance.now() - woken < WAKE_MILLISECONDS) return;
     woken = performance.now();
-    chrome.runtime.sendMessage("wake").catch(() => {});
+    tellBackground("wake");
   };
   for (const type of ["pointermove", "keydown"]) window.addEventListener(type, wake, { capture: true, passive: true });
 });

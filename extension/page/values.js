@@ -1,6 +1,6 @@
 // A tag's `value`. A script expects the token at once, and the chooser cannot answer at once. So the script gets a
 // marker, in whose place the token goes when the person has sent a card.
-/* global answerPage, formOf, isEmbeddedElsewhere, isTag, markupOf, openChooser, settingsOf, takeGesture */
+/* global answerPage, formOf, isEmbeddedElsewhere, isTag, markupOf, openChooser, raiseChooser, settingsOf, takeGesture */
 /* exported cardValues */
 "use strict";
 
@@ -60,7 +60,7 @@ class CardValues {
    */
   async #askForScript(tag, state) {
     state.timer = undefined;
-    if (state.pending) return;
+    if (state.pending) return raiseChooser();
     state.isForForm = false;
     const form = fieldsHolding(state.marker)[0]?.form ?? formOf(tag);
     const token = await this.#ask(tag, state, form ? settingsOf(form, null).action : document.URL, null);
@@ -79,8 +79,9 @@ class CardValues {
    * @returns {Promise<string>}
    */
   async #ask(tag, state, action, method) {
-    // A gesture made while the window is open must not open another when it closes.
-    if (takeGesture() && !state.pending) {
+    if (state.pending) {
+      raiseChooser();
+    } else if (takeGesture()) {
       const request = { tag: markupOf(tag), base: document.baseURI, action, method };
       state.pending = openChooser({ type: "sign-in", request }).finally(() => (state.pending = undefined));
     }

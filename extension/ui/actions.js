@@ -162,7 +162,7 @@ export async function backUp(host) {
   if (!done) return null;
   const href = URL.createObjectURL(new Blob([done.result], { type: "application/octet-stream" }));
   h("a", { href, download: "cards.crds" }).click();
-  return { text: "The backup is in your downloads, as cards.crds." };
+  return { text: "The backup is among your downloads." };
 }
 
 /**

@@ -55,12 +55,16 @@ export function field(label, control) {
 }
 
 /**
+ * To a password manager all these fields are one site's, so it would fill in one provider's password for another's card.
+ * Firefox does not heed `off`, so what it fills in is taken out again.
  * @param {string} name
  * @param {boolean} required
  * @returns {HTMLInputElement}
  */
 export function secretInput(name, required = true) {
-  return h("input", { type: "password", name, required, autocomplete: "off" });
+  const input = h("input", { type: "password", name, required, autocomplete: "off" });
+  input.addEventListener("input", ({ inputType }) => inputType === "insertReplacementText" && (input.value = ""));
+  return input;
 }
 
 /**

@@ -43,7 +43,7 @@ function showPicture(drawn, src) {
  * @returns {Content}
  */
 export function cardRow(face, ...more) {
-  const from = face.personal ? "Personal card" : `From ${face.issuer}`;
+  const from = face.personal ? "Personal card" : face.user ? `${face.user} at ${face.issuer}` : `From ${face.issuer}`;
   return [picture(face), h("span", "card-text", h("strong", {}, face.name), h("small", {}, from), more)];
 }
 

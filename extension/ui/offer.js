@@ -84,6 +84,8 @@ export class OfferScreen {
     const onchange = () => {
       this.#choose(card);
       this.#guard();
+      // The arrow keys must stay in the list, but whoever clicks a card goes on to type.
+      if (!radio.matches(":focus-visible")) focusIn(this.element);
     };
     const radio = h("input", { type: "radio", name: "card", checked, onchange });
     return h("label", "card", radio, cardRow(card.face, card.used && h("small", "used", "Used here before")));

@@ -28,15 +28,10 @@ export function questionForm(question, otherButtons, agree) {
  */
 function wording(question) {
   switch (question.kind) {
-    case "passphrase": {
-      const input = Object.assign(secretInput("passphrase"), { ariaInvalid: String(question.wrong) });
-      const wrong = question.wrong && troubleNote({ title: "The passphrase is wrong", advice: "Type it again." });
-      return { title: "Your cards are locked", content: [wrong, field("Passphrase", input)], yes: "Unlock", input };
-    }
-    case "password": {
-      const input = secretInput("password");
-      return { title: "A password is needed", content: field(question.label, input), yes: "Go on", input };
-    }
+    case "passphrase":
+      return secret("Your cards are locked", "passphrase", "Unlock", question.wrong);
+    case "password":
+      return secret("This backup has a password", "password", "Open", question.wrong);
     case "confirm": {
       const lines = question.facts.map((fact) => h("p", {}, fact));
       return { title: question.question, content: h("div", "note warn", lines), yes: "Go on", risky: true };
@@ -68,6 +63,19 @@ function wording(question) {
     case "card":
       return newCard(question);
   }
+}
+
+/**
+ * @param {string} title
+ * @param {string} name
+ * @param {string} yes
+ * @param {boolean} wasWrong
+ * @returns {Wording}
+ */
+function secret(title, name, yes, wasWrong) {
+  const input = Object.assign(secretInput(name), { ariaInvalid: String(wasWrong) });
+  const wrong = wasWrong && troubleNote({ title: `The ${name} is wrong`, advice: "Type it again." });
+  return { title, content: [wrong, field(name.replace(/^p/, "P"), input)], yes, input };
 }
 
 /**

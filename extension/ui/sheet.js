@@ -22,9 +22,11 @@ export function sheet(title, content, buttons, submit = () => {}) {
  */
 export function formOf(content, submit) {
   const form = h("form", "sheet", content);
-  form.addEventListener("submit", (event) => {
+  // Enter in a field clicks the button too. The form is never really submitted, or Firefox would offer to save its secret.
+  form.addEventListener("click", (event) => {
+    if (!(event.target instanceof HTMLButtonElement) || event.target.type !== "submit") return;
     event.preventDefault();
-    submit();
+    if (form.reportValidity()) submit();
   });
   // The focus starts on the title, so that a screen reader reads on from there.
   form.addEventListener("keydown", ({ key, target, defaultPrevented }) => {

@@ -24,6 +24,9 @@ WINDOW = "/ui/chooser.html"
 FAILURES = (Error, RuntimeError, OSError)
 FIREFOX_PREFERENCES = {
     "marionette.port": 0,
+    # As users have them. Marionette would switch them off.
+    "signon.autofillForms": True,
+    "signon.rememberSignons": True,
     # Whatever Firefox wants from the internet ends at a closed port. Loopback never goes through a proxy.
     "network.proxy.type": 1,
     **{f"network.proxy.{kind}": "127.0.0.1" for kind in ["http", "ssl"]},
@@ -102,6 +105,9 @@ class Chromium(Browser):
 
     def to_frame(self) -> None:
         self.current = self.first.frames[-1]
+
+    def to_background(self) -> None:
+        self.current = self.context.service_workers[-1]
 
     def find(self, address: str) -> Page | None:
         return next((page for page in self.context.pages if address in page.url), None)
@@ -239,6 +245,17 @@ class Firefox(Browser):
 
     def fill(self, target: str, text: str) -> None:
         self.send("WebDriver:ElementSendKeys", id=self.element(target), text=text)
+
+    def save_password(self, password: str) -> None:
+        """As if the user had let Firefox save it for the current page."""
+        script = """const [origin, password, done] = arguments;
+            const login = Cc["@mozilla.org/login-manager/loginInfo;1"].createInstance(Ci.nsILoginInfo);
+            login.init(origin, "", null, "", password);
+            Services.logins.addLoginAsync(login).then(() => done());"""
+        origin = self.evaluate("location.origin")
+        self.send("Marionette:SetContext", value="chrome")
+        self.send("WebDriver:ExecuteAsyncScript", script=script, args=[origin, password])
+        self.send("Marionette:SetContext", value="content")
 
     def stop(self) -> None:
         self.process.terminate()

@@ -45,8 +45,9 @@ impl Site {
             (Self::Host(host), _) => (utf16le(&host.to_lowercase()), None),
             (Self::Untrusted(leaf), _) => (leaf.key_bytes().to_vec(), None),
             (Self::UnderOwnRoot(path), _) => {
-                let root = sha256(&[path.last().map_or(&[], Certificate::key_bytes)]);
-                ([b"own root ".to_vec(), root, Self::Trusted(path.clone()).id(Rules::V15).ppid_seed].concat(), None)
+                let key_seed =
+                    sha256(&[&root_digest(path.last()), &Self::Trusted(path.clone()).id(Rules::V15).key_seed]);
+                return SiteId { ppid_seed: seed_under(path.last(), &key_seed), key_seed };
             }
             (Self::Trusted(path), _) => match path.split_first() {
                 Some((leaf, parents)) if rules == Rules::V10 => (by_version_10(leaf, parents), None),
@@ -102,7 +103,20 @@ fn organization(leaf: &Certificate) -> String {
     format!("|O=\"{o}\"|L=\"{l}\"|S=\"{s}\"|C=\"{c}\"|")
 }
 
+fn root_digest(root: Option<&Certificate>) -> Vec<u8> {
+    sha256(&[b"own root ", root.map_or(&[], Certificate::key_bytes)])
+}
+
+fn seed_under(root: Option<&Certificate>, key_seed: &[u8]) -> Vec<u8> {
+    sha256(&[b"under ", &root_digest(root), key_seed])
+}
+
 impl SiteId {
+    /// Whether this is an identity of [`Site::UnderOwnRoot`] with that root. The two seeds alone prove it.
+    pub fn is_under(&self, root: &Certificate) -> bool {
+        self.ppid_seed == seed_under(Some(root), &self.key_seed)
+    }
+
     /// The PPID of a self-issued card at this site (7.5.2).
     pub fn ppid(&self, card_id: &str) -> Vec<u8> {
         sha256(&[&self.ppid_seed, &sha256(&[&utf16le(card_id)])])

@@ -19,6 +19,8 @@ pub enum Error {
     Endpoints(Vec<(String, Error)>),
     #[error("the wallet's passphrase is wrong")]
     WrongPassphrase,
+    #[error("the password is wrong")]
+    WrongStorePassword,
     /// With the card's name.
     #[error("the PIN of {} is wrong", xml::quoted(.0))]
     WrongPin(String),

@@ -85,7 +85,7 @@ impl Selector {
 }
 
 /// The signer names the card's endpoints, so its root counts for TLS to them too.
-fn purposes_of_signers_root(card: &StoredCard) -> impl Iterator<Item = RootPurpose> {
+pub(super) fn purposes_of_signers_root(card: &StoredCard) -> impl Iterator<Item = RootPurpose> {
     let endpoints = card.services.iter().map(|service| &service.endpoint);
     let addresses = endpoints.flat_map(|endpoint| endpoint.metadata.iter().chain([&endpoint.address]));
     addresses.filter_map(|address| RootPurpose::tls_to(address)).chain([RootPurpose::Signer])

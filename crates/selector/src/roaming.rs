@@ -1,10 +1,11 @@
 //! Moves cards in and out of the wallet as a `.crds` store.
 
 use infocard_protocol::card_store::{self, MOST_BYTES, RoamingCard, Store, sealed};
-use infocard_protocol::crypto;
+use infocard_protocol::crypto::{self, Certificate};
 use infocard_protocol::ns::IC;
 
-use super::import::card_facts;
+use super::import::{card_facts, purposes_of_signers_root};
+use super::remembered_root;
 use super::wallet::{CardDocument, Contents, StoredCard};
 use super::{Error, Person, Selector};
 
@@ -18,7 +19,7 @@ pub struct Imported {
 impl Selector {
     /// Takes an encrypted or a decrypted store, all of it or nothing.
     pub fn import_store(&self, file: &[u8], person: &mut dyn Person) -> Result<Vec<Imported>, Error> {
-        let Store { cards, unknown } = read_store(file, person)?;
+        let Store { cards, roots, unknown } = read_store(file, person)?;
         let cards = cards.into_iter().map(StoredCard::arriving).collect::<Result<Vec<_>, _>>()?;
         let mut facts = vec!["A card store is not signed. Import only one that you made yourself.".to_owned()];
         facts.extend(cards.iter().flat_map(|card| card_facts(card, None)));
@@ -26,20 +27,32 @@ impl Selector {
         self.wallet.update(|contents| {
             let new: Vec<_> = unknown.into_iter().filter(|one| !contents.unknown.contains(one)).collect();
             contents.unknown.extend(new);
-            cards.into_iter().map(|card| contents.merge(card)).collect()
+            let imported = cards.into_iter().map(|card| contents.merge(card)).collect();
+            // A store is unsigned, so a root counts only for the cards whose provider's identity is made from it.
+            for (card, root) in contents.cards.iter().flat_map(|card| roots.iter().map(move |root| (card, root))) {
+                if card.came_with(root) {
+                    remembered_root::add(
+                        &mut contents.roots,
+                        card.provider().root(root.clone(), purposes_of_signers_root(card)),
+                    );
+                }
+            }
+            imported
         })
     }
 
     /// The whole wallet as a file, and the number of its cards.
     pub fn export_store(&self, password: &str) -> Result<(String, usize), Error> {
-        let Contents { cards, unknown, .. } = self.wallet.read()?;
+        let Contents { cards, unknown, roots, .. } = self.wallet.read()?;
         if cards.is_empty() {
             return Err(Error::refused("the wallet has no cards"));
         }
         if password.is_empty() {
             return Err(Error::refused("a card store needs a password"));
         }
-        let store = Store { cards: cards.into_iter().map(StoredCard::leaving).collect(), unknown };
+        let roots = roots.into_iter().map(|root| root.certificate);
+        let roots = roots.filter(|root| cards.iter().any(|card| card.came_with(root))).collect();
+        let store = Store { cards: cards.into_iter().map(StoredCard::leaving).collect(), roots, unknown };
         let file = sealed::seal(&store.to_element()?, password)?;
         if file.len() > MOST_BYTES {
             return Err(Error::refused(format!("the store would be larger than the limit of {MOST_BYTES} bytes")));
@@ -56,7 +69,7 @@ fn read_store(file: &[u8], person: &mut dyn Person) -> Result<Store, Error> {
     let mut root = parse(file)?;
     if root.is(IC, "EncryptedStore") {
         let plain = sealed::open(&root, &person.password("Password of the card store")?).map_err(damaged)?;
-        root = parse(&plain.ok_or_else(|| Error::refused("the password is wrong"))?)?;
+        root = parse(&plain.ok_or(Error::WrongStorePassword)?)?;
     }
     let store = Store::read(&root).map_err(damaged)?;
     if store.cards.is_empty() { Err(Error::refused("the card store holds no cards")) } else { Ok(store) }
@@ -81,6 +94,10 @@ impl Contents {
 }
 
 impl StoredCard {
+    fn came_with(&self, root: &Certificate) -> bool {
+        self.issuer_id.as_ref().is_some_and(|id| id.is_under(root))
+    }
+
     fn arriving(card: RoamingCard) -> Result<Self, Error> {
         Ok(Self {
             document: CardDocument { card: card.card, element: card.element },

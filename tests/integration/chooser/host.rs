@@ -1,6 +1,8 @@
 //! The host, spoken to as a browser would, and as none would.
 
-use infocard::internals::crypto::{Authority, Hash, Identity, Logotype, Purpose, Subject};
+use infocard::internals::crypto::{Authority, Hash, Identity, Logotype, Purpose, Subject, sha256};
+use infocard::internals::protocol::card_store;
+use infocard::internals::protocol::site::{self, Rules};
 use infocard::internals::selector::extension::{CHROMIUM_ID, FIREFOX_ID};
 use infocard::internals::xml::{base64, parse_base64};
 use serde_json::{Value, json};
@@ -8,7 +10,7 @@ use serde_json::{Value, json};
 use super::{SELF, add_own_card, object, pages, with_own_card};
 use crate::support::outside::{Folder, read_shared};
 use crate::support::site::{Site, selector_in};
-use crate::support::{TestProvider, assert_has, between, claim, keys};
+use crate::support::{TestProvider, assert_has, between, claim, keys, parse, replaced};
 
 fn framed(messages: &[Value]) -> Vec<u8> {
     let frame = |text: String| [&(text.len() as u32).to_ne_bytes(), text.as_bytes()].concat();
@@ -185,6 +187,35 @@ async fn a_root_that_came_with_a_card_counts_for_no_other_site_and_cannot_take_o
     }
     let wallet = selector_in(folder).wallet.read().unwrap();
     assert_eq!((wallet.roots.len(), &wallet.cards[1].services[0].endpoint.address), (1, &issuer));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_store_cannot_bring_a_root_for_a_provider_whose_identity_is_not_made_from_it() {
+    let provider = TestProvider::start().await;
+    let (source, file) = (&provider.folder, base64(provider.crd("zoe", "default", &[]).await));
+    talk(source, json!({ "type": "add-card", "file": file }), &[agree()]);
+    let sealed = parse(selector_in(source).export_store("pw").unwrap().0);
+    let plain = String::from_utf8(card_store::sealed::open(&sealed, "pw").unwrap().unwrap().to_vec()).unwrap();
+    let forged = replaced(&plain, &base64(provider.root().der()), &base64(keys::CA.0.certificate.der()));
+
+    for (store, roots) in [(plain, 1), (forged, 0)] {
+        let folder = with_own_card();
+        talk(&folder, json!({ "type": "manage" }), &[json!({ "type": "import", "file": base64(store) }), agree()]);
+        let wallet = selector_in(&folder).wallet.read().unwrap();
+        assert_eq!((wallet.cards.len(), wallet.roots.len(), wallet.unknown.len()), (2, roots, 0));
+    }
+}
+
+#[test]
+fn the_identity_of_a_provider_under_its_own_root_never_changes() {
+    let path: Vec<_> = keys::SITE.chain().cloned().collect();
+    let named = site::Site::Trusted(path.clone()).id(Rules::V15);
+    let root = sha256(&[b"own root ", keys::CA.0.certificate.key_bytes()]);
+    let key_seed = sha256(&[&root, &named.key_seed]);
+
+    let id = site::Site::UnderOwnRoot(path).id(Rules::V10);
+
+    assert_eq!((id.ppid_seed, &id.key_seed), (sha256(&[b"under ", &root, &key_seed]), &key_seed));
 }
 
 fn subject_of(message: &Value, site: &Site) -> infocard::Subject {

@@ -6,7 +6,7 @@ use super::browser::{Browser, has_chromium};
 use super::{RECEIVED, SELF, form, object, pages};
 use crate::support::outside::{self, Folder};
 use crate::support::site::Site;
-use crate::support::{TestProvider, assert_has, claim};
+use crate::support::{PASSWORD, TestProvider, assert_has, claim};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn cards_are_made_edited_imported_backed_up_and_removed_and_show_where_they_were_used() {
@@ -69,10 +69,18 @@ async fn cards_are_made_edited_imported_backed_up_and_removed_and_show_where_the
     let other = Folder::new();
     outside::run(&mut other.command(&format!("infocard selector import {backup} --yes --password-stdin")), "safe").ok();
     assert_eq!(other.run("infocard --json selector list").json().as_array().unwrap().len(), 2);
+    let order = format!("token --card 'Example Corp' --audience {} --proof none --yes --password-stdin", site.url);
+    outside::run(&mut other.command(&format!("infocard selector {order}")), PASSWORD).ok();
 
     browser.button("Remove").sees("lost for good").check("manager-remove").button("Remove").sees("Removed “Mine”");
     assert_has(folder.run("infocard selector show Mine").refused(), "no card");
-    browser.upload(&backup).fill("password", "safe").button("Go on").sees("Import these cards?").check("manager-store");
+    browser
+        .upload(&backup)
+        .fill("password", "no")
+        .button("Open")
+        .sees("The password is wrong")
+        .check("manager-password");
+    browser.fill("password", "safe").button("Open").sees("Import these cards?").check("manager-store");
     browser.button("Import").sees("Added “Mine”").sees("Passed over “Example Corp”");
     assert_eq!(claims("Mine")[claim("locality")], json!(["Ystad"]));
 

@@ -211,6 +211,27 @@ fn scripted_pages(kind: &str) {
     assert_eq!(browser.value(detected), json!(["undefined", true, "", SELF]));
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn firefox_fills_no_saved_password_into_the_window() {
+    if !has_firefox() {
+        return;
+    }
+    let provider = TestProvider::start().await;
+    provider.import(&provider.selector(), "default", &[]).await;
+    let site = Site::start(None, |_| pages(&[("/", form(&object("")))]));
+    let mut browser = Browser::start(&provider.folder, "firefox", "", |_| {});
+    browser.begin(&site.url).sees("Password for zoe").call(&["save_password", "saved"]);
+    browser.button("Cancel").page().sees(RECEIVED);
+
+    // An ordinary field that comes after ours shows when Firefox has done its filling.
+    browser.begin(&site.url).sees("Password for zoe").value(
+        "document.body.insertAdjacentHTML('beforeend', '<form><input type=password id=usual></form>'),
+        setInterval(() => document.querySelector('#usual').value && document.body.append('Filled'), 50)",
+    );
+
+    assert_eq!(browser.sees("Filled").value("document.querySelector('[name=password]').value"), "");
+}
+
 #[test]
 fn a_page_without_a_tag_is_left_as_it_is() {
     if !has_chromium() {

@@ -46,8 +46,8 @@ async fn the_window_shows_who_asks_which_cards_fit_and_what_they_send() {
     }
     let provider = TestProvider::start().await;
     let folder = &provider.folder;
-    provider.import(&provider.selector(), "default", &[]).await;
     add_own_card(folder, "Home");
+    provider.import(&provider.selector(), "default", &[]).await;
     selector_in(folder).new_card("Forums", [(claim("webpage"), vec!["<b>x</b>".into()])].into()).unwrap();
     // The first address gives another picture than the certificate names.
     let forger = Site::start(None, |_| pages(&[]));
@@ -132,10 +132,31 @@ async fn every_card_of_a_long_list_gets_its_picture_and_can_be_reached_by_the_ar
     let site = Site::start(None, |_| pages(&[("/", form(&object("")))]));
     let mut browser = Browser::chromium(&provider.folder, "");
 
-    browser.begin(&site.url).choose("Card 1").call(&["wait_for", ".card:last-child img"]);
+    browser.begin(&site.url).choose("Card 11").call(&["wait_for", ".card:last-child img"]);
+    assert_eq!(browser.value("document.activeElement.type"), "password");
     assert_eq!(browser.value("document.querySelectorAll('.card img').length"), 12);
-    browser.press("ArrowUp").check("many-cards");
-    assert_has(browser.value("document.activeElement.parentElement.textContent"), "Card 12");
+    browser.click("[type=radio]:checked").press("ArrowUp").press("ArrowUp").check("many-cards");
+    assert_eq!(browser.value("document.activeElement.parentElement.querySelector('strong').textContent"), "Card 1");
+}
+
+#[test]
+fn a_second_click_on_the_page_brings_the_open_window_to_the_front() {
+    if !has_chromium() {
+        return;
+    }
+    let (folder, site) = (with_own_card(), Site::start(None, |_| pages(&[("/", form(&object(SELF)))])));
+    let mut browser = Browser::chromium(&folder, "");
+    browser.begin(&site.url).sees("Home").call(&["to_background"]);
+    // A browser without a screen has no front.
+    browser.value("void (self.raised = new Promise((done) => (chrome.windows.update = async (_, how) => done(how))))");
+
+    browser.call(&["to_first"]);
+    browser.click("#go").call(&["to_background"]);
+
+    let raised = browser.value("Promise.race([raised, new Promise((done) => setTimeout(done, 60_000))])");
+    assert_eq!(raised, json!({ "focused": true }));
+    browser.window().button("Send").page().sees(RECEIVED);
+    assert_eq!((browser.call(&["windows_opened"]), site.posted().len()), (json!(1), 1));
 }
 
 #[test]

@@ -13,6 +13,7 @@ use super::card::Card;
 use super::claims::{self, Claims, PPID};
 use super::ns::IC;
 use super::site::SiteId;
+use crate::crypto::Certificate;
 use crate::xml::{self, Element, Namespace, format_time, parse_boolean};
 
 pub const MOST_BYTES: usize = 64 * 1024 * 1024;
@@ -50,6 +51,8 @@ fn check_markup(text: &[u8]) -> Result<(), Error> {
 
 pub struct Store {
     pub cards: Vec<RoamingCard>,
+    /// The roots that came with its cards, in an element of our own.
+    pub roots: Vec<Certificate>,
     /// The XML of the elements beside the cards.
     pub unknown: Vec<String>,
 }
@@ -86,15 +89,18 @@ impl Store {
             return Err(Error::malformed(format!("its parts add up to more than the limit of {MOST_BYTES} bytes")));
         }
         let cards = root.expect_name(IC, "RoamingStore")?.all(IC, "RoamingInformationCard");
+        let roots = root.all(OWN, "Root").map(|one| Ok(Certificate::from_der(&one.binary()?)?));
         Ok(Self {
             cards: cards.map(RoamingCard::read).collect::<Result<_, _>>()?,
+            roots: roots.collect::<Result<_, Error>>()?,
             unknown: unknown_in(root, &["RoamingInformationCard"]),
         })
     }
 
     pub fn to_element(&self) -> Result<Element, Error> {
         let cards = self.cards.iter().map(RoamingCard::to_element).collect::<Result<Vec<_>, _>>()?;
-        Ok(IC.element("RoamingStore").with_all(cards).with_all(parsed(&self.unknown)?))
+        let roots = self.roots.iter().map(|root| OWN.text("Root", xml::base64(root.der())));
+        Ok(IC.element("RoamingStore").with_all(cards).with_all(roots).with_all(parsed(&self.unknown)?))
     }
 }
 
@@ -211,7 +217,7 @@ fn bytes_of(parent: &Element, namespace: Namespace, name: &str) -> Result<Option
 }
 
 fn unknown_in(parent: &Element, known: &[&str]) -> Vec<String> {
-    let unknown = parent.children().filter(|one| !known.iter().any(|name| one.is(IC, name)));
+    let unknown = parent.children().filter(|one| !one.is(OWN, "Root") && !known.iter().any(|name| one.is(IC, name)));
     unknown.map(|one| one.detached().to_xml()).collect()
 }
 

@@ -41,13 +41,21 @@ impl Connect {
         if places.for_all_users && is_closed_to_others(&path) {
             say(format!("warning: other users cannot run {}; install it for all, and connect again", path.display()));
         }
+        // Each `connect` replaces the flags of the one before.
+        let wallet = match places.for_all_users {
+            true => "Reload the pages that are open.".into(),
+            false => format!(
+                "Then reload the pages that are open. They will use the wallet {}.",
+                options.wallet_folder()?.display()
+            ),
+        };
         let json = json!({
             "extension": text(&places.extension())?,
             "xpi": text(&places.xpi())?,
             "launcher": text(&places.launcher())?,
             "hosts": places.registrations.iter().map(to_json).collect::<Vec<_>>(),
         });
-        console.done(&json, self.scope.instructions(&places))
+        console.done(&json, format!("{}\n{wallet}", self.scope.instructions(&places)))
     }
 }
 

@@ -29,6 +29,10 @@ pub(super) fn face_with(card: &StoredCard, picture: Option<String>) -> Value {
         "name": card.name(),
         "personal": card.own_claims.is_some(),
         "issuer": if card.issuer_name.is_empty() { &card.issuer } else { &card.issuer_name },
+        "user": card.services.iter().find_map(|service| match &service.credential {
+            CardCredential::Password { user } => user.as_ref(),
+            _ => None,
+        }),
         "picture": picture,
         "colour": sha256(&[card.id.as_bytes()]).first().map(|byte| byte % COLOURS),
     })

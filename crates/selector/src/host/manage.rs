@@ -104,5 +104,12 @@ fn import(selector: &Selector, file: &[u8], channel: &mut Channel) -> Result<Val
     if !card_store::is_store(file) {
         return Ok(json!([outcome(&selector.add_card(file, UnknownSigner::OffersRoot, window)?, None)]));
     }
-    Ok(selector.import_store(file, window)?.iter().map(|one| outcome(&one.card, one.passed_over)).collect())
+    // The first try has no password, which a store that is not encrypted does not need.
+    let mut is_wrong = false;
+    loop {
+        match selector.import_store(file, window) {
+            Err(Error::WrongStorePassword) => window.ask_for_store_password(std::mem::replace(&mut is_wrong, true))?,
+            all => return Ok(all?.iter().map(|one| outcome(&one.card, one.passed_over)).collect()),
+        }
+    }
 }

@@ -33,7 +33,7 @@ pub(super) struct Offer<'a> {
 }
 
 impl Offer<'_> {
-    /// The cards that fit come first, and of those the one that was last used here.
+    /// The cards that fit come first, and of those the one that was last used here, or else last used or added.
     pub fn cards(&self, site: &TokenRequirement) -> Result<Vec<Value>, Error> {
         let known = self.contents.history.get(&site.party.host());
         let visit = self.selector.last_visit(&site.party, &self.contents);
@@ -42,7 +42,7 @@ impl Offer<'_> {
         let mut cards: Vec<_> = self.contents.cards.iter().map(|card| (card, self.met_by(card))).collect();
         cards.sort_by_cached_key(|(card, met)| {
             let here = known.and_then(|host| host.cards.get(&card.id));
-            (met.is_err(), Reverse((here, was_used(card), self.last_use(card))))
+            (met.is_err(), Reverse((here, was_used(card), self.last_use(card).max(Some(card.updated)))))
         });
         let row = |(at, (card, met)): (usize, &(&StoredCard, Result<&TokenRequirement, Misfit>))| {
             let face = cards::face_with(card, (at < FIRST_PICTURES).then(|| cards::picture(card)).flatten());

@@ -30,6 +30,11 @@ impl<'a> Window<'a> {
         Self { fields: Fields { pin, ..Fields::default() }, ..Self::new(channel) }
     }
 
+    pub fn ask_for_store_password(&mut self, was_wrong: bool) -> Result<(), Error> {
+        self.fields.password = Typed(self.channel.ask(json!({ "kind": "password", "wrong": was_wrong }))?);
+        Ok(())
+    }
+
     fn confirm(&mut self, question: Value) -> Result<(), Error> {
         self.channel.ask(question).map(drop)
     }
@@ -101,11 +106,8 @@ impl Person for Window<'_> {
         name.map(str::to_owned).ok_or_else(|| Error::refused("no user name was given"))
     }
 
-    fn password(&mut self, prompt: &str) -> Result<Zeroizing<String>, Error> {
-        match self.fields.password.given() {
-            Some(_) => Ok(self.fields.password.0.clone()),
-            None => self.channel.ask(json!({ "kind": "password", "label": prompt })),
-        }
+    fn password(&mut self, _: &str) -> Result<Zeroizing<String>, Error> {
+        Ok(self.fields.password.0.clone())
     }
 
     fn pin(&mut self, _: &str) -> Result<Zeroizing<String>, Error> {
