@@ -1,8 +1,10 @@
 //! A shop that signs its customers in with Information Cards.
 //!
-//!     cargo run --example shop
-//!     infocard selector new Me --claim givenname=Zoe
-//!     infocard selector login http://127.0.0.1:8080/
+//! ```text
+//! cargo run --example shop
+//! infocard selector new Me --claim givenname=Zoe
+//! infocard selector login http://127.0.0.1:8080/
+//! ```
 //!
 //! A real shop stands behind a proxy that ends TLS, and gives that certificate's key as `--key`.
 

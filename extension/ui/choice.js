@@ -46,7 +46,7 @@ export class Choice {
         "p",
         "hint",
         personal
-          ? "The site will know this card again by an ID that no other site gets."
+          ? "The site will know this card again by an ID that no other organization gets."
           : `You will see the values first.${told}`,
       ),
       card.ways.length > 1 && field("Prove who you are with", ways),
